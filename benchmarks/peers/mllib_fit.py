@@ -1,0 +1,28 @@
+"""Train MLlib's ALS from Parquet and save it: mllib_fit.py TRAIN OUT REG_PARAM BLOCKS HEAP [ITERATIONS]."""
+
+import sys
+
+from pyspark.ml.recommendation import ALS
+from pyspark.sql import SparkSession
+
+train, out, reg_param, blocks, heap, *rest = sys.argv[1:]
+spark = (
+    SparkSession.builder.master("local[2]")
+    .config("spark.driver.memory", heap)
+    .config("spark.ui.enabled", "false")
+    .config("spark.ui.showConsoleProgress", "false")
+    .config("spark.log.level", "ERROR")
+    .config("spark.sql.shuffle.partitions", blocks)
+    .config("spark.driver.extraJavaOptions", "-XX:+UseParallelGC")
+    .getOrCreate()
+)
+als = ALS(
+    rank=32,
+    maxIter=int(rest[0]) if rest else 10,
+    regParam=float(reg_param),
+    numUserBlocks=int(blocks),
+    numItemBlocks=int(blocks),
+    seed=0,
+)
+als.fit(spark.read.parquet(train)).write().overwrite().save(out)
+spark.stop()

@@ -1,0 +1,1 @@
+"""Readers, id maps and writers."""

@@ -1,0 +1,69 @@
+"""Moves between Arrow and NumPy by their buffers.
+
+``pa.array`` and ``to_numpy`` import pandas wherever it is installed, which takes as long as a small fit.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+_DTYPES = {pa.from_numpy_dtype(np.dtype(code)): np.dtype(code) for code in "bBhHiIqQefd"}
+
+
+def from_numpy(array: np.ndarray) -> pa.Array:
+    """Wrap a vector of numbers or booleans."""
+    data = np.packbits(array, bitorder="little") if array.dtype == bool else np.ascontiguousarray(array)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), [None, pa.py_buffer(data)])
+
+
+def to_numpy(array: pa.Array) -> np.ndarray:
+    """View an array of numbers or booleans. What stands at a null is undefined."""
+    array = whole(array)
+    if pa.types.is_boolean(array.type):
+        return _bits(array, 1)
+    dtype = _DTYPES[array.type]
+    if not len(array):
+        return np.empty(0, dtype)
+    return _read_only(np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize))
+
+
+def is_valid(array: pa.Array) -> np.ndarray:
+    """Mark the elements that are not null."""
+    if array.null_count in (0, len(array)):
+        return np.full(len(array), not array.null_count)
+    return _bits(array, 0)
+
+
+def is_true(array: pa.Array) -> np.ndarray:
+    """Mark the elements of a boolean array that are true, and not null."""
+    return to_numpy(array) & is_valid(array)
+
+
+def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Join the chunks of a column."""
+    if isinstance(array, pa.ChunkedArray):
+        return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    return array
+
+
+def is_text(kind: pa.DataType) -> bool:
+    """Whether a type holds strings, directly or through a dictionary."""
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
+
+
+def string_buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return the offsets and bytes of an array of strings."""
+    text = text.cast(pa.large_string())
+    _, offsets, data = text.buffers()
+    bounds = np.frombuffer(offsets, np.int64, len(text) + 1, text.offset * 8) if len(text) else np.zeros(1, np.int64)
+    return _read_only(bounds), _read_only(np.frombuffer(data or b"", np.uint8))
+
+
+def _bits(array: pa.Array, buffer: int) -> np.ndarray:
+    packed = np.frombuffer(array.buffers()[buffer] or b"", np.uint8)
+    return np.unpackbits(packed, count=array.offset + len(array), bitorder="little")[array.offset :].view(bool)
+
+
+def _read_only(view: np.ndarray) -> np.ndarray:
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,65 @@
+"""Generated ratings of any size, a slice of rows at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError
+from ..kernels.products import pair_products
+from ..kernels.sampling import draw_columns
+from .arrays import from_numpy
+
+_SLICE = 1_000_000
+_MEAN, _ROW_SPREAD, _COLUMN_SPREAD, _SIGNAL = 3.5, 0.4, 0.45, 0.6
+
+
+def _row_counts(rows: int, columns: int, entries: int, rng: np.random.Generator) -> np.ndarray:
+    """Share out the entries, log-normally, with at least one a row where there are enough."""
+    activity = rng.lognormal(0, 1.1, rows)
+    counts = np.full(rows, int(entries >= rows), np.int64)
+    while (left := entries - int(counts.sum())) > 0:
+        room = activity * (counts < columns)
+        counts = np.minimum(counts + rng.multinomial(left, room / room.sum()), columns)
+    return counts
+
+
+def ratings(
+    rows: int, columns: int, entries: int, rank: int = 24, noise: float = 0.7, test_share: float = 0.0, seed: int = 0
+) -> Iterator[tuple[pa.Table, pa.Table]]:
+    """Yield training and test slices of half-star ratings, ``entries`` in all, with no cell repeated.
+
+    Rows differ in activity and columns in popularity. A rating is a mean, two offsets, a low-rank term with a
+    decaying spectrum, and Gaussian noise.
+    """
+    if min(rows, columns, entries, rank) < 1 or max(rows, columns) >= 2**31:
+        raise InputError("--rows, --columns, --entries and --rank must be at least 1, and the shape below 2³¹.")
+    if entries > rows * columns:
+        raise InputError(f"--entries {entries:,} is more than the {rows * columns:,} cells of {rows:,} × {columns:,}.")
+    if not (0 <= test_share < 1 and 0 <= noise < np.inf and seed >= 0):
+        raise InputError("--test-share must be from 0 to below 1, and --noise and --seed must not be negative.")
+    return _slices(rows, columns, entries, rank, noise, test_share, np.random.default_rng(seed))
+
+
+def _slices(
+    rows: int, columns: int, entries: int, rank: int, noise: float, test_share: float, rng: np.random.Generator
+) -> Iterator[tuple[pa.Table, pa.Table]]:
+    counts = _row_counts(rows, columns, entries, rng)
+    popularity = np.cumsum(rng.lognormal(0, 1.7, columns))
+    popularity /= popularity[-1]
+    spectrum = np.arange(1, rank + 1) ** -0.6
+    right = rng.standard_normal((columns, rank), np.float32)
+    right *= (spectrum * _SIGNAL / np.linalg.norm(spectrum)).astype(np.float32)
+    column_offsets = rng.normal(0, _COLUMN_SPREAD, columns)
+    cuts = np.unique(np.r_[0, np.searchsorted(np.cumsum(counts), np.arange(_SLICE, entries, _SLICE)), rows])
+    for first, end in zip(cuts[:-1], cuts[1:], strict=True):
+        row = np.repeat(np.arange(end - first, dtype=np.int32), counts[first:end])
+        column, value = np.empty_like(row), np.empty(len(row))
+        draw_columns(counts[first:end], popularity, int(rng.integers(2**62)), column)
+        pair_products(rng.standard_normal((end - first, rank), np.float32), right, row, column, value)
+        value += _MEAN + rng.normal(0, _ROW_SPREAD, end - first)[row] + column_offsets[column]
+        stars = np.clip(np.round(2 * (value + rng.normal(0, noise, len(row)))) / 2, 0.5, 5).astype(np.float32)
+        fields = {"user": row + np.int32(first + 1), "item": column + 1, "rating": stars}
+        tested = rng.random(len(row)) < test_share
+        train, test = (pa.table({k: from_numpy(v[keep]) for k, v in fields.items()}) for keep in (~tested, tested))
+        yield train, test

@@ -1,0 +1,84 @@
+"""Hashes of ids and cells. Stores depend on these values, so they never change."""
+
+import numpy as np
+
+from .jit import helper, kernel
+
+
+@helper
+def mix(state: np.uint64) -> np.uint64:
+    """Scramble 64 bits (Steele, Lea and Flood, "Fast splittable pseudorandom number generators")."""
+    state += np.uint64(0x9E3779B97F4A7C15)
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@helper
+def uniform(state: np.uint64) -> float:
+    """Turn a state into a number in [0, 1)."""
+    return (mix(state) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel
+def hash_integers(integers: np.ndarray, out: np.ndarray) -> None:
+    """Hash 64-bit integers."""
+    for k in range(len(integers)):
+        out[k] = mix(np.uint64(integers[k]))
+
+
+@kernel
+def fold_text(offsets: np.ndarray, data: np.ndarray, out: np.ndarray) -> None:
+    """Fold each Arrow string into a 64-bit integer."""
+    for k in range(len(out)):
+        state = np.uint64(0xCBF29CE484222325)
+        for at in range(offsets[k], offsets[k + 1]):
+            state = (state ^ np.uint64(data[at])) * np.uint64(0x100000001B3)
+        out[k] = np.int64(state)
+
+
+@kernel
+def cell_draws(row_keys: np.ndarray, column_keys: np.ndarray, out: np.ndarray) -> None:
+    """Give each cell the number in [0, 1) that decides whether it is held out."""
+    for k in range(len(out)):
+        out[k] = uniform(row_keys[k] + column_keys[k])
+
+
+@kernel
+def move_held_last(
+    lines: np.ndarray,
+    pointers: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    own_keys: np.ndarray,
+    other_keys: np.ndarray,
+    low: float,
+    high: float,
+    new_indices: np.ndarray,
+    new_values: np.ndarray,
+    middles: np.ndarray,
+) -> None:
+    """Copy each run with the cells that draw a number in [low, high) at its end, from ``middles[i]`` on."""
+    for i in range(len(middles)):
+        front, back = pointers[i], pointers[i + 1]
+        for entry in range(pointers[i], pointers[i + 1]):
+            e = np.uint64(entry)
+            held = low <= uniform(own_keys[lines[i]] + other_keys[np.uint32(indices[e])]) < high
+            back -= held
+            to = np.uint64(back if held else front)
+            front += not held
+            new_indices[to] = indices[e]
+            new_values[to] = values[e]
+        middles[i] = front
+
+
+@kernel
+def fingerprint(
+    lines: np.ndarray, pointers: np.ndarray, indices: np.ndarray, bits: np.ndarray, own_keys: np.ndarray, other_keys: np.ndarray
+) -> np.uint64:
+    """Sum a hash of each cell and its value's bits, so that the order does not matter."""
+    total = np.uint64(0)
+    for i in range(len(pointers) - 1):
+        for entry in range(pointers[i], pointers[i + 1]):
+            total += mix(mix(own_keys[lines[i]] + other_keys[indices[entry]]) ^ np.uint64(bits[entry]))
+    return total

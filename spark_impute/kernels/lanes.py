@@ -1,0 +1,115 @@
+"""A vector of eight numbers, for short loops.
+
+LLVM unrolls its own vector loops so far that a loop over a rank of 32 runs in their scalar remainder.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+FAST = ("reassoc", "contract", "nsz")
+I32 = ir.IntType(32)
+
+
+class Lanes(types.Type):
+    """The numba type. It has ``+``, ``-``, ``*`` and ``/`` with another vector or with a scalar on the right."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), LANES))
+
+
+def spread(builder: Any, scalar: Any, size: int = LANES) -> Any:
+    """Emit a vector with one value in every lane."""
+    empty = ir.VectorType(scalar.type, size)(None)
+    return builder.shuffle_vector(builder.insert_element(empty, scalar, I32(0)), empty, ir.VectorType(I32, size)(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    pointer = context.get_value_type(Lanes(signature.args[0].dtype)).as_pointer()
+    return builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+
+
+@intrinsic
+def load(typing: Any, array: Any, at: Any) -> Any:
+    """Read eight elements from flat position ``at`` of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return Lanes(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
+    """Write eight elements at flat position ``at`` of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return types.void(array, types.intp, Lanes(array.dtype)), emit
+
+
+@intrinsic
+def zeros(typing: Any, like: Any) -> Any:
+    """Return a zero vector of an array's type."""
+    return Lanes(like.dtype)(like), lambda context, builder, signature, _: context.get_constant_null(Lanes(like.dtype))
+
+
+@intrinsic
+def leading(typing: Any, value: Any, count: Any) -> Any:
+    """Keep the first ``count`` lanes and zero the rest."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = ir.Constant(ir.VectorType(I32, LANES), list(range(LANES)))
+        inside = builder.icmp_signed("<", order, spread(builder, arguments[1]))
+        return builder.select(inside, arguments[0], arguments[0].type(None))
+
+    return value(value, types.int32), emit
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """Sum the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        for step in (4, 2, 1):
+            partners = ir.Constant(ir.VectorType(I32, LANES), [k ^ step for k in range(LANES)])
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, partners))
+        return builder.extract_element(vector, I32(0))
+
+    return value.dtype(value), emit
+
+
+def _define(function: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            second = arguments[1] if isinstance(right, Lanes) else spread(builder, arguments[1])
+            return getattr(builder, instruction)(arguments[0], second, flags=FAST)
+
+        return left(left, left if isinstance(right, Lanes) else left.dtype), emit
+
+    # numba compares the two signatures, annotations included, and a lambda can have none.
+    overload(function, inline="always")(
+        lambda left, right: (lambda left, right: apply(left, right)) if isinstance(left, Lanes) else None
+    )
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

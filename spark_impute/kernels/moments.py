@@ -1,0 +1,60 @@
+"""Per-line sums for centering and scaling."""
+
+import numpy as np
+
+from .jit import kernel
+
+
+@kernel
+def line_moments(
+    lines: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    own_affine: np.ndarray,
+    other_affine: np.ndarray,
+    delta: float,
+    out: np.ndarray,
+) -> None:
+    """Add up Σc, Σg, Σcg, Σg² and Σc² for each line, the last three only if ``out`` has room for them.
+
+    g is the other side's multiplier and c is the centered value times g. Where the standardised value passes
+    ``delta``, both carry Huber's weight.
+    """
+    robust, scaling = delta < np.inf, out.shape[1] > 2
+    for s in range(len(lines)):
+        i = lines[s]
+        shift, limit = own_affine[i, 0], delta / own_affine[i, 1]
+        first = mass = cross = square_mass = second = 0.0
+        for entry in range(starts[s], ends[s]):
+            j = np.uint32(indices[np.uint64(entry)])
+            g = other_affine[j, 1]
+            c = (values[np.uint64(entry)] - shift - other_affine[j, 0]) * g
+            if robust and abs(c) > limit:
+                g *= limit / abs(c)
+                c *= limit / abs(c)
+            first += c
+            mass += g
+            if scaling:
+                cross += c * g
+                square_mass += g * g
+                second += c * c
+        out[i, 0] += first
+        out[i, 1] += mass
+        if scaling:
+            out[i, 2] += cross
+            out[i, 3] += square_mass
+            out[i, 4] += second
+
+
+@kernel
+def value_sums(starts: np.ndarray, ends: np.ndarray, values: np.ndarray, pivot: float) -> tuple[float, float]:
+    """Return the sum and the sum of squares of the values, less ``pivot``."""
+    first = second = 0.0
+    for i in range(len(starts)):
+        for entry in range(starts[i], ends[i]):
+            value = values[np.uint64(entry)] - pivot
+            first += value
+            second += value * value
+    return first, second

@@ -1,0 +1,89 @@
+"""Products between a sparse block and thin factors.
+
+A block is a list of runs: run s holds the entries ``starts[s]:ends[s]`` of line ``lines[s]``. An ``affine`` array has
+a shift and a multiplier for each line, which standardise a value on the fly:
+``(x - shift_i - shift_j) * multiplier_i * multiplier_j``.
+"""
+
+import numpy as np
+
+from .gather import add_rows, dots
+from .jit import kernel
+from .lanes import LANES, load, store
+
+TILE = 128  # Entries whose factor rows stay in the first-level cache from one loop to the next.
+
+
+@kernel
+def residuals(
+    lines: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    own: np.ndarray,
+    other: np.ndarray,
+    own_affine: np.ndarray,
+    other_affine: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write each standardised value minus its estimate to ``out``, run after run."""
+    tile = np.zeros(TILE, other.dtype)
+    at = 0
+    for s in range(len(lines)):
+        i = np.uint32(lines[s])
+        shift, multiplier = own_affine[i, 0], own_affine[i, 1]
+        for first in range(starts[s], ends[s], TILE):
+            size = min(TILE, ends[s] - first)
+            dots(other, indices, first, size, own, i, tile)
+            for t in range(size):
+                entry = np.uint64(first + t)
+                j = np.uint32(indices[entry])
+                standard = (values[entry] - shift - other_affine[j, 0]) * multiplier * other_affine[j, 1]
+                out[np.uint64(at + t)] = standard - tile[t]
+            at += size
+
+
+@kernel
+def multiply(
+    lines: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    other: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add ``S @ other`` to ``out``. S holds ``weights``, laid out as ``residuals`` writes them, with LANES to spare."""
+    tile = np.zeros(TILE, other.dtype)
+    at = 0
+    for s in range(len(lines)):
+        for first in range(starts[s], ends[s], TILE):
+            size = min(TILE, ends[s] - first)
+            for t in range(0, size, LANES):
+                store(tile, t, load(weights, at + t))
+            add_rows(other, indices, first, size, tile, out, lines[s])
+            at += size
+
+
+@kernel
+def total_loss(errors: np.ndarray, delta: float) -> float:
+    """Sum the Huber loss of width ``delta``, which is half the squared error when that is infinite."""
+    total = 0.0
+    for k in range(len(errors)):
+        size = abs(np.float64(errors[k]))
+        inner = min(size, delta)
+        total += inner * (size - 0.5 * inner)
+    return total
+
+
+@kernel
+def pair_products(left: np.ndarray, right: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    """Write ``left[row] · right[column]`` for each pair to ``out``, or 0 where either index is negative."""
+    for pair in range(len(rows)):
+        i, j = rows[pair], columns[pair]
+        total = 0.0
+        if i >= 0 and j >= 0:
+            for k in range(left.shape[1]):
+                total += np.float64(left[np.uint32(i), k]) * right[np.uint32(j), k]
+        out[pair] = total

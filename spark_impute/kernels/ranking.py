@@ -1,0 +1,30 @@
+"""A bounded top k over tiles of scores."""
+
+import numpy as np
+
+from .jit import kernel
+
+_RUN = 64
+
+
+@kernel
+def keep_best(scores: np.ndarray, first_column: int, best_scores: np.ndarray, best_columns: np.ndarray) -> None:
+    """Merge a tile of scores into each row's descending list. Of equal scores, the earlier column stays ahead."""
+    last = best_scores.shape[1] - 1
+    for i in range(scores.shape[0]):
+        for start in range(0, scores.shape[1], _RUN):
+            size = min(_RUN, scores.shape[1] - start)
+            # Few runs hold a new best, and counting them vectorises where inserting cannot.
+            floor, hits = best_scores[i, last], 0
+            for t in range(size):
+                hits += scores[i, np.uint64(start + t)] > floor
+            if hits == 0:
+                continue
+            for j in range(start, start + size):
+                score, at = scores[i, j], last
+                if score <= best_scores[i, last]:
+                    continue
+                while at > 0 and best_scores[i, at - 1] < score:
+                    best_scores[i, at], best_columns[i, at] = best_scores[i, at - 1], best_columns[i, at - 1]
+                    at -= 1
+                best_scores[i, at], best_columns[i, at] = score, first_column + j

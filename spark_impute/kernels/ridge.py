@@ -1,0 +1,186 @@
+"""The line-searched ALS step: a few conjugate-gradient steps on each line's own ridge problem.
+
+All lines of a block advance together, a pass over the runs at a time, so that a pass meets the other factor one
+cache-sized band after another.
+"""
+
+import numpy as np
+
+from .gather import add_rows, dots
+from .jit import kernel
+from .lanes import LANES, leading, load, store, total, zeros
+from .products import TILE
+
+_TINY = 1e-30
+
+
+@kernel
+def _gradient_pass(
+    lines: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    own: np.ndarray,
+    other: np.ndarray,
+    own_affine: np.ndarray,
+    other_affine: np.ndarray,
+    delta: float,
+    weights: np.ndarray,
+    descent: np.ndarray,
+    sums: np.ndarray,
+) -> float:
+    """Add Σ w·e·b to ``descent`` and Σ w·e and Σ w to ``sums``, for errors e; return ½ Σ w·e²."""
+    tile, weighted = np.zeros(TILE, other.dtype), np.zeros(TILE, other.dtype)
+    robust, loss = len(weights) > 0, 0.0
+    for s in range(len(lines)):
+        i = np.uint32(lines[s])
+        shift, multiplier = own_affine[i, 0], own_affine[i, 1]
+        for first in range(starts[s], ends[s], TILE):
+            size = min(TILE, ends[s] - first)
+            dots(other, indices, first, size, own, i, tile)
+            for t in range(size):
+                entry = np.uint64(first + t)
+                j = np.uint32(indices[entry])
+                tile[t] = (values[entry] - shift - other_affine[j, 0]) * multiplier * other_affine[j, 1] - tile[t]
+            mass = float(size)
+            if robust:
+                for t in range(size):
+                    weights[first + t] = min(1.0, delta / (abs(tile[t]) + _TINY))
+                    mass += weights[first + t] - 1
+            pull, squares = zeros(other), zeros(other)
+            for t in range(0, size, LANES):
+                error = leading(load(tile, t), size - t)
+                force = error * load(weights, first + t) if robust else error
+                store(weighted, t, force)
+                pull, squares = pull + force, squares + force * error
+            add_rows(other, indices, first, size, weighted, descent, i)
+            sums[i, 0] += total(pull)
+            sums[i, 1] += mass
+            loss += total(squares)
+    return loss / 2
+
+
+@kernel
+def _curvature_pass(
+    lines: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    indices: np.ndarray,
+    other: np.ndarray,
+    weights: np.ndarray,
+    direction: np.ndarray,
+    offset_direction: np.ndarray,
+    curved: np.ndarray,
+    sums: np.ndarray,
+    length_only: bool,
+) -> None:
+    """Add Σ w·t·b to ``curved`` and Σ w·t and Σ w·t² to ``sums``, where t is how a direction moves an estimate."""
+    tile = np.zeros(TILE, other.dtype)
+    robust = len(weights) > 0
+    for s in range(len(lines)):
+        i = np.uint32(lines[s])
+        pull, squares = zeros(other), zeros(other)
+        for first in range(starts[s], ends[s], TILE):
+            size = min(TILE, ends[s] - first)
+            dots(other, indices, first, size, direction, i, tile)
+            for t in range(0, size, LANES):
+                move = leading(load(tile, t) + offset_direction[i], size - t)
+                force = move * load(weights, first + t) if robust else move
+                store(tile, t, force)
+                pull, squares = pull + force, squares + force * move
+            if not length_only:
+                add_rows(other, indices, first, size, tile, curved, i)
+        sums[i, 0] += total(pull)
+        sums[i, 1] += total(squares)
+
+
+@kernel
+def solve_lines(
+    lines: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    own: np.ndarray,
+    other: np.ndarray,
+    own_affine: np.ndarray,
+    other_affine: np.ndarray,
+    offsets: np.ndarray,
+    line_weights: np.ndarray,
+    ridge: np.ndarray,
+    mean_squares: np.ndarray,
+    kappa: float,
+    delta: float,
+    steps: int,
+    work: np.ndarray,
+) -> float:
+    """Improve ``own`` and ``offsets`` in place, and return half the (weighted) squared error that is left.
+
+    Line i minimises its loss + ½·line_weights[i]·Σ ridge[k]·own[i, k]² + ½·kappa·offsets[i]². The offsets are in
+    standardised units and already part of ``own_affine``; a negative ``kappa`` holds them fixed. A finite ``delta``
+    gives the Huber loss, through weights that majorise it at the starting point. ``work`` is three zero arrays of
+    the shape of ``own``.
+    """
+    count, width = own.shape
+    descent, direction, curved = work[0], work[1], work[2]
+    weights = np.zeros(len(indices) if delta < np.inf else 0, other.dtype)
+    start, sums = np.zeros((count, 2)), np.zeros((count, 2))
+    offset_direction, slopes = np.zeros(count, other.dtype), np.zeros(count)
+    loss = _gradient_pass(
+        lines, starts, ends, indices, values, own, other, own_affine, other_affine, delta, weights, descent, start
+    )
+    offset_descent, masses = start[:, 0], start[:, 1]
+    floors = np.zeros(count)
+
+    for step in range(steps):
+        for i in range(count):
+            row, weight = i * width, line_weights[i]
+            if step == 0:
+                offset_descent[i] -= kappa * offsets[i]
+            slope = zeros(other)
+            for k in range(0, width, LANES):
+                down = load(descent, row + k)
+                if step == 0:
+                    down = down - load(ridge, k) * weight * load(own, row + k)
+                    store(descent, row + k, down)
+                scaled = down / (load(mean_squares, k) * masses[i] + load(ridge, k) * weight + _TINY)
+                store(curved, row + k, scaled)
+                slope = slope + scaled * down
+            offset_scaled = offset_descent[i] / (masses[i] + kappa + _TINY) if kappa >= 0 else 0.0
+            steepness = total(slope) + offset_scaled * offset_descent[i]
+            keep = steepness / slopes[i] if slopes[i] > 0 else 0.0
+            # Once a line is solved to rounding, further steps would only follow noise.
+            if step == 0:
+                floors[i] = max(_TINY, steepness * np.finfo(other.dtype).eps ** 1.5)
+            slopes[i] = steepness if steepness > floors[i] else 0.0
+            offset_direction[i] = offset_scaled + keep * offset_direction[i]
+            for k in range(row, row + width, LANES):
+                store(direction, k, load(curved, k) + load(direction, k) * keep)
+                store(curved, k, zeros(other))
+            sums[i, 0] = sums[i, 1] = 0
+
+        last = step == steps - 1
+        _curvature_pass(lines, starts, ends, indices, other, weights, direction, offset_direction, curved, sums, last)
+
+        for i in range(count):
+            row, weight = i * width, line_weights[i]
+            bend, lean = zeros(other), zeros(other)
+            for k in range(0, width, LANES):
+                penalised = load(ridge, k) * weight * load(direction, row + k)
+                bend, lean = bend + penalised * load(direction, row + k), lean + penalised * load(own, row + k)
+            offset_penalised = kappa * offset_direction[i]
+            penalty_curvature = total(bend) + offset_penalised * offset_direction[i]
+            curvature = sums[i, 1] + penalty_curvature
+            length = slopes[i] / curvature if curvature > _TINY else 0.0
+            # The line's objective falls by ½·length·slope; what the penalty does not account for is the loss's.
+            penalty_rise = length * (total(lean) + offset_penalised * offsets[i] + length * penalty_curvature / 2)
+            loss -= length * slopes[i] / 2 + penalty_rise
+            for k in range(0, width, LANES):
+                along = load(direction, row + k) * length
+                store(own, row + k, load(own, row + k) + along)
+                change = load(curved, row + k) * length + load(ridge, k) * weight * along
+                store(descent, row + k, load(descent, row + k) - change)
+            offsets[i] += length * offset_direction[i]
+            offset_descent[i] -= length * (sums[i, 0] + offset_penalised)
+    return max(loss, 0.0)

@@ -1,0 +1,27 @@
+"""Random cells for generated data."""
+
+import numpy as np
+
+from .hashing import mix, uniform
+from .jit import kernel
+
+
+@kernel
+def draw_columns(counts: np.ndarray, cumulative: np.ndarray, seed: int, out: np.ndarray) -> None:
+    """For row i, draw ``counts[i]`` distinct columns by their cumulative popularity."""
+    columns = len(cumulative)
+    taken_by = np.full(columns, -1, np.int32)
+    state = mix(np.uint64(seed))
+    at = 0
+    for i in range(len(counts)):
+        for _ in range(counts[i]):
+            column, tries = 0, 0
+            while tries == 0 or taken_by[column] == i:
+                state += np.uint64(1)
+                # A heavy row runs out of popular columns, and then takes any.
+                draw = uniform(state)
+                column = min(np.searchsorted(cumulative, draw) if tries < 4 else int(draw * columns), columns - 1)
+                tries += 1
+            taken_by[column] = i
+            out[at] = column
+            at += 1

@@ -1,0 +1,118 @@
+"""Counting sorts that turn loose entries into blocks. An empty ``times`` array means that there are none."""
+
+import numpy as np
+
+from .jit import kernel
+
+
+@kernel
+def count_keys(keys: np.ndarray, lowest: int, counts: np.ndarray) -> None:
+    """Add one to ``counts[key - lowest]`` for each key."""
+    for k in range(len(keys)):
+        counts[np.uint64(keys[k] - lowest)] += 1
+
+
+@kernel
+def translate(keys: np.ndarray, lowest: int, table: np.ndarray, out: np.ndarray) -> None:
+    """Write ``table[key - lowest]`` for each key, or -1 where that is outside the table."""
+    for k in range(len(keys)):
+        at = np.uint64(keys[k]) - np.uint64(lowest)
+        out[k] = table[at] if at < np.uint64(len(table)) else -1
+
+
+@kernel
+def distribute(
+    keys: np.ndarray,
+    others: np.ndarray,
+    values: np.ndarray,
+    times: np.ndarray,
+    bucket_of: np.ndarray,
+    cursors: np.ndarray,
+    new_keys: np.ndarray,
+    new_others: np.ndarray,
+    new_values: np.ndarray,
+    new_times: np.ndarray,
+) -> None:
+    """Move each entry to the next free place of its key's bucket, keeping their order."""
+    timed = len(times) > 0
+    for k in range(len(keys)):
+        bucket = np.uint32(bucket_of[np.uint32(keys[k])])
+        to = np.uint64(cursors[bucket])
+        cursors[bucket] += 1
+        new_keys[to] = keys[k]
+        new_others[to] = others[k]
+        new_values[to] = values[k]
+        if timed:
+            new_times[to] = times[k]
+
+
+@kernel
+def count_runs(lines: np.ndarray, others: np.ndarray, line_count: int, band_bits: int, counts: np.ndarray) -> None:
+    """Count the entries of each run. Runs are numbered band by band, and within a band line by line."""
+    for k in range(len(lines)):
+        counts[np.uint64((others[k] >> band_bits) * line_count + lines[k])] += 1
+
+
+@kernel
+def fill_runs(
+    lines: np.ndarray,
+    others: np.ndarray,
+    values: np.ndarray,
+    times: np.ndarray,
+    line_count: int,
+    band_bits: int,
+    cursors: np.ndarray,
+    new_others: np.ndarray,
+    new_values: np.ndarray,
+    new_times: np.ndarray,
+) -> None:
+    """Move each entry to the next free place of its run, keeping their order."""
+    timed = len(times) > 0
+    for k in range(len(lines)):
+        run = np.uint64((others[k] >> band_bits) * line_count + lines[k])
+        to = np.uint64(cursors[run])
+        cursors[run] += 1
+        new_others[to] = others[k]
+        new_values[to] = values[k]
+        if timed:
+            new_times[to] = times[k]
+
+
+@kernel
+def has_repeats(pointers: np.ndarray, indices: np.ndarray, seen_in: np.ndarray) -> bool:
+    """Whether any run holds an index twice. ``seen_in`` has a zero for every possible index."""
+    for run in range(1, len(pointers)):
+        for entry in range(pointers[run - 1], pointers[run]):
+            index = np.uint32(indices[np.uint64(entry)])
+            if seen_in[index] == run:
+                return True
+            seen_in[index] = run
+    return False
+
+
+@kernel
+def merge_repeats(pointers: np.ndarray, indices: np.ndarray, values: np.ndarray, times: np.ndarray, size: int) -> None:
+    """Replace the repeats of each cell by the mean of its latest values, in place. Indices are below ``size``."""
+    timed = len(times) > 0
+    place = np.full(size, -1, np.int64)
+    totals, counts = np.zeros(size), np.zeros(size, np.int64)
+    start = kept = 0
+    for run in range(1, len(pointers)):
+        first = kept
+        for entry in range(start, pointers[run]):
+            index = indices[entry]
+            if place[index] < first:
+                place[index], indices[kept] = kept, index
+                kept += 1
+            elif not timed or times[entry] == times[place[index]]:
+                totals[index] += values[entry]
+                counts[index] += 1
+                continue
+            elif times[entry] < times[place[index]]:
+                continue
+            totals[index], counts[index] = values[entry], 1
+            if timed:
+                times[place[index]] = times[entry]
+        for entry in range(first, kept):
+            values[entry] = totals[indices[entry]] / counts[indices[entry]]
+        start, pointers[run] = pointers[run], kept

@@ -1,0 +1,1 @@
+"""The observed matrix, low-rank estimates, centering and SVDs."""

@@ -1,0 +1,116 @@
+"""How entries are stored: blocks of whole lines, each cut into cache-sized bands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..kernels import hashing, sorting
+from ..kernels.lanes import LANES
+
+ROWS, COLUMNS = 0, 1
+Part = Literal["all", "kept", "held"]
+
+_BAND_BITS = 12  # 4,096 factor rows of rank 32 fill half of a second-level cache.
+_SHORTEST_MEAN_RUN = 40  # Below this, starting a run costs more than the cache misses that a band saves.
+
+
+class Loose(NamedTuple):
+    """Entries in no order. ``lines`` count from the block's first; ``times`` is empty when there are none."""
+
+    lines: np.ndarray
+    others: np.ndarray
+    values: np.ndarray
+    times: np.ndarray
+
+
+@dataclass(frozen=True)
+class Block:
+    """The entries of ``count`` consecutive rows, or columns, from ``first`` on.
+
+    Run s is ``pointers[s]:pointers[s + 1]``: the entries of line ``lines[s]`` within one band of the other side.
+    Those from ``middles[s]`` on are held out. With one band this is plain CSR.
+    """
+
+    first: int
+    count: int
+    lines: np.ndarray
+    pointers: np.ndarray
+    middles: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
+
+    @property
+    def span(self) -> slice:
+        """The block's lines among all lines."""
+        return slice(self.first, self.first + self.count)
+
+    def runs(self, part: Part) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the kernels' leading arguments: lines, starts, ends and indices."""
+        starts = self.middles if part == "held" else self.pointers[:-1]
+        return self.lines, starts, self.middles if part == "kept" else self.pointers[1:], self.indices
+
+    def size(self, part: Part) -> int:
+        """Count the entries."""
+        _, starts, ends, _ = self.runs(part)
+        return int(ends.sum() - starts.sum())
+
+    def line_counts(self, part: Part) -> np.ndarray:
+        """Count each line's entries."""
+        lines, starts, ends, _ = self.runs(part)
+        return np.bincount(lines, ends - starts, self.count).astype(np.int32)
+
+    def cells(self, part: Part) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each entry's line among all lines, its index and its value, in the kernels' order."""
+        lines, starts, ends, _ = self.runs(part)
+        sizes = ends - starts
+        at = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        return np.repeat(lines + np.int32(self.first), sizes), self.indices[at], self.values[at]
+
+    def with_values(self, part: Part, values: np.ndarray) -> "Block":
+        """Return a block of one part's cells alone, with new values."""
+        _, starts, ends, _ = self.runs(part)
+        pointers = np.r_[0, np.cumsum(ends - starts)]
+        indices = self.indices if part == "all" else np.r_[self.cells(part)[1], np.zeros(LANES, np.int32)]
+        return replace(self, pointers=pointers, middles=pointers[1:], indices=indices, values=values)
+
+    def holding_out(self, own_keys: np.ndarray, other_keys: np.ndarray, low: float, high: float) -> "Block":
+        """Return the same entries, with those held out whose ids hash to a number in [low, high)."""
+        indices, values, middles = np.zeros_like(self.indices), np.zeros_like(self.values), np.empty_like(self.middles)
+        arrays = self.lines, self.pointers, self.indices, self.values, own_keys[self.span], other_keys
+        hashing.move_held_last(*arrays, low, high, indices, values, middles)
+        return replace(self, middles=middles, indices=indices, values=values)
+
+
+def build_block(first: int, count: int, other_count: int, pieces: Sequence[Loose]) -> Block:
+    """Sort loose entries into a block. Of a repeated cell the latest value stays, or else the mean."""
+    size = sum(len(piece.lines) for piece in pieces)
+    bands = max(1, size // (max(count, 1) * _SHORTEST_MEAN_RUN))
+    band_bits = max(_BAND_BITS, ((other_count - 1) // bands).bit_length())
+    counts = np.zeros((((other_count - 1) >> band_bits) + 1) * count, np.int64)
+    for piece in pieces:
+        sorting.count_runs(piece.lines, piece.others, count, band_bits, counts)
+    runs = np.flatnonzero(counts)
+    cursors = np.cumsum(counts) - counts
+    pointers = np.r_[cursors[runs], size]
+    indices, values = np.zeros(size + LANES, np.int32), np.zeros(size + LANES, pieces[0].values.dtype)
+    times = np.full(size if any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
+    for piece in pieces:
+        sorting.fill_runs(*piece, count, band_bits, cursors, indices, values, times)
+    if sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
+        sorting.merge_repeats(pointers, indices, values, times, other_count)
+    lines = (runs % max(count, 1)).astype(np.int32)
+    return Block(first, count, lines, pointers, pointers[1:], indices, values)
+
+
+def balanced_cuts(counts: np.ndarray, blocks: int) -> np.ndarray:
+    """Return ``blocks + 1`` line numbers that cut the lines into equal shares of work."""
+    work = np.cumsum(counts + 8)  # A line costs about as much as eight entries.
+    cuts = [0]
+    for left in range(blocks, 1, -1):
+        # Sharing out what is left keeps one huge line from emptying the blocks after it.
+        done = work[cuts[-1] - 1] if cuts[-1] else 0
+        cut = int(np.searchsorted(work, done + (work[-1] - done) / left, "right"))
+        cuts.append(min(max(cut, cuts[-1] + 1), len(counts)))
+    return np.array([*cuts, len(counts)])
