@@ -1,1 +1,39 @@
-"""Placeholder."""
+"""Low-rank matrix completion with the Soft-Impute family, in one process or on Spark."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, NotPromotedError
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .api.decomposition import Decomposition, svd
+    from .api.model import Model, load
+    from .api.training import fit, path, update
+
+__all__ = [
+    "Decomposition",
+    "InputError",
+    "Model",
+    "NotPromotedError",
+    "__version__",
+    "fit",
+    "load",
+    "path",
+    "svd",
+    "update",
+]
+
+# These load on first use, which keeps numba and Spark out of `import spark_impute` and `--help`.
+_HOMES = {"decomposition": ("Decomposition", "svd"), "model": ("Model", "load"), "training": ("fit", "path", "update")}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.api.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -14,6 +14,10 @@ class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 
 
+class NotPromotedError(RuntimeError):
+    """A retrained model was refused, and the store is as it was. The message says why."""
+
+
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

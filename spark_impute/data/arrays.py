@@ -67,3 +67,39 @@ def _bits(array: pa.Array, buffer: int) -> np.ndarray:
 def _read_only(view: np.ndarray) -> np.ndarray:
     view.flags.writeable = False
     return view
+
+
+def text_array(strings: list[str]) -> pa.Array:
+    """Wrap a short list of strings."""
+    encoded = [string.encode() for string in strings]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.Array.from_buffers(
+        pa.string(), len(strings), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    )
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    """Mark the strings in which a regular expression is found."""
+    return is_true(compute("match_substring_regex", text, pattern=pattern))
+
+
+def substitute(text: pa.Array, pattern: str, replacement: str, where: np.ndarray | None = None) -> pa.Array:
+    """Replace a regular expression in all strings, or in the marked ones."""
+    if where is not None and not where.any():
+        return text
+    changed = compute("replace_substring_regex", text, pattern=pattern, replacement=replacement)
+    return changed if where is None else compute("if_else", from_numpy(where), changed, text)
+
+
+def compute(name: str, *arrays: pa.Array, **options: object) -> pa.Array:
+    """Call one of Arrow's functions, whose module is slow to import and which integer ids never need."""
+    import pyarrow.compute as pc
+
+    return getattr(pc, name)(*arrays, **options)
+
+
+def holds_any(text: pa.Array, characters: bytes) -> bool:
+    """Whether any string holds one of some ASCII characters. Far quicker than a search in each."""
+    offsets, data = string_buffers(text)
+    raw = data[offsets[0] : offsets[-1]].tobytes()
+    return any(character in raw for character in characters)

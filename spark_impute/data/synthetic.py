@@ -10,6 +10,7 @@ from ..kernels.products import pair_products
 from ..kernels.sampling import draw_columns
 from .arrays import from_numpy
 
+SCHEMA = pa.schema([("user", pa.int32()), ("item", pa.int32()), ("rating", pa.float32())])
 _SLICE = 1_000_000
 _MEAN, _ROW_SPREAD, _COLUMN_SPREAD, _SIGNAL = 3.5, 0.4, 0.45, 0.6
 

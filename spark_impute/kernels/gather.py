@@ -20,10 +20,10 @@ _PANELS = (32, 16, 8)
 _CACHE_LINE = 64
 
 
-def padded(factor: np.ndarray, dtype: Any) -> np.ndarray:
-    """Copy a factor, with zero columns up to a multiple of ``LANES`` and its start on a cache line."""
+def padded(factor: np.ndarray, dtype: Any, width: int = 0) -> np.ndarray:
+    """Copy a factor, with zero columns up to ``width`` or a multiple of ``LANES``, and its start on a cache line."""
     rows, rank = factor.shape
-    width = -(-rank // LANES) * LANES
+    width = width or -(-rank // LANES) * LANES
     size = rows * width * np.dtype(dtype).itemsize
     raw = np.empty(size + _CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % _CACHE_LINE
@@ -84,7 +84,9 @@ class _Emitter:
     def halves(self, vector: Any) -> Any:
         """Add the two halves of a vector."""
         lanes = list(range(vector.type.count))
-        low, high = (self.shuffle(vector, vector, half) for half in (lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :]))
+        low, high = (
+            self.shuffle(vector, vector, half) for half in (lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :])
+        )
         return self.builder.fadd(low, high, flags=FAST)
 
     def pair_sums(self, left: Any, right: Any) -> Any:

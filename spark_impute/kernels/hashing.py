@@ -74,7 +74,12 @@ def move_held_last(
 
 @kernel
 def fingerprint(
-    lines: np.ndarray, pointers: np.ndarray, indices: np.ndarray, bits: np.ndarray, own_keys: np.ndarray, other_keys: np.ndarray
+    lines: np.ndarray,
+    pointers: np.ndarray,
+    indices: np.ndarray,
+    bits: np.ndarray,
+    own_keys: np.ndarray,
+    other_keys: np.ndarray,
 ) -> np.uint64:
     """Sum a hash of each cell and its value's bits, so that the order does not matter."""
     total = np.uint64(0)

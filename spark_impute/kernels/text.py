@@ -26,20 +26,25 @@ def parse_integers(offsets: np.ndarray, data: np.ndarray, out: np.ndarray, plain
 
 
 @kernel
-def last_record_end(data: np.ndarray, separator: int) -> tuple[int, bool]:
-    """Return the position after the last line end outside quotes, and whether the data ends inside quotes."""
-    end, quoted, may_open = 0, False, True
+def record_ends(data: np.ndarray, separator: int, out: np.ndarray) -> tuple[int, bool]:
+    """Find the line ends outside quotes, and write their positions to ``out`` for as long as it has room.
+
+    Return the position after the last one, and whether the data ends inside quotes.
+    """
+    end, found, quoted, may_open = 0, 0, False, True
     for at in range(len(data)):
         byte = data[at]
         if quoted:
-            quoted = byte != _QUOTE
-            may_open = True  # A doubled quote closes the field and opens it again.
+            quoted = byte != _QUOTE  # A doubled quote closes the field and opens it again.
         elif byte == _QUOTE:
             quoted = may_open
+        elif byte == _LF or byte == _CR:
+            end, may_open = at + 1, True
+            if found < len(out):
+                out[found] = at
+                found += 1
         else:
-            may_open = byte in (separator, _LF, _CR)
-            if byte in (_LF, _CR):
-                end = at + 1
+            may_open = byte == separator or (may_open and (byte == _SPACE or byte == _TAB))
     return end, quoted
 
 
@@ -49,24 +54,23 @@ def squeeze(data: np.ndarray, separator: int, out: np.ndarray) -> int:
 
     When the separator is a space, each run of blanks between two fields becomes one space.
     """
-    size, quoted, may_open, fresh, pending = 0, False, True, True, False
+    size = kept = 0
+    quoted, may_open, fresh = False, True, True
     for at in range(len(data)):
         byte = data[at]
         if quoted:
             quoted = byte != _QUOTE
-        elif byte in (_SPACE, _TAB) and (separator == _SPACE or (fresh and byte != separator)):
-            pending = separator == _SPACE and not fresh
+        elif (byte == _SPACE or byte == _TAB) and (byte != separator or separator == _SPACE):
+            if not fresh:
+                out[size] = _SPACE if separator == _SPACE else byte
+                size += 1
+                fresh = may_open = separator == _SPACE
             continue
         else:
-            line_end = byte in (_LF, _CR)
-            if pending and not line_end:
-                out[size] = _SPACE
-                size += 1
-                may_open = True
-            pending = False
+            fresh = byte == _LF or byte == _CR or byte == separator
+            size = kept if fresh else size
             quoted = may_open and byte == _QUOTE
-            fresh = line_end or byte == separator
             may_open = fresh or quoted
         out[size] = byte
-        size += 1
-    return size
+        size = kept = size + 1
+    return kept

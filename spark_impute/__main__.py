@@ -1,0 +1,5 @@
+"""``python -m spark_impute``."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,101 @@
+"""Checks the set-up, and says how to mend it."""
+
+import os
+import re
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ..engines.session import INSTALL_JAVA, find_java, java_version, open_engine
+from ..errors import InputError
+from ..options import RunOptions
+
+_SHIP = "Install the same versions on the executors, or ship them with --archives: see docs/operations.md."
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    ok: bool
+    found: str
+    mend: str = ""
+
+
+def _version_probe() -> Callable[[Any], tuple[tuple[str, str], ...]]:
+    # A nested function travels by value, so it runs on an executor that lacks this package.
+    def probe(_: Any) -> tuple[tuple[str, str], ...]:
+        import importlib
+        import sys
+
+        found = {"Python": "{}.{}".format(*sys.version_info)}
+        for name in ("spark_impute", "numpy", "numba", "pyarrow", "threadpoolctl"):
+            try:
+                found[name] = importlib.import_module(name).__version__
+            except ImportError:
+                found[name] = "missing"
+        return tuple(found.items())
+
+    return probe
+
+
+def _kernels() -> Check:
+    mend = "Reinstall numba and NumPy together: pip install --force-reinstall numba"
+    try:
+        import numpy as np
+
+        from ..kernels.ridge import solve_lines
+        from .training import fit
+
+        began, truth = time.perf_counter(), np.outer([1.0, 2, 3], [1, 2, 4])
+        model = fit(truth, classic=True, lambda_=1, engine="local")
+        right = abs(model.singular_values[0] - (np.linalg.norm(truth) - 1)) < 1e-2
+    except Exception as error:
+        return Check("kernels", False, f"{type(error).__name__}: {error}", mend)
+    cache = solve_lines.stats.cache_path  # type: ignore[attr-defined]
+    if right and not cache:
+        return Check("kernels", False, "they work, but cannot be cached", "Set NUMBA_CACHE_DIR to a writable folder.")
+    return Check("kernels", bool(right), f"ready in {time.perf_counter() - began:.1f} s, cached in {cache}", mend)
+
+
+def _executors(engine: Any) -> Iterator[Check]:
+    probe, tasks = _version_probe(), 2 * engine.slots
+    try:
+        found = set(engine.context.parallelize(range(tasks), tasks).map(probe).collect())
+    except Exception as error:
+        cause = re.search(r"Python in worker has different version[^\n]*|Cannot run program[^\n]*", str(error))
+        mend = "Point PYSPARK_PYTHON at a Python of the driver's minor version that exists on every executor."
+        yield Check("executors", False, cause[0] if cause else str(error).splitlines()[0], mend)
+        return
+    mine = dict(probe(None))
+    wrong = sorted(
+        {f"{name} {version} (driver: {mine[name]})" for own in found for name, version in own if version != mine[name]}
+    )
+    yield Check(
+        "executors", not wrong, ", ".join(wrong or (f"{name} {version}" for name, version in mine.items())), _SHIP
+    )
+
+
+def checkup(master: str | None) -> Iterator[Check]:
+    """Yield the checks, as far as earlier ones let them run."""
+    yield _kernels()
+    java = find_java()
+    version = java_version(java) if java else None
+    where = f"in JAVA_HOME, {os.environ['JAVA_HOME']}" if os.environ.get("JAVA_HOME") else "on the PATH"
+    found = f"{version} at {java}" if version else f"none {where}; only the Spark engine needs it"
+    yield Check("Java", bool(version), found, f"{INSTALL_JAVA}.")
+    if not version:
+        return
+    try:
+        with open_engine(RunOptions(engine="spark", master=master)) as engine:
+            context = engine.context  # type: ignore[attr-defined]
+            import pyspark
+
+            same = context.version.split(".")[:2] == pyspark.__version__.split(".")[:2]
+            found = f"{context.version} on {context.master}, PySpark {pyspark.__version__}"
+            yield Check("Spark", same, found, f"Run: pip install pyspark=={context.version}")
+            yield from _executors(engine)
+    except InputError as error:
+        yield Check(
+            "Spark", False, str(error), "Spark 4 needs Java 17 or later; check SPARK_HOME and the master's URL."
+        )

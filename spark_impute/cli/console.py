@@ -1,0 +1,174 @@
+"""Progress on stderr, as a bar on a terminal and as plain lines elsewhere; results on stdout."""
+
+import contextlib
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ..progress import log
+
+_QUIET_SECONDS = 10
+_FIT_KEYS = (
+    "rows",
+    "columns",
+    "entries",
+    "rank",
+    "lambda",
+    "objective",
+    "iterations",
+    "converged",
+    "engine",
+    "seconds",
+)
+_MORE_KEYS = ("lambda_max", "gamma", "p", "held_out", "solve_seconds", "validation", "duality_gap", "limited_by_rank")
+
+
+class _Display(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._terminal, self._last = sys.stderr.isatty(), time.monotonic()
+        self._bar: Any = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text, progress = record.getMessage(), getattr(record, "progress", None)
+        if progress and self._terminal:
+            self._show(text, *progress)
+        elif progress and time.monotonic() - self._last > _QUIET_SECONDS:
+            self._line(f"{text}: iteration {progress[0]}." if progress[0] else f"{text}.")
+        elif record.levelno >= logging.INFO:
+            self._line(f"Warning: {text}" if record.levelno >= logging.WARNING else text)
+
+    def _line(self, text: str) -> None:
+        self._last = time.monotonic()
+        if self._bar:
+            self._bar.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        else:
+            print(text if self._terminal else f"{time.strftime('%H:%M:%S')} {text}", file=sys.stderr, flush=True)
+
+    def _show(self, stage: str, done: int, total: int | None) -> None:
+        if self._bar is None:
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+            columns = "{task.description:<24}", BarColumn(), "{task.fields[count]}", TimeElapsedColumn()
+            self._bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bar.add_task(stage, count="", total=None)
+            self._bar.start()
+        task = self._bar.tasks[0]
+        task.total = total and total + 1  # A full bar would stop the clock.
+        self._bar.update(
+            task.id, description=stage, completed=done, count=f"{done} of at most {total}" if total else ""
+        )
+
+    def clear(self) -> None:
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[None]:
+    display, level = _Display(), log.level
+    log.addHandler(display)
+    log.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        display.clear()
+        log.removeHandler(display)
+        log.setLevel(level)
+
+
+def show(as_json: bool, result: Mapping[str, Any], text: str) -> None:
+    """Print a command's result."""
+    for handler in log.handlers:
+        if isinstance(handler, _Display):
+            handler.clear()
+    print(json.dumps(result) if as_json else text)
+
+
+def aligned(lines: Sequence[Sequence[Any]]) -> str:
+    """Lay out a table."""
+    cells = [[cell_text(cell) for cell in line] for line in lines]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells)
+
+
+def cell_text(value: Any) -> str:
+    return (
+        "-"
+        if value is None
+        else f"{value:.5g}"
+        if isinstance(value, float)
+        else f"{value:,}"
+        if type(value) is int
+        else str(value)
+    )
+
+
+def fit_result(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what ``--json`` prints for a fit."""
+    counts = {key: record["data"][key] for key in ("repeated", "missing", "bad_lines")}
+    return {key: record[key] for key in (*_FIT_KEYS, *_MORE_KEYS) if key in record} | counts
+
+
+def fit_summary(record: Mapping[str, Any], *more: tuple[str, str]) -> str:
+    """Describe a fit for a person."""
+    held, options, data = record["held_out"], record["options"], record["data"]
+    share = record["entries"] / record["rows"] / record["columns"]
+    chosen = ", chosen by held-out error" if record["path"] else ""
+    shape = "".join(
+        f", {name} = {record[key]:.4g}" for key, name in (("gamma", "γ"), ("p", "p"), ("delta", "δ")) if record[key]
+    )
+    limit = (
+        ", the most that --max-rank allows"
+        if record["rank"] == options["max_rank"]
+        else ""
+        if record["rank"]
+        else ": offsets alone"
+    )
+    lines = [
+        (
+            "Matrix",
+            f"{record['rows']:,} × {record['columns']:,}, {record['entries']:,} entries ({100 * share:.3g}% of cells)",
+        ),
+        *(
+            (name, f"{data[key]:,}")
+            for key, name in (("repeated", "Repeats merged"), ("bad_lines", "Bad lines skipped"))
+            if data[key]
+        ),
+        ("λ", f"{record['lambda']:.4g}{shape}{chosen}"),
+        ("Rank", f"{record['rank']}{limit}"),
+    ]
+    if held:
+        key = "rmse" if options["loss"] == "squared" else "mae"
+        against = f"offsets alone: {held[f'offsets_{key}']:.4g}"
+        lines.append((f"Held-out {key.upper()}", f"{held[key]:.4g} on {held['entries']:,} entries ({against})"))
+    if "validation" in record:
+        lines.append(
+            ("Validation RMSE", f"{record['validation']['rmse']:.4g} on {record['validation']['entries']:,} entries")
+        )
+    state = "converged" if record["converged"] else "not converged"
+    lines.append(("Objective", f"{record['objective']:.7g} after {record['iterations']} iterations, {state}"))
+    if "certificate" in record:
+        lines.append(("Certificate", record["certificate"]))
+    return aligned([*lines, ("Time", f"{record['seconds']:.1f} s on the {record['engine']} engine"), *more])
+
+
+def show_lines(as_json: bool, result: Any, out: str | None, what: str) -> None:
+    """Report a file of ``result`` lines, or print the table that ``result`` is when there is no file."""
+    if out is not None:
+        show(as_json, {"lines": result, "out": out}, f"Wrote {result:,} {what} to {out}.")
+    elif as_json:
+        show(True, {"lines": len(result), "table": result.to_pylist()}, "")
+    else:
+        from ..data.writers import delimited
+
+        show(
+            False,
+            {},
+            (",".join(result.schema.names) + "\n" + delimited(result.columns, ",").to_pybytes().decode()).rstrip("\n"),
+        )

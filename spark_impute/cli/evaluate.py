@@ -1,0 +1,29 @@
+"""``spark-impute evaluate``."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ..options import ReadOptions, RunOptions
+from .console import aligned, show
+from .flags import Exclude, Json, MinCount, ModelPath, with_options
+
+
+@with_options(ReadOptions, RunOptions)
+def command(
+    model: ModelPath,
+    test: Annotated[list[str], typer.Argument(metavar="TEST...", help="Entries with their true values.")],
+    options: dict[str, Any],
+    top_k: Annotated[int | None, typer.Option(metavar="K", help="Add precision and recall at K.")] = None,
+    exclude: Exclude = None,
+    relevant: Annotated[
+        float | None, typer.Option(metavar="X", help="Least value of a hit. Default: the mean.")
+    ] = None,
+    min_count: MinCount = None,
+    as_json: Json = False,
+) -> None:
+    """Measure a model's error on test data."""
+    from ..api import using
+
+    result = using.evaluate(using.opened(model), test, options, top_k, exclude or None, relevant, min_count)
+    show(as_json, result, aligned(list(result.items())))

@@ -1,0 +1,37 @@
+"""``spark-impute fit``."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ..options import checked, number
+from .console import fit_result, fit_summary, show
+from .flags import CheckpointEvery, Inputs, Json, Validate, training_options
+
+
+def seconds_between(checkpoint_every: Any) -> float:
+    return 60 if checkpoint_every is None else checked("checkpoint_every", checkpoint_every, number(0))
+
+
+@training_options
+def command(
+    inputs: Inputs,
+    out: Annotated[str, typer.Option(metavar="MODEL", help="The folder to write.")],
+    options: dict[str, Any],
+    validate: Validate = None,
+    checkpoint_every: CheckpointEvery = None,
+    as_json: Json = False,
+) -> None:
+    """Train a model. With no other flag, it chooses λ itself."""
+    from ..api.training import train
+    from ..files import Location
+    from ..store import model_files
+    from ..store.folders import check_replaceable
+
+    folder = Location.of(out)
+    check_replaceable(folder, model_files.FORMAT)
+    checkpoint = folder.sibling(f".{folder.name}.checkpoint")
+    fitted = train(inputs, options, validate, checkpoint, seconds_between(checkpoint_every))
+    model_files.save(fitted, folder)
+    checkpoint.remove()
+    show(as_json, fit_result(fitted.record), fit_summary(fitted.record, ("Saved to", str(folder))))

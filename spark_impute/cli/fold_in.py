@@ -1,0 +1,30 @@
+"""``spark-impute fold-in``."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ..options import ReadOptions, RunOptions
+from .console import show_lines
+from .flags import Inputs, Json, MaybeOutFile, MinCount, ModelPath, with_options
+
+
+@with_options(ReadOptions, RunOptions)
+def command(
+    model: ModelPath,
+    inputs: Inputs,
+    options: dict[str, Any],
+    out: MaybeOutFile = None,
+    k: Annotated[int | None, typer.Option("-k", metavar="K", help="List only the best K. Default: all.")] = None,
+    min_count: MinCount = None,
+    as_json: Json = False,
+) -> None:
+    """Predict the other columns for new rows, with no retraining."""
+    from ..api import using
+    from ..data.writers import Output
+
+    output = Output.of(out, inputs=inputs) if out else None
+    new = using.folded(using.opened(model), inputs, options)
+    if k is None:
+        k, min_count = new.record["columns"], min_count or 1
+    show_lines(as_json, using.recommend(new, None, k, inputs, min_count, output, options), out, "predictions")

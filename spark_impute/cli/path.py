@@ -1,0 +1,57 @@
+"""``spark-impute path``."""
+
+import json
+import re
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from .console import aligned, show
+from .flags import Inputs, Json, Validate, training_options
+
+_POINT = r"point-\d{3,}"
+
+
+@training_options
+def command(
+    inputs: Inputs,
+    out: Annotated[str, typer.Option(metavar="DIR", help="The folder for the models and path.json.")],
+    options: dict[str, Any],
+    steps: Annotated[int, typer.Option(metavar="N", help="Values of λ.")] = 12,
+    min_ratio: Annotated[float, typer.Option(metavar="X", help="The last λ over λ_max.")] = 0.02,
+    folds: Annotated[int | None, typer.Option(metavar="K", help="Cross-validate. Default: one holdout.")] = None,
+    validate: Validate = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a model for each λ down from λ_max, with its held-out error."""
+    from ..api.training import each_point
+    from ..files import Location
+    from ..progress import log
+    from ..store import model_files
+    from ..store.fitted import Fitted
+
+    folder = Location.of(out)
+    folder.check_writable()
+    if folder.is_file() or not all(re.fullmatch(rf"{_POINT}|path\.json|\..*", name) for name in folder.names()):
+        raise InputError(f"{folder} exists and is not a path's folder, and will not be replaced. Choose another --out.")
+    points: list[dict[str, Any]] = []
+
+    def take(fitted: Fitted) -> None:
+        record, name = fitted.record, f"point-{len(points):03d}"
+        (folder / "path.json").remove()  # It is there only while it describes the models beside it.
+        model_files.save(fitted, folder / name)
+        errors = {f"held_out_{key}": record["held_out"] and record["held_out"][key] for key in ("rmse", "mae")}
+        errors |= {"validation_rmse": record["validation"]["rmse"]} if validate else {}
+        keys = ("lambda", "gamma", "p", "rank", "objective", "converged", "best")
+        points.append({"model": name} | {key: record[key] for key in keys} | errors)
+        log.info("Saved %s: λ = %.4g, rank %d.", name, record["lambda"], record["rank"])
+
+    each_point(take, inputs, steps, min_ratio, folds, validate, options)
+    for name in {name for name in folder.names() if re.fullmatch(_POINT, name)} - {point["model"] for point in points}:
+        (folder / name).remove()
+    result = {"best": next(point["model"] for point in points if point["best"]), "points": points}
+    (folder / "path.json").write(json.dumps(result, indent=1).encode())
+    shown = [key for key in points[0] if key != "best" and any(point[key] is not None for point in points)]
+    table = aligned([shown, *([point[key] for key in shown] for point in points)])
+    show(as_json, result, f"{table}\nThe least held-out error is that of {folder / str(result['best'])}.")

@@ -1,0 +1,25 @@
+"""``spark-impute predict``."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ..options import ReadOptions, RunOptions
+from .console import show_lines
+from .flags import Json, ModelPath, OutFile, with_options
+
+
+@with_options(ReadOptions, RunOptions)
+def command(
+    model: ModelPath,
+    pairs: Annotated[list[str], typer.Argument(metavar="PAIRS...", help="Row and column ids, with any other columns.")],
+    out: OutFile,
+    options: dict[str, Any],
+    as_json: Json = False,
+) -> None:
+    """Write the input's columns and a prediction, in input order."""
+    from ..api import using
+    from ..data.writers import Output
+
+    output = Output.of(out, inputs=pairs)
+    show_lines(as_json, using.predict(using.opened(model), pairs, output, options), out, "predictions")

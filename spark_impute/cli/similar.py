@@ -1,0 +1,29 @@
+"""``spark-impute similar``."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ..options import RunOptions
+from .console import show_lines
+from .flags import Json, ListLength, MaybeOutFile, MinCount, ModelPath, with_options
+
+
+@with_options(RunOptions)
+def command(
+    model: ModelPath,
+    options: dict[str, Any],
+    ids: Annotated[list[str] | None, typer.Argument(metavar="[COLUMN]...", help="Column ids. Default: all.")] = None,
+    out: MaybeOutFile = None,
+    k: ListLength = 10,
+    min_count: MinCount = None,
+    as_json: Json = False,
+) -> None:
+    """List each column's nearest others."""
+    from ..api import using
+    from ..data.arrays import text_array
+    from ..data.writers import Output
+
+    output = Output.of(out) if out else None
+    result = using.similar(using.opened(model), text_array(ids) if ids else None, k, min_count, output, options)
+    show_lines(as_json, result, out, "lines")

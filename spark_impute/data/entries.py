@@ -1,0 +1,177 @@
+"""Turns a piece's cells into checked entries."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError
+from .arrays import from_numpy, is_text, is_valid, matches, string_buffers
+from .escaping import unescape
+from .formats.sheet import Batch, Piece
+from .ids import clean, parse
+from .layout import Long, Wide
+from .numbers import EITHER_MARK, to_numbers
+from .times import to_times
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Clean ids with finite values. ``dropped`` counts the missing values, bad lines and unreadable times."""
+
+    rows: pa.Array
+    columns: pa.Array
+    values: np.ndarray
+    times: np.ndarray | None
+    dropped: Counter[str]
+
+
+def _blank(cells: pa.Array) -> np.ndarray:
+    if not is_text(cells.type):
+        return ~is_valid(cells)
+    return ~is_valid(cells) | (np.diff(string_buffers(cells.cast(pa.string()))[0]) == 0)
+
+
+@dataclass(frozen=True)
+class Portion:
+    """A piece, with all that is needed to read it. ``column_ids`` are those of a wide layout.
+
+    Ingest stores ``relabel(values)`` in place of the values, if that is given, and then leaves the times out.
+    """
+
+    piece: Piece
+    layout: Long | Wide
+    names: list[str]
+    column_ids: pa.Array | None
+    textual: bool
+    decimal: str
+    dates: str
+    skip_bad: bool
+    relabel: Callable[[np.ndarray], np.ndarray] | None = None
+
+    @property
+    def size(self) -> int:
+        """About how many entries it has."""
+        return self.piece.lines * (len(self.layout.values) if isinstance(self.layout, Wide) else 1)
+
+    def entries(self, dtype: Any = np.float64) -> Iterator[Entries]:
+        """Yield the entries, a batch at a time."""
+        if isinstance(self.layout, Long):
+            for batch in self.piece.batches(list(self.layout.roles.values()), self.skip_bad):
+                yield self._long(batch, self.layout, dtype)
+            return
+        for batch, rows, usable in self._wide_batches(self.layout):
+            values, bad = self.grid(batch, self.layout, dtype)
+            bad |= self._bad_ids(batch, self.layout.row, ~usable & ~np.isnan(values).all(1))
+            good = usable & ~bad
+            lines, columns = np.nonzero(~np.isnan(values) & good[:, None])
+            dropped = Counter(
+                missing=int(good.sum()) * values.shape[1] - len(lines), bad=batch.skipped + int(bad.sum())
+            )
+            yield Entries(*self._cells(rows, lines, columns), values[lines, columns], None, dropped)
+
+    def pairs(self) -> Iterator[tuple[list[pa.Array], pa.Array, pa.Array, int]]:
+        """Yield every line's cells, row ids and column ids, and the count of skipped lines. Missing ids stay."""
+        if isinstance(self.layout, Long):
+            for batch in self.piece.batches(range(len(self.names)), self.skip_bad):
+                cells = list(batch.columns.values())
+                if self.textual:
+                    kept = ~np.all([_blank(column) for column in cells], 0)
+                    cells = [unescape(column if kept.all() else column.filter(from_numpy(kept))) for column in cells]
+                yield cells, cells[self.layout.row], cells[self.layout.column], batch.skipped
+            return
+        for batch, rows, usable in self._wide_batches(self.layout):
+            lines, columns = np.nonzero(np.broadcast_to(usable[:, None], (len(usable), len(self.layout.values))))
+            values = self.grid(batch, self.layout, np.float64)[0][lines, columns]
+            ids = self._cells(rows, lines, columns)
+            yield [*ids, pa.array(values, from_pandas=True)], *ids, batch.skipped
+
+    def _cells(self, rows: pa.Array, lines: np.ndarray, columns: np.ndarray) -> tuple[pa.Array, pa.Array]:
+        coded = pa.DictionaryArray.from_arrays(from_numpy(columns.astype(np.int32)), self.column_ids)
+        return rows.take(from_numpy(lines)), coded
+
+    def _wide_batches(self, layout: Wide) -> Iterator[tuple[Batch, pa.Array, np.ndarray]]:
+        first = 0
+        for batch in self.piece.batches([*layout.values, *([] if layout.row is None else [layout.row])], self.skip_bad):
+            size = len(batch.columns[layout.values[0]])
+            if layout.row is None:
+                yield batch, from_numpy(np.arange(first, first + size)), np.ones(size, bool)
+            else:
+                yield batch, *self._ids(batch, layout.row)
+            first += size
+
+    def grid(self, batch: Batch, layout: Wide, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return a wide batch's values, with NaN where there are none, and mark its bad lines."""
+        values, bad = zip(*(self._values(batch, k, dtype) for k in layout.values), strict=True)
+        return np.column_stack(values), np.any(bad, 0)
+
+    def _long(self, batch: Batch, layout: Long, dtype: Any) -> Entries:
+        (rows, has_row), (columns, has_column) = (self._ids(batch, k) for k in (layout.row, layout.column))
+        values, bad = np.ones(len(rows), dtype), np.zeros(len(rows), bool)
+        if layout.value is not None:
+            values, bad = self._values(batch, layout.value, dtype)
+        present = ~np.isnan(values) if layout.value is not None else has_row | has_column
+        for k, has_id in ((layout.row, has_row), (layout.column, has_column)):
+            bad = bad | self._bad_ids(batch, k, present & ~has_id)
+        kept = present & ~bad
+        missing = np.count_nonzero(~present & ~bad & (has_row | has_column))
+        dropped = Counter(missing=int(missing), bad=batch.skipped + int(np.count_nonzero(bad)))
+        times = None
+        if layout.time is not None:
+            times, unreadable = to_times(batch.columns[layout.time], self.dates)
+            if (unreadable := unreadable & kept).any():
+                line = int(unreadable.argmax())
+                dropped[f"time {batch.place(line)}: {self._quote(batch, layout.time, line)}"] = int(unreadable.sum())
+        if not kept.all():
+            rows, columns, values = rows.filter(from_numpy(kept)), columns.filter(from_numpy(kept)), values[kept]
+            times = None if times is None else times[kept]
+        return Entries(rows, columns, values, times, dropped)
+
+    def _ids(self, batch: Batch, k: int) -> tuple[pa.Array, np.ndarray]:
+        cells = batch.columns[k]
+        if not self.textual or not is_text(cells.type):
+            try:
+                return clean(cells)
+            except InputError as error:
+                raise InputError(f'{batch.place(0)}, column "{self.names[k]}": {error}') from None
+        (integers, plain), present = parse(cells), ~_blank(cells)
+        return from_numpy(integers) if (plain == present).all() else unescape(cells), present
+
+    def _bad_ids(self, batch: Batch, k: int | None, bad: np.ndarray) -> np.ndarray:
+        if k is not None and bad.any():
+            self._refuse(batch, k, bad, "is no id: that must be text or an exact whole number")
+        return bad
+
+    def _values(self, batch: Batch, k: int, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
+        numbers, unreadable = to_numbers(batch.columns[k], self.decimal)
+        with np.errstate(over="ignore"):
+            values = numbers.astype(dtype, copy=False)
+        # Squares, and sums of them, have to fit as well.
+        most = np.dtype(dtype).type(1e36 if np.dtype(dtype) == np.float32 else 1e70)
+        bad = unreadable | (values > most) | (values < -most)
+        if bad.any():
+            line = int(bad.argmax())
+            cell = batch.columns[k][line : line + 1]
+            cause = "is not a number" if unreadable[line] else "is not finite"
+            if np.isfinite(numbers[line]):
+                cause = "is too large" + (" for float32 (see --dtype float64)" if most < 1e40 else "")
+            elif is_text(cell.type) and matches(cell.cast(pa.string()), EITHER_MARK)[0]:
+                cause = "could have a decimal comma or a thousands separator (say which with --decimal comma or point)"
+            self._refuse(batch, k, bad, cause)
+            values = np.where(bad, np.nan, values)
+        return values, bad
+
+    def _quote(self, batch: Batch, k: int, line: int) -> str:
+        cell = batch.columns[k][line].as_py()
+        shown = "the empty cell" if cell in (None, "") else f'"{str(cell)[:60]}"'
+        return f'{shown} in column "{self.names[k]}"'
+
+    def _refuse(self, batch: Batch, k: int, bad: np.ndarray, cause: str) -> None:
+        if not self.skip_bad:
+            line = int(bad.argmax())
+            raise InputError(
+                f"{batch.place(line)}: {self._quote(batch, k, line)} {cause}. Fix it, or pass --bad-lines skip."
+            )

@@ -1,0 +1,1 @@
+"""One file format a file. Each describes its input as a ``Sheet``."""

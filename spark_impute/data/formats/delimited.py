@@ -1,0 +1,129 @@
+"""CSV and its relatives, parsed by Arrow a block at a time."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as pacsv
+
+from ...errors import InputError
+from ...kernels.text import record_ends
+from ...options import ReadOptions
+from ..arrays import whole
+from .dialect import Dialect, delimiter, sniff, tidy
+from .sheet import SAMPLE, Batch, Sheet
+from .streams import Block, TextFile, count_lines, undamaged
+
+_SEPARATOR_NAMES = {"\t": "tabs", " ": "spaces"}
+
+
+def after_lines(block: Block, count: int) -> Block:
+    """Drop a block's first lines."""
+    end = 0
+    for _, found in zip(range(count), re.finditer(rb"\r\n|\r|\n|\Z", block.data), strict=False):
+        end = found.end()
+    return replace(block, data=block.data[end:], lines_before=block.lines_before + count)
+
+
+def parse(
+    block: Block, separator: str, width: int, wanted: Sequence[int], skip_bad: bool, quoted: bool = True
+) -> Batch:
+    """Parse records into columns of text. A record of another width is a bad line, unless it is bare separators."""
+    block = replace(block, data=tidy(block.data, separator))
+    between, names = delimiter(separator), [str(k) for k in range(width)]
+    dropped: list[int] = []
+    bad: list[Any] = []
+
+    def invalid(row: Any) -> str:
+        dropped.append(row.number - 1)
+        if row.text.strip(between + '"\x1a'):
+            bad.append(row)
+        return "error" if bad and not skip_bad else "skip"
+
+    def place_record(record: int) -> str:
+        ends = np.full(block.data.count(b"\n") + block.data.count(b"\r") + 1, len(block.data))
+        data = block.data if quoted else block.data.replace(b'"', b"'")
+        record_ends(np.frombuffer(data, np.uint8), ord(between), ends)
+        starts = np.r_[0, ends[:-1] + 1]
+        return block.place(int(starts[starts < ends][record]))
+
+    def place(line: int) -> str:
+        return place_record(
+            int(np.delete(np.arange(line + len(dropped) + 1), [k for k in dropped if k <= line + len(dropped)])[line])
+        )
+
+    if not block.data.strip(b"\r\n"):
+        return Batch({k: pa.nulls(0, pa.string()) for k in wanted}, place)
+    with undamaged(block.file.location):
+        try:
+            table = pacsv.read_csv(
+                pa.BufferReader(block.data),
+                pacsv.ReadOptions(use_threads=False, block_size=len(block.data) + 1, column_names=names),
+                pacsv.ParseOptions(
+                    delimiter=between, quote_char='"' if quoted else False, newlines_in_values=True, invalid_row_handler=invalid
+                ),
+                pacsv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(names, pa.string()),
+                    include_columns=[names[k] for k in wanted],
+                ),
+            )
+        except pa.ArrowInvalid:
+            if not bad:
+                raise
+            raise InputError(
+                f"{place_record(dropped[-1])}: {bad[0].text[:80]!r} has {bad[0].actual_columns} fields, not {width}. "
+                "Fix it, or pass --bad-lines skip."
+            ) from None
+    return Batch({k: whole(table[names[k]]) for k in wanted}, place, len(bad))
+
+
+@dataclass(frozen=True)
+class DelimitedPiece:
+    """A range of a file's bytes."""
+
+    file: TextFile
+    dialect: Dialect
+    start: int
+    end: int | None
+    lines: int
+
+    def batches(self, wanted: Sequence[int], skip_bad: bool) -> Iterator[Batch]:
+        separator, skip = self.dialect.separator, 0 if self.start else self.dialect.skip
+        quoted = separator != "::"
+        for block in self.file.blocks(self.start, self.end, separator.encode() if quoted else None):
+            yield parse(after_lines(block, skip), separator, len(self.dialect.names), wanted, skip_bad, quoted)
+            skip = 0
+
+
+def lines_per_byte(file: TextFile, head: bytes) -> float:
+    """Estimate how many lines each byte of the stored file gives."""
+    return (4 if file.packing else 1) * max(count_lines(head), 1) / max(len(head), 1)
+
+
+def open_delimited(
+    file: TextFile, text: str, options: ReadOptions, expected: Collection[str], split: bool
+) -> Sheet | None:
+    """Describe a file from its first lines."""
+    label, head = str(file.location), text.encode()
+    dialect = sniff(text, label, options, expected)
+    if dialect is None:
+        return None
+    width, separator = len(dialect.names), dialect.separator
+    sample = parse(after_lines(Block(head, file, 0, 0), dialect.skip), separator, width, range(width), True)
+    size, rate = file.location.info().size, lines_per_byte(file, head)
+    pieces = [
+        DelimitedPiece(file, dialect, start, end, int(((end or size) - start) * rate))
+        for start, end in (file.ranges(head) if split else [(0, None)])
+    ]
+    notes = [
+        *[f"separated by {_SEPARATOR_NAMES.get(separator, repr(separator))}"] * (separator != ","),
+        *["no header"] * (not dialect.named),
+        *[f"data from line {dialect.skip + 1}"] * (dialect.skip > dialect.named),
+        *[f"read as {file.encoding}"] * (file.encoding not in ("ascii", "utf-8")),
+    ]
+    cells = [column[:SAMPLE] for column in sample.columns.values()]
+    return Sheet(label, dialect.names, cells, pieces, dialect.named, textual=True, separator=separator, notes=notes)

@@ -1,0 +1,113 @@
+"""Tells a file's format from its content, and adds the columns that a partitioned folder keeps in its paths."""
+
+import re
+import zipfile
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError
+from ...files import Location
+from ...options import ReadOptions
+from ..arrays import from_numpy, text_array
+from ..ids import parse
+from .sheet import Batch, Piece, Sheet
+from .streams import TextFile, encoding_of, packing_of, undamaged
+
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook",
+    b"ORC\x00": "ORC",
+    b"Obj\x01": "Avro",
+    b"\x93NUM": "a .npy array",
+}
+
+
+def open_file(location: Location, options: ReadOptions, expected: Collection[str], split: bool) -> Sheet | None:
+    """Describe a file, or return None if it is empty. Each format's reader is imported when one is met."""
+    with location.open() as file, undamaged(location):
+        magic = file.read(8)
+        packing = packing_of(magic)
+        if magic.startswith(b"PAR1") or (magic and location.name.endswith(".parquet")):
+            from .parquet import open_parquet
+
+            return open_parquet(location)
+        if packing == "zip":
+            archive = zipfile.ZipFile(file)
+            if any(name.endswith(".npy") for name in archive.namelist()):
+                from .memory import open_npz
+
+                return open_npz(location, archive)
+            packing = "xlsx" if "[Content_Types].xml" in archive.namelist() else packing
+    if magic[:4] in _UNREAD:
+        raise InputError(f"{location} is {_UNREAD[magic[:4]]}, which is not read. Save it as CSV, .xlsx or Parquet.")
+    if not magic and location.name.endswith((".parquet", ".gz", ".bz2", ".zst", ".xlsx", ".npz")):
+        raise InputError(f"{location} is cut short: it has no bytes. Copy or export it again.")
+    return _open_text(TextFile(location, packing, sheet=options.sheet), options, expected, split)
+
+
+def _open_text(file: TextFile, options: ReadOptions, expected: Collection[str], split: bool) -> Sheet | None:
+    from . import delimited, json_lines, matrix_market, netflix
+
+    head, ended = file.head()
+    if file.packing == "xlsx":
+        options = replace(options, separator=",", encoding="utf-8")
+    file = replace(file, encoding=(options.encoding or encoding_of(head, ended)).removesuffix("-sig"))
+    text = head.decode(file.encoding, "replace").removeprefix("\ufeff")
+    if "\0" in text:
+        raise InputError(f"{file.location} holds zero bytes: it is damaged, or no table, or needs --encoding.")
+    if not ended:
+        text = text[: max(text.rfind("\n"), text.rfind("\r")) + 1]
+    if text.lower().startswith("%%matrixmarket"):
+        return matrix_market.open_matrix_market(file, text)
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return json_lines.open_json_lines(file, text)
+    if entry := netflix.START.match(text):
+        return netflix.open_netflix(file, text, entry[1])
+    return delimited.open_delimited(file, text, options, expected, split)
+
+
+@dataclass(frozen=True)
+class _Partition:
+    """A piece with constant columns after its own ``width``."""
+
+    piece: Piece
+    width: int
+    constants: list[pa.Array]
+
+    @property
+    def lines(self) -> int:
+        return self.piece.lines
+
+    def batches(self, wanted: Sequence[int], skip_bad: bool) -> Iterator[Batch]:
+        for batch in self.piece.batches([k for k in wanted if k < self.width] or [0], skip_bad):
+            size = len(next(iter(batch.columns.values())))
+            columns = {k: _repeat(self.constants[k - self.width], size) for k in wanted if k >= self.width}
+            yield replace(batch, columns={k: (batch.columns | columns)[k] for k in wanted})
+
+
+def _repeat(constant: pa.Array, size: int) -> pa.Array:
+    return constant.take(from_numpy(np.zeros(size, np.int32)))
+
+
+def with_partition_columns(sheet: Sheet, location: Location, root: Location) -> Sheet:
+    """Add a column for each ``key=value`` folder between the path that the user gave and a file."""
+    fixed = re.split(r"[*?\[]", root.path)[0].rpartition("/")[0] if location.path != root.path else location.path
+    folders = location.path[len(root.path if location.path.startswith(root.path + "/") else fixed) :].split("/")[:-1]
+    pairs = {unquote(k): unquote(v) for k, _, v in (name.partition("=") for name in folders if "=" in name)}
+    pairs = {key: value for key, value in pairs.items() if key not in sheet.names}
+    if not pairs or sheet.long or not sheet.named:
+        return sheet
+    constants = []
+    for value in pairs.values():
+        text = pa.nulls(1, pa.string()) if value == "__HIVE_DEFAULT_PARTITION__" else text_array([value])
+        integers, plain = parse(text)
+        constants.append(from_numpy(integers) if plain[0] and not sheet.textual else text)
+    return replace(
+        sheet,
+        names=[*sheet.names, *pairs],
+        sample=[*sheet.sample, *(_repeat(constant, len(sheet.sample[0])) for constant in constants)],
+        pieces=[_Partition(piece, len(sheet.names), constants) for piece in sheet.pieces],
+    )

@@ -1,0 +1,162 @@
+"""Works out, from a sample, how a delimited file is written."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.text import squeeze
+from ...options import ReadOptions
+from ..names import is_index, plain, role_of
+from ..numbers import MISSING, NUMBER
+from .sheet import SAMPLE
+
+_SEPARATORS = ("::", "\t", ";", "|", ",", " ")
+_TITLE_LINES = 25
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """The data starts after ``skip`` lines, and each record has one field for each of ``names``."""
+
+    separator: str
+    skip: int
+    names: list[str]
+    named: bool
+
+
+def delimiter(separator: str) -> str:
+    """Return the one character that ``tidy`` leaves between fields."""
+    return "\x1f" if separator == "::" else separator
+
+
+def tidy(data: bytes, separator: str) -> bytes:
+    """Leave one character between fields, and no blanks around them."""
+    if separator == "::":
+        data = data.replace(b"::", b"\x1f")
+    if b" " not in data and (separator == "\t" or b"\t" not in data):
+        return data
+    out = np.empty(len(data), np.uint8)
+    return out[: squeeze(np.frombuffer(data, np.uint8), ord(delimiter(separator)), out)].tobytes()
+
+
+def _records(text: str, separator: str) -> list[tuple[int, list[str]]]:
+    """Return the first records that hold anything, each with the number of lines before it."""
+    reader = csv.reader(
+        io.StringIO(tidy(text.encode(), separator).decode(), newline=""), delimiter=delimiter(separator)
+    )
+    records, before = [], 0
+    try:
+        for fields in reader:
+            if any(fields):
+                records.append((before, fields))
+            before = reader.line_num
+            if len(records) == SAMPLE:
+                break
+    except csv.Error:
+        pass  # A field beyond the module's limit ends the sample.
+    return records
+
+
+def _width(records: list[tuple[int, list[str]]]) -> tuple[int, float]:
+    """Return the commonest number of fields above 1, and its share of the records."""
+    widths = Counter(len(fields) for _, fields in records if len(fields) > 1)
+    width, count = widths.most_common(1)[0] if widths else (1, 0)
+    return width, count / max(len(records), 1)
+
+
+def _separator(text: str) -> str:
+    tried = {separator: _records(text, separator) for separator in _SEPARATORS if separator in text}
+    for separator, records in tried.items():
+        if separator != " " and any(_knows(fields, ()) for _, fields in records[:_TITLE_LINES]):
+            return separator
+    widths = {separator: _width(records) for separator, records in tried.items()}
+    best = max((share for _, share in widths.values()), default=0)
+    close = [separator for separator, (_, share) in widths.items() if share > max(best - 0.15, 0)]
+    if " " in close and widths[" "][1] < best:
+        close.remove(" ")
+    return max(close, key=lambda separator: widths[separator][0] >= 3, default=",")
+
+
+def _number(cell: str) -> bool:
+    return bool(re.match(NUMBER, cell.replace(",", ".")))
+
+
+def _knows(fields: list[str], expected: Collection[str]) -> bool:
+    """Whether a record has at least two names that columns are known by."""
+    short = [name for name in fields if len(name) < 40]
+    return len({role_of(name)[0] for name in short} - {None}) > 1 or len({*map(plain, short)} & {*expected}) > 1
+
+
+def _is_header(first: list[str], rest: list[list[str]]) -> bool:
+    width = len(first)
+    numbers = [_number(cell) for cell in first]
+    if first == [str(k) for k in range(width)]:  # As pandas numbers columns, or else a first entry.
+        return width > 3 or all("." in fields[-1] for fields in rest)
+    if all(numbers[1:]) and not numbers[0] and width > 2:
+        counts_up = all(cell.isdigit() for cell in first[1:]) and all(
+            float(a) < float(b) for a, b in itertools.pairwise(first[1:])
+        )
+        labelled = is_index(first[0]) or role_of(first[0])[0] == "row" or plain(first[0]) == "id"
+        return (labelled and (counts_up or bool(first[0]))) or (counts_up and width > 4)
+    if any(numbers) and width <= 4:
+        return False
+    if not rest:
+        return True
+    for k, name in enumerate(first):
+        cells = [fields[k] for fields in rest[:50] if k < len(fields) and not re.match(MISSING, fields[k])]
+        if not numbers[k] and not re.match(MISSING, name) and 2 * sum(map(_number, cells)) > len(cells):
+            return True
+    return False
+
+
+def sniff(text: str, label: str, options: ReadOptions, expected: Collection[str]) -> Dialect | None:
+    """Return the dialect of a sample of whole lines, or None if it is empty. ``expected`` are likely column names."""
+    separator = options.separator or _separator(text)
+    records = _records(text, separator)
+    if not records:
+        return None
+    known = {plain(name) for name in expected if not name.isdigit()} - {""}
+    heads = [k for k, (_, fields) in enumerate(records[:_TITLE_LINES]) if _knows(fields, known)]
+    heads = [k for k in heads if not any(sum(map(_number, fields)) > 1 for _, fields in records[:k])]
+    width, share = _width(records[heads[0] + 1 :] if heads else records)
+    if heads and options.header != "no":
+        first, named = heads[0], True
+    else:
+        first = next((k for k, (_, fields) in enumerate(records) if not _is_title(fields, width)), 0)
+        fields, rest = records[first][1], [fields for _, fields in records[first + 1 :]]
+        shifted = [row[-len(fields) :] if row[-1] else row for row in rest]
+        named = _is_header(fields, shifted) if options.header == "auto" else options.header == "yes"
+    before, names = records[first]
+    if max(width, len(names)) < 2:
+        raise InputError(f"{label} line {before + 1} has one column. Name the separator with --separator.")
+    if not named:
+        return Dialect(separator, before, [str(k + 1) for k in range(width)], False)
+    rows = [fields for _, fields in records[first + 1 :] if len(fields) == width]
+    if len(names) == width - 1 and share > 0.8 and rows:
+        # Either every line ends in a separator, or the header leaves out the row labels, as R's does.
+        if not any(fields[-1] for fields in rows):
+            names = [*names, ""]
+        elif len({fields[0] for fields in rows}) == len(rows) and _labels(rows, bool(heads)):
+            names = ["", *names]
+    while len(names) > width > 1 and not names[-1]:
+        names = names[:-1]
+    header_lines = 1 + sum(len(re.findall(r"\r\n|\r|\n", name)) for name in names)
+    return Dialect(separator, before + header_lines, names, True)
+
+
+def _is_title(fields: list[str], width: int) -> bool:
+    if _number(fields[0]):
+        return False
+    return fields[0].startswith("#") or len(fields) not in (width - 1, width) or sum(map(bool, fields)) < 2
+
+
+def _labels(rows: list[list[str]], long: bool) -> bool:
+    """Whether an unnamed first field holds row labels. Under the usual names, it could be a decimal comma's doing."""
+    return not long or (len(rows) > 2 and not all(re.fullmatch(r"0|5|[27]5", fields[-1]) for fields in rows))

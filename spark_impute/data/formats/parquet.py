@@ -1,0 +1,60 @@
+"""Parquet, a few row groups to a piece."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...errors import InputError
+from ...files import Location
+from ..arrays import is_text
+from .sheet import BATCH, SAMPLE, Batch, Sheet, numbered
+from .streams import undamaged
+
+
+@dataclass(frozen=True)
+class ParquetPiece:
+    """Row groups, the first of which starts at row ``first``."""
+
+    location: Location
+    schema: pa.Schema
+    groups: list[int]
+    first: int
+    lines: int
+
+    def batches(self, wanted: Sequence[int], skip_bad: bool) -> Iterator[Batch]:
+        names, first = [self.schema.names[k] for k in wanted], self.first
+        text = [name for name in names if is_text(self.schema.field(name).type)]
+        with self.location.open() as raw, undamaged(self.location, UnicodeError):
+            file = pq.ParquetFile(raw, read_dictionary=text, page_checksum_verification=True, pre_buffer=False)
+            for batch in file.iter_batches(max(4 * BATCH // max(len(names), 4), 1), self.groups, names, False):
+                batch.validate(full=bool(text))
+                yield Batch(
+                    {k: batch[name] for k, name in zip(wanted, names, strict=True)}, numbered(str(self.location), first)
+                )
+                first += len(batch)
+        if first != self.first + self.lines:
+            raise InputError(f"{self.location} is damaged: it has fewer rows than its footer says. Copy it again.")
+
+
+def open_parquet(location: Location) -> Sheet:
+    """Describe a file from its footer and first rows."""
+    with location.open() as raw, undamaged(location, UnicodeError):
+        file = pq.ParquetFile(raw, buffer_size=1 << 16, pre_buffer=False)
+        schema = file.schema_arrow.remove_metadata()
+        sizes = [file.metadata.row_group(k).num_rows for k in range(file.num_row_groups)]
+        sample = next(file.iter_batches(SAMPLE, use_threads=False), None) if sum(sizes) else None
+        if sample is not None:
+            sample.validate(full=True)
+        names = schema.names
+    if len(set(names)) < len(names):
+        raise InputError(f"{location} has two columns of the same name. Rename one.")
+    pieces, groups, first, lines = [], [], 0, 0
+    for group, size in enumerate(sizes):
+        groups, lines = [*groups, group], lines + size
+        if lines * max(len(names), 4) >= 3 * BATCH or group == len(sizes) - 1:
+            pieces.append(ParquetPiece(location, schema, groups, first, lines))
+            groups, first, lines = [], first + lines, 0
+    cells = sample.columns if sample is not None else [pa.nulls(0, kind) for kind in schema.types]
+    return Sheet(str(location), names, cells, pieces)

@@ -1,0 +1,77 @@
+"""What every format is turned into: named columns, a sample, and pieces that can be read apart."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import pyarrow as pa
+
+from ...errors import InputError
+
+BATCH = 1 << 20
+SAMPLE = 500
+
+
+class SplitInQuotesError(InputError):
+    """A text file was cut into pieces inside a quoted field. It has to be read from its start."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some lines' cells by column position. ``place`` names where a line stands, for errors."""
+
+    columns: dict[int, pa.Array]
+    place: Callable[[int], str]
+    skipped: int = 0
+
+
+class Piece(Protocol):
+    """A part of a sheet. It is small enough to send to an executor."""
+
+    @property
+    def lines(self) -> int:
+        """About how many lines it has."""
+
+    def batches(self, wanted: Sequence[int], skip_bad: bool) -> Iterator[Batch]:
+        """Read some columns."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table whose meaning is not yet known.
+
+    ``named`` says that the names are the user's, ``textual`` that cells have no types, and ``long`` that the format
+    itself has an entry a line. ``shape`` is the size that a matrix declares, whose ids count from ``base``.
+    """
+
+    label: str
+    names: list[str]
+    sample: list[pa.Array]
+    pieces: Sequence[Piece]
+    named: bool = True
+    textual: bool = False
+    long: bool = False
+    separator: str = ","
+    shape: tuple[int, int] | None = None
+    base: int = 0
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Pieces that are read one after the other, so that their lines can be numbered."""
+
+    pieces: Sequence[Piece]
+
+    @property
+    def lines(self) -> int:
+        return sum(piece.lines for piece in self.pieces)
+
+    def batches(self, wanted: Sequence[int], skip_bad: bool) -> Iterator[Batch]:
+        for piece in self.pieces:
+            yield from piece.batches(wanted, skip_bad)
+
+
+def numbered(label: str, first: int) -> Callable[[int], str]:
+    """Name the rows of a typed table, from 1."""
+    return lambda k: f"{label} row {first + k + 1}"

@@ -1,0 +1,198 @@
+"""A text file as blocks of whole records in UTF-8, whatever its compression and encoding."""
+
+import codecs
+import contextlib
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError
+from ...files import Location
+from ...kernels.text import record_ends
+from . import excel
+from .sheet import SplitInQuotesError
+
+MAX_LINE = 16 << 20
+BLOCK = 16 << 20
+_HEAD = 1 << 16
+_MAGIC = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException, NotImplementedError)
+
+
+def packing_of(magic: bytes) -> str | None:
+    """Name the compression that a file's first bytes show."""
+    if magic[:3] == b"BZh" and magic[4:6] in (b"1A", b"\x17r"):
+        return "bz2"
+    return next((name for start, name in _MAGIC.items() if magic.startswith(start)), None)
+
+
+def count_lines(data: bytes) -> int:
+    return data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n")
+
+
+@contextlib.contextmanager
+def undamaged(place: object, *also: type[Exception]) -> Iterator[None]:
+    """Turn a reader's failure into an error that names the file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except DAMAGE + also as error:
+        cause = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
+        raise InputError(f"{place} is damaged or cut short ({cause}). Copy or export it again.") from None
+
+
+@dataclass(frozen=True)
+class Block:
+    """Whole records. They follow ``lines_before`` lines of the range that starts at byte ``start`` of a file."""
+
+    data: bytes
+    file: "TextFile"
+    start: int
+    lines_before: int
+
+    def place(self, position: int) -> str:
+        """Name the line of a byte. Earlier ranges are counted only here, when there is an error to report."""
+        before = self.lines_before + count_lines(self.data[:position])
+        with self.file.location.open() as stream:
+            for at in range(0, self.start, BLOCK):
+                # One byte of overlap keeps a line end of two bytes from counting twice.
+                overlap = stream.read_at(1, at - 1) if at else b""
+                before += count_lines(overlap + stream.read_at(min(BLOCK, self.start - at), at)) - count_lines(overlap)
+        return f"{self.file.location} line {before + 1}"
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """``encoding`` is "ascii" while nothing has shown whether the file is UTF-8 or Windows-1252."""
+
+    location: Location
+    packing: str | None
+    encoding: str = "ascii"
+    sheet: str | None = None
+
+    @contextlib.contextmanager
+    def _open(self, lines: int | None = None) -> Iterator[Any]:
+        with self.location.open() as raw, undamaged(self.location):
+            if self.packing == "xlsx":
+                yield excel.as_csv(raw, str(self.location), self.sheet, lines)
+            elif self.packing == "zip":
+                archive = zipfile.ZipFile(raw)
+                members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
+                if len(members) != 1 or members[0].flag_bits & 1:
+                    raise InputError(f"{self.location} is not an open archive of one file. Unpack it first.")
+                yield archive.open(members[0])
+            elif self.packing == "xz":
+                with lzma.open(raw) as stream:
+                    yield stream
+            else:
+                yield pa.CompressedInputStream(raw, self.packing) if self.packing else raw
+
+    def head(self) -> tuple[bytes, bool]:
+        """Return the first bytes, with some whole lines, and whether they are all."""
+        with self._open(lines=2000) as stream:
+            data = stream.read(_HEAD)
+            ended = len(data) < _HEAD
+            while not ended and count_lines(data) < 30 and len(data) <= MAX_LINE:
+                more = stream.read(len(data))
+                data, ended = data + more, len(more) < len(data)
+        if len(data) > MAX_LINE and not count_lines(data[:MAX_LINE]):
+            raise InputError(f"{self.location} line 1 is longer than {MAX_LINE >> 20} MB. Is this a text table?")
+        return data, ended
+
+    def ranges(self, head: bytes) -> list[tuple[int, int | None]]:
+        """Cut the file into ranges that can be read apart, where its form allows that."""
+        if self.packing or not self._bytewise or b"\n" not in head:
+            return [(0, None)]
+        starts = list(range(0, self.location.info().size, BLOCK))
+        return list(zip(starts, [*starts[1:], None], strict=True))
+
+    @property
+    def _bytewise(self) -> bool:
+        return self.encoding in ("ascii", "utf-8") or self.encoding.startswith(("cp125", "iso8859"))
+
+    def blocks(self, start: int = 0, end: int | None = None, separator: bytes | None = None) -> Iterator[Block]:
+        """Yield the lines that begin in a range. With a ``separator``, quoted line breaks stay inside their block."""
+        with self._open() as stream:
+            start, stop = (self._line_start(stream, at) if at else at for at in (start, end))
+            if not self.packing:
+                stream.seek(start)
+            lines, rest = 0, b""
+            for more, last in self._reads(stream, None if stop is None else stop - start):
+                data = rest + more
+                cut, quoted = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1, False
+                if separator and b'"' in data:
+                    cut, quoted = record_ends(np.frombuffer(data, np.uint8), separator[0], np.empty(0, np.int64))
+                if quoted and last and stop is not None:
+                    raise SplitInQuotesError
+                if (quoted and last) or len(data) - cut > MAX_LINE:
+                    cause = "opens a quote that never closes" if quoted else f"is longer than {MAX_LINE >> 20} MB"
+                    raise InputError(f"{Block(data, self, start, lines).place(cut)} {cause}. Is the file whole?")
+                if not last and data[cut - 1 : cut] == b"\r":
+                    cut -= 1  # Its line feed may come with the next read.
+                data, rest = (data, b"") if last else (data[:cut], data[cut:])
+                block = Block(data, self, start, lines)
+                yield Block(self._utf8(block), self, start, lines)
+                lines += 0 if last else count_lines(data)
+
+    def _line_start(self, stream: Any, at: int) -> int:
+        for position in range(at, at + MAX_LINE, _HEAD):
+            ahead = stream.read_at(_HEAD, position)
+            if b"\n" in ahead or len(ahead) < _HEAD:
+                return position + (ahead.find(b"\n") + 1 or len(ahead))
+        raise SplitInQuotesError
+
+    def _reads(self, stream: Any, size: int | None) -> Iterator[tuple[bytes, bool]]:
+        if size is not None:
+            yield stream.read(size), True
+            return
+        decoder = None if self._bytewise else codecs.getincrementaldecoder(self.encoding)()
+        data = stream.read(BLOCK)
+        while True:
+            ahead = stream.read(BLOCK) if len(data) == BLOCK else b""
+            try:
+                yield decoder.decode(data, not ahead).encode() if decoder else data, not ahead
+            except UnicodeError:
+                raise InputError(f"{self.location} is cut short or not {self.encoding}. See --encoding.") from None
+            if not (data := ahead):
+                return
+
+    def _utf8(self, block: Block) -> bytes:
+        data = block.data
+        if (at := data.find(b"\0")) >= 0:
+            raise InputError(f"{block.place(at)} holds a zero byte: the file is damaged, or needs --encoding.")
+        if data.isascii():
+            return data
+        position = 0
+        for encoding in {"ascii": ["utf-8", "cp1252"]}.get(
+            self.encoding, [self.encoding if self._bytewise else "utf-8"]
+        ):
+            try:
+                return data.decode(encoding).removeprefix("\ufeff").encode()
+            except UnicodeDecodeError as error:
+                position = error.start
+        raise InputError(f"{block.place(position)} is not {encoding} text. Name its encoding with --encoding.")
+
+
+def encoding_of(head: bytes, ended: bool) -> str:
+    """Work out a file's encoding from its first bytes."""
+    for name, marks in _MARKS.items():
+        if head.startswith(marks):
+            return name
+    even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
+    if max(even, odd) > len(head[:200]) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if head.isascii():
+        return "ascii"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head, ended)
+    except UnicodeDecodeError:
+        return "utf-8" if head.startswith(codecs.BOM_UTF8) else "cp1252"
+    return "utf-8"

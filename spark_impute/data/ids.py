@@ -1,0 +1,188 @@
+"""Ids, and their line numbers. The integer 7 and the text ``7`` are one id; ``007`` is another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError
+from ..kernels import hashing, sorting
+from ..kernels.text import parse_integers
+from ..matrix.blocks import COLUMNS
+from .arrays import compute, from_numpy, is_text, is_valid, string_buffers, substitute, to_numpy, whole
+
+_DENSE = 4  # Integer ids get a direct table when it has at most this many slots for each of them.
+_SMALL_TABLE = 1 << 20
+
+
+def parse(text: pa.Array, decimals: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return the integer in each string, and mark the strings that are one. ``decimals`` lets ``7.0`` count."""
+    integers, plain = np.empty(len(text), np.int64), np.empty(len(text), bool)
+    parse_integers(*string_buffers(text), integers, plain)
+    if decimals and not plain.all():
+        return parse(substitute(text, r"^(-?\d{1,15})\.0$", r"\1"))
+    return integers, plain & is_valid(text)
+
+
+def clean(ids: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """Turn a column into integers or text, perhaps through a dictionary, and mark the cells that hold an id."""
+    ids = whole(ids)
+    kind = ids.type
+    if pa.types.is_dictionary(kind):
+        if is_text(kind) and not ids.dictionary.null_count:
+            return pa.DictionaryArray.from_arrays(ids.indices, ids.dictionary.cast(pa.string())), is_valid(ids)
+        return clean(ids.dictionary_decode())
+    if pa.types.is_floating(kind):
+        numbers = to_numpy(ids)
+        # Past this, a float has lost the id's last digits.
+        exact = (np.abs(numbers) <= 2.0 ** (np.finfo(numbers.dtype).nmant + 1)) & (numbers == np.round(numbers))
+        return from_numpy(np.where(exact, numbers, 0).astype(np.int64)), exact & is_valid(ids)
+    if pa.types.is_integer(kind) and not (kind == pa.uint64() and to_numpy(ids).max(initial=0) >= 2**63):
+        return ids if kind in (pa.int32(), pa.int64()) else ids.cast(pa.int64()), is_valid(ids)
+    try:
+        text = ids.cast(pa.string())
+    except pa.ArrowException:
+        raise InputError(f"Ids must be text or integers, not {kind}.") from None
+    if pa.types.is_decimal(kind):
+        text = substitute(text, r"\.0*$", "")
+        integers, plain = parse(text)
+        return from_numpy(integers) if plain.all() else text, is_valid(text)
+    return text, is_valid(text)
+
+
+def from_python(ids: Any) -> pa.Array:
+    """Turn one id, or a sequence or array of them, into a column."""
+    if isinstance(ids, pa.Array | pa.ChunkedArray):
+        return whole(ids)
+    if isinstance(ids, str | bytes) or not hasattr(ids, "__iter__") or getattr(ids, "ndim", 1) == 0:
+        ids = [ids.item() if isinstance(ids, np.ndarray) else ids]
+    if getattr(ids, "ndim", 1) != 1:
+        raise InputError(f"Ids must be a flat sequence, not an array of shape {ids.shape}.")
+    if isinstance(ids, np.ndarray) and ids.dtype.kind in "iuf" and ids.dtype.isnative:
+        return from_numpy(ids)
+    ids = ids if hasattr(ids, "dtype") else list(ids)
+    try:
+        return whole(pa.array(ids, from_pandas=True))
+    except (pa.ArrowException, OverflowError, TypeError):
+        return pa.array([None if id_ is None else str(id_) for id_ in ids], pa.string())
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Ids, with the number of entries of each."""
+
+    ids: pa.Array
+    counts: np.ndarray
+
+
+def encode(ids: pa.Array) -> tuple[Tally, np.ndarray]:
+    """Number the distinct ids of a clean column with no nulls. Return them, and each cell's number."""
+    if pa.types.is_integer(ids.type) and len(ids):
+        numbers = to_numpy(ids)
+        lowest = int(numbers.min())
+        span = int(numbers.max()) - lowest + 1
+        if span <= max(_DENSE * len(ids), _SMALL_TABLE):
+            return _compact(numbers, lowest, span, lambda used: from_numpy(used + lowest))
+    coded = ids if pa.types.is_dictionary(ids.type) else ids.dictionary_encode()
+    names = coded.dictionary.cast(pa.int64() if pa.types.is_integer(ids.type) else pa.string())
+    return _compact(to_numpy(coded.indices.cast(pa.int32())), 0, len(names), lambda used: names.take(from_numpy(used)))
+
+
+def _compact(keys: np.ndarray, lowest: int, span: int, name: Any) -> tuple[Tally, np.ndarray]:
+    counts, codes = np.zeros(span, np.int32), np.empty(len(keys), np.int32)
+    sorting.count_keys(keys, lowest, counts)
+    used = np.flatnonzero(counts)
+    tally = Tally(name(used), counts[used].astype(np.int64))
+    counts[used] = np.arange(len(used))
+    sorting.translate(keys, lowest, counts, codes)
+    return tally, codes
+
+
+def merge(tallies: Sequence[Tally]) -> Tally:
+    """Add tallies up. The ids are text if any tally's are."""
+    kind = pa.string() if any(is_text(tally.ids.type) for tally in tallies) else pa.int64()
+    ids = pa.concat_arrays([tally.ids if tally.ids.type == kind else tally.ids.cast(kind) for tally in tallies])
+    merged, codes = encode(ids)
+    counts = np.bincount(codes, np.concatenate([tally.counts for tally in tallies]), len(merged.ids))
+    return Tally(merged.ids, counts.astype(np.int64))
+
+
+class Vocabulary:
+    """One side's ids, sorted: as numbers if all are integers, else as text. Line i is ``ids[i]``."""
+
+    def __init__(self, ids: pa.Array) -> None:
+        self.ids = ids
+        self._integers: np.ndarray | None = None
+        if not is_text(ids.type):
+            self._integers = to_numpy(ids)
+        elif (parsed := parse(ids))[1].all():
+            self._integers = parsed[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Vocabulary, (self.ids,)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @classmethod
+    def of(cls, ids: pa.Array, typed: bool) -> "Vocabulary":
+        """Sort distinct ids. Text that is all integers stays text only if it was ``typed`` so, as a CSV's is not."""
+        if not is_text(ids.type):
+            return cls(from_numpy(np.sort(to_numpy(ids))))
+        integers, plain = parse(ids, decimals=True)
+        if not plain.all():
+            return cls(ids.take(compute("array_sort_indices", ids)))
+        numbers = from_numpy(np.unique(integers))
+        return cls(numbers.cast(pa.string()) if typed else numbers)
+
+    @cached_property
+    def _table(self) -> np.ndarray | None:
+        integers = self._integers
+        if integers is None or (span := int(integers[-1]) - int(integers[0]) + 1) > max(
+            _DENSE * len(self), _SMALL_TABLE
+        ):
+            return None
+        table = np.full(span, -1, np.int32)
+        table[integers - integers[0]] = np.arange(len(integers))
+        return table
+
+    def lookup(self, ids: pa.Array) -> np.ndarray:
+        """Return the line of each cell of a column, or −1."""
+        ids, valid = clean(ids)
+        if not valid.any():
+            return np.full(len(ids), -1, np.int32)
+        if pa.types.is_dictionary(ids.type):
+            lines = self.lookup(ids.dictionary).take(to_numpy(ids.indices), mode="clip")
+        elif self._integers is None:
+            found = compute("index_in", ids.cast(pa.string()), value_set=self.ids)
+            lines, valid = to_numpy(found).copy(), valid & is_valid(found)
+        else:
+            numbers, plain = parse(ids, decimals=True) if is_text(ids.type) else (to_numpy(ids), valid)
+            valid, lines = valid & plain, np.empty(len(ids), np.int32)
+            if self._table is not None:
+                sorting.translate(numbers, int(self._integers[0]), self._table, lines)
+            else:
+                lines[:] = np.minimum(np.searchsorted(self._integers, numbers), len(self) - 1)
+                valid &= self._integers[lines] == numbers
+        lines[~valid] = -1
+        return lines
+
+    def take(self, lines: np.ndarray) -> pa.Array:
+        return self.ids.take(from_numpy(lines))
+
+    def keys(self, side: int, seed: int = 0) -> np.ndarray:
+        """Hash each id. A cell's hash is the sum of its row's and its column's, which differ for the same id."""
+        integers = self._integers
+        if integers is None:
+            numbers, plain = parse(self.ids)
+            integers = np.empty(len(self), np.int64)
+            hashing.fold_text(*string_buffers(self.ids), integers)
+            integers[plain] = numbers[plain]
+        keys = np.empty(len(self), np.uint64)
+        hashing.hash_integers(integers.copy(), keys)
+        keys += np.uint64((2 * seed + (side == COLUMNS)) % 2**64)
+        hashing.hash_integers(keys.view(np.int64), keys)
+        return keys

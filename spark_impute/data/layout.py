@@ -1,0 +1,220 @@
+"""Decides which columns of a sheet are the row, the column, the value and the time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError, suggestion
+from ..options import ReadOptions
+from .arrays import is_text, is_valid, matches, text_array, whole
+from .formats.sheet import Sheet
+from .names import ROLES, is_index, plain, role_of
+from .numbers import is_numeric, to_numbers
+
+_NAME_THEM = "Name them with --columns ROW,COLUMN,VALUE"
+
+
+@dataclass(frozen=True)
+class Long:
+    """An entry a line. The fields are column positions."""
+
+    row: int
+    column: int
+    value: int | None = None
+    time: int | None = None
+
+    @property
+    def roles(self) -> dict[str, int]:
+        positions = self.row, self.column, self.value, self.time
+        return {role: k for role, k in zip(ROLES, positions, strict=True) if k is not None}
+
+    def describe(self, sheet: Sheet) -> str:
+        taken = (f"{role} = {_title(sheet, k)}" for role, k in self.roles.items())
+        return f"long layout, {', '.join(taken)}"
+
+
+@dataclass(frozen=True)
+class Wide:
+    """A matrix row a line. Without a ``row`` column, lines are numbered from 0."""
+
+    row: int | None
+    values: list[int]
+
+    def ids(self, sheet: Sheet) -> pa.Array:
+        return text_array([sheet.names[k] if sheet.named else str(k - (self.row == 0)) for k in self.values])
+
+    def describe(self, sheet: Sheet) -> str:
+        row = "line number from 0" if self.row is None else _title(sheet, self.row)
+        left = [_title(sheet, k) for k in sorted(set(range(len(sheet.names))) - {self.row, *self.values})]
+        span = f"{len(self.values):,} columns from {_title(sheet, self.values[0])} to {_title(sheet, self.values[-1])}"
+        ignored = f", ignoring the text in {', '.join(left[:8])}" if left else ""
+        return f"wide layout, row = {row}, column = the {span}, value = their cells{ignored}"
+
+
+def _title(sheet: Sheet, k: int) -> str:
+    return f'"{sheet.names[k]}"' if sheet.named and sheet.names[k] else f"field {k + 1}"
+
+
+def _position(sheet: Sheet, name: str) -> int:
+    for found in ([k for k, own in enumerate(sheet.names) if same(own) == same(name)] for same in (str, plain)):
+        if len(found) == 1:
+            return found[0]
+    if name.isdecimal() and 1 <= int(name) <= len(sheet.names):
+        return int(name) - 1
+    if not sheet.named:
+        raise InputError(f'{sheet.label} has no header to find "{name}" in. Give positions from 1, or --header yes.')
+    raise InputError(f'{sheet.label} has no single column "{name}". {suggestion(name, sheet.names)}')
+
+
+def choose_layout(sheet: Sheet, options: ReadOptions, needs_value: bool, expected: Sequence[str]) -> Long | Wide:
+    """Return the layout that the options give, or else the names, or else the looks of the sample.
+
+    ``expected`` are the names that a model's training data had, in the order of the roles.
+    """
+    layout: Long | Wide
+    if options.layout == "wide" and not sheet.long:
+        if options.columns and len(options.columns) > 1:
+            raise InputError("With --layout wide, --columns names the row ids' column alone.")
+        return wide_layout(sheet, options)
+    if options.columns and not sheet.shape:
+        if len(options.columns) < 2 + needs_value:
+            raise InputError(f"--columns names too few columns. {_NAME_THEM}, or add --layout wide.")
+        given = options.columns
+        if not needs_value and sheet.named:
+            given = given[:2]
+        layout = Long(*(_position(sheet, name) for name in given[: max(len(sheet.names), 2 + needs_value)]))
+        if len(set(layout.roles.values())) < len(layout.roles):
+            raise InputError(f"{sheet.label}: --columns names one column twice.")
+    else:
+        layout = _detect(sheet, options, needs_value, expected)
+    if isinstance(layout, Long) and not needs_value:
+        return Long(layout.row, layout.column)
+    return layout
+
+
+def _named_roles(sheet: Sheet, expected: Sequence[str], needs_value: bool) -> dict[str, int]:
+    if not sheet.named:
+        return {}
+    words, found = [plain(name) for name in sheet.names], {}
+    if all(words.count(plain(name)) == 1 for name in expected[:2]):
+        found = {
+            role: words.index(plain(name)) for role, name in zip(ROLES, expected, strict=False) if plain(name) in words
+        }
+    guesses = [role_of(name) if k not in found.values() else (None, 0) for k, name in enumerate(sheet.names)]
+    for role in ROLES:
+        ranked = sorted((precedence, k) for k, (own, precedence) in enumerate(guesses) if own == role)
+        best = [k for precedence, k in ranked if precedence == ranked[0][0]]
+        if role == "value" and len(best) > 1:
+            best = [k for k in best if words[k] == "rating"] or best
+        if role not in found and (len(best) == 1 or (best and role == "time")):
+            found[role] = best[0]
+        elif role not in found and best and len(found) == 2 and role == "value" and needs_value:
+            choices = " or ".join(_title(sheet, k) for k in best)
+            raise InputError(f"{sheet.label}: the value could be {choices}. {_NAME_THEM}.")
+    return found
+
+
+def _detect(sheet: Sheet, options: ReadOptions, needs_value: bool, expected: Sequence[str]) -> Long | Wide:
+    found = _named_roles(sheet, expected, needs_value)
+    needed = ROLES[: 2 + needs_value]
+    if all(role in found for role in needed):
+        return Long(**found)
+    if sheet.long:
+        raise InputError(f"{sheet.label} has no values. It can be predicted for, but not trained or tested on.")
+    free = [k for k in range(len(sheet.names)) if k not in found.values() and not _is_filler(sheet, k)]
+    recognised = len(found.keys() - {"time"}) > 1 and ("row" in found or "column" in found)
+    if not recognised and options.layout == "auto" and _is_wide(sheet, options, found, free):
+        return wide_layout(sheet, options)
+    if not recognised and "time" not in found and len(free) + len(found) == 4 and _is_time(sheet.sample[free[-1]]):
+        found["time"] = free.pop()
+    lacking = [role for role in needed if role not in found]
+    if lacking == ["value"] and len(free) > 1:
+        free = [k for k in free if is_numeric(sheet.sample[k]) and not _is_time(sheet.sample[k])]
+    # A file of pairs may carry its value too, and --layout long vouches for the usual order.
+    spare = len(free) if options.layout == "long" and not found else int(not needs_value and "value" not in found)
+    if not len(lacking) <= len(free) <= len(lacking) + spare:
+        columns = ", ".join(_title(sheet, k) for k in range(min(len(sheet.names), 12)))
+        cause = "has no" if len(free) < len(lacking) else "does not show which is the"
+        wide = "" if recognised else ", or pass --layout wide for a matrix row a line"
+        lacking = lacking[len(free) :] or lacking
+        raise InputError(f"{sheet.label} {cause} {' and '.join(lacking)} column among {columns}. {_NAME_THEM}{wide}.")
+    return Long(**found, **dict(zip(lacking, free, strict=False)))
+
+
+def _is_filler(sheet: Sheet, k: int) -> bool:
+    """Whether a column is an index, or the nothing after a last separator."""
+    if sheet.named and k == 0 and sheet.names[0] != "X":
+        return is_index(sheet.names[0]) and len(sheet.names) > 3
+    return not (sheet.named and sheet.names[k]) and _is_blank(sheet.sample[k])
+
+
+def _is_blank(sample: pa.Array) -> bool:
+    return is_text(sample.type) and len(sample) > 0 and not matches(sample.cast(pa.string()), ".").any()
+
+
+def _is_time(sample: pa.Array) -> bool:
+    if pa.types.is_temporal(sample.type):
+        return True
+    values = to_numbers(sample)[0]
+    dated = is_text(sample.type) and matches(sample.cast(pa.string()), r"^\d{1,4}[/.-]\d\d?[/.-]\d\d").any()
+    return bool(dated or 2 * np.count_nonzero(values >= 1e8) > len(values))
+
+
+def _could_be_ids(sample: pa.Array, filled: np.ndarray) -> bool:
+    """Whether nearly all the filled lines have text or a whole number here."""
+    values, text = to_numbers(sample)
+    present = is_valid(sample) & (matches(sample.cast(pa.string()), ".") if is_text(sample.type) else True)
+    if text.any() and not is_numeric(sample):
+        return True
+    return bool(
+        np.count_nonzero(filled & ~(present & (text | (values == np.round(values)))))
+        <= 0.05 * filled.sum() + (filled.sum() < 20)
+    )
+
+
+def _filled(sheet: Sheet) -> np.ndarray:
+    columns = [matches(c.cast(pa.string()), ".") if is_text(c.type) else is_valid(c) for c in sheet.sample[:50]]
+    return np.any(columns, 0)
+
+
+def _repeats(sample: pa.Array, filled: np.ndarray) -> bool:
+    cells = [cell for cell, used in zip(whole(sample).to_pylist(), filled, strict=True) if used]
+    return len(set(map(str, cells))) < len(cells)
+
+
+def _is_wide(sheet: Sheet, options: ReadOptions, found: dict[str, int], free: list[int]) -> bool:
+    columns = sorted([*free, *(k for role, k in found.items() if role != "time")])
+    filled = _filled(sheet)
+    if len(columns) < 2 or not filled.any():
+        return False
+    if not all(_could_be_ids(sheet.sample[k], filled) for k in columns[:2]):
+        return "value" not in found
+    if len(columns) <= 3 or (len(columns) == 4 and _is_time(sheet.sample[columns[3]])):
+        # Labelled lines under three columns of digits are pandas' long frame, unless the labels are names.
+        return _is_filler(sheet, 0) and not is_numeric(sheet.sample[0]) and is_numeric(sheet.sample[columns[0]])
+    numeric = [k for k in columns if is_numeric(sheet.sample[k], options.decimal)]
+    if _row_labels(sheet) is not None and not _is_filler(sheet, 0) and columns[1] in numeric or len(numeric) > 6:
+        return True
+    raise InputError(
+        f"{sheet.label} could have an entry a line or a matrix row a line. "
+        "Pass --layout wide, or name the columns with --columns ROW,COLUMN,VALUE."
+    )
+
+
+def _row_labels(sheet: Sheet) -> int | None:
+    name = sheet.names[0] if sheet.named else "1"
+    labelled = (is_index(name) and name != "X") or role_of(name)[0] == "row" or plain(name) in ("id", "key", "name")
+    first = sheet.sample[0]
+    return 0 if (labelled or not is_numeric(first)) and not _repeats(first, _filled(sheet)) else None
+
+
+def wide_layout(sheet: Sheet, options: ReadOptions) -> Wide:
+    """Take the first column as row ids if it looks like them, and every numeric one as a matrix column."""
+    row = _position(sheet, options.columns[0]) if options.columns else _row_labels(sheet)
+    others = [k for k in range(len(sheet.names)) if k != row and not _is_filler(sheet, k)]
+    values = [k for k in others if is_numeric(sheet.sample[k], options.decimal)]
+    if not values:
+        raise InputError(f"{sheet.label} has no column of numbers.")
+    return Wide(row, values)

@@ -1,0 +1,39 @@
+"""The names that people give to columns."""
+
+import re
+
+_WORDS = {
+    "row": "row|user|customer|cust|client|member|reviewer|rater|visitor|account|person|profile|reader|student|"
+    "respondent|source|src|uid|u|i",
+    "column": "col|column|item|movie|film|product|book|isbn|asin|song|track|artist|album|joke|anime|business|game|"
+    "article|recipe|place|sku|question|target|dst|iid|mid|pid|j",
+    "value": "(book|user|movie|item|star|review|my)?(rating|score)s?|value|val|stars?|"
+    "overall|rate|grade|weight|count|plays",
+    "time": "(unix|review|rating|event|unixreview)?(time|timestamp|date|datetime)(ms|s|utc)?|ts|epoch|"
+    "(created|updated|rated)(at|on)?",
+}
+ROLES = tuple(_WORDS)
+
+
+def plain(name: str) -> str:
+    """Drop case, spacing and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def role_of(name: str) -> tuple[str | None, int]:
+    """Return the role that a name suggests, and its precedence: ``movieId`` (0) comes before ``movieName`` (2)."""
+    word = plain(name)
+    for role, pattern in _WORDS.items():
+        endings = ("(id|idx|index|key|no|nr|number)", "", "name") if role in ("row", "column") else ("",)
+        for precedence, ending in enumerate(endings):
+            if re.fullmatch(f"({pattern}){ending}", word):
+                return role, precedence
+    return None, 0
+
+
+def is_index(name: str) -> bool:
+    """Whether a name is one that pandas or R give to row labels."""
+    return bool(re.fullmatch(r"|unnamed\d+|index|indexlevel0|level0|rownames?|c0", plain(name))) or name in (
+        "X",
+        "...1",
+    )

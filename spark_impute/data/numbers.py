@@ -1,0 +1,75 @@
+"""Values, as numbers or as people type them."""
+
+import numpy as np
+import pyarrow as pa
+
+from .arrays import compute, is_text, is_valid, matches, substitute, to_numpy, whole
+
+MISSING = r"(?i)^(|na|n/a|#n/a|<na>|[+-]?nan|null|none|\\N)$"
+NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
+EITHER_MARK = r"^[+-]?[1-9]\d{0,2},\d{3}$"
+_COMMA_DECIMAL = r"(?i)^[+-]?\d*,\d+(e[+-]?\d+)?$"
+_COMMA_GROUPS = r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
+_POINT_GROUPS = r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
+
+
+def _tidied(text: pa.Array) -> pa.Array:
+    text = substitute(compute("utf8_trim_whitespace", text), "^\u2212", "-")
+    grouped = matches(text, "^[+-]?[1-9]\\d{0,2}([ '\u00a0\u202f\u2019]\\d{3})+([.,]\\d*)?$")
+    return substitute(text, "[ '\u00a0\u202f\u2019]", "", grouped)
+
+
+def decimal_mark(sample: pa.Array) -> str:
+    """Return "comma" or "point" if a sample of text shows which it uses, and else "auto"."""
+    text = _tidied(sample)
+    unsure = matches(text, r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$")
+    comma = (~unsure & (matches(text, _COMMA_DECIMAL) | matches(text, _POINT_GROUPS) & matches(text, r"\."))).any()
+    point = (~unsure & (matches(text, r"^[+-]?\d*\.\d+$") | matches(text, _COMMA_GROUPS) & matches(text, ","))).any()
+    return "auto" if comma == point else "comma" if comma else "point"
+
+
+def to_numbers(column: pa.Array, decimal: str = "auto") -> tuple[np.ndarray, np.ndarray]:
+    """Return a column's numbers, with NaN for missing and unreadable cells, and mark the unreadable ones."""
+    column = whole(column)
+    kind, unreadable = column.type, np.zeros(len(column), bool)
+    if pa.types.is_dictionary(kind):
+        return to_numbers(column.dictionary_decode(), decimal)
+    if is_text(kind):
+        column, unreadable = _parse(column.cast(pa.string()), decimal)
+    elif pa.types.is_decimal(kind):
+        column = column.cast(pa.string()).cast(pa.float64())  # Arrow's direct cast can be a rounding off.
+    elif pa.types.is_null(kind) or pa.types.is_boolean(kind) or pa.types.is_integer(kind) or kind == pa.float16():
+        column = column.cast(pa.float64(), safe=False)
+    elif not pa.types.is_floating(kind):
+        return np.full(len(column), np.nan), is_valid(column)
+    values = to_numpy(column)
+    return np.where(is_valid(column), values, np.nan) if column.null_count else values, unreadable
+
+
+def _parse(text: pa.Array, decimal: str) -> tuple[pa.Array, np.ndarray]:
+    if decimal != "comma":
+        try:
+            return text.cast(pa.float64()), np.zeros(len(text), bool)
+        except pa.ArrowInvalid:
+            pass
+    # Ratings have few distinct spellings, so the patterns run on those alone.
+    coded = text.dictionary_encode()
+    words = _tidied(coded.dictionary)
+    if decimal == "comma":
+        words = substitute(substitute(words, r"\.", "", matches(words, _POINT_GROUPS)), ",", ".")
+    elif decimal == "point":
+        words = substitute(words, ",", "", matches(words, _COMMA_GROUPS))
+    else:
+        words = substitute(words, ",", ".", matches(words, _COMMA_DECIMAL) & ~matches(words, EITHER_MARK))
+    readable = matches(words, NUMBER)
+    numbers = substitute(words, "(?s)^.*$", "nan", ~readable).cast(pa.float64())
+    unreadable = np.r_[~readable & ~matches(words, MISSING), False]
+    return numbers.take(coded.indices), unreadable.take(to_numpy(coded.indices), mode="clip") & is_valid(text)
+
+
+def is_numeric(sample: pa.Array, decimal: str = "auto") -> bool:
+    """Whether a sample of a column holds mostly numbers, or nothing."""
+    values, unreadable = to_numbers(sample, decimal)
+    if is_text(sample.type):
+        unreadable = unreadable & ~matches(whole(sample).cast(pa.string()), EITHER_MARK)
+    return bool(unreadable.sum() <= np.count_nonzero(~np.isnan(values)))

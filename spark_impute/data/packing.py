@@ -1,0 +1,49 @@
+"""Lossless narrowing of arrays, which halves what is held during ingest and what Spark shuffles."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_SECOND = 1_000_000
+
+
+@dataclass(frozen=True)
+class Packed:
+    """Integers as ``base + step·data``, or floats as their leading 16 bits."""
+
+    data: np.ndarray
+    dtype: Any
+    base: int = 0
+    step: int = 1
+
+    def unpack(self) -> np.ndarray:
+        if self.dtype == np.float32 and self.data.dtype == np.uint16:
+            return np.left_shift(self.data, 16, dtype=np.uint32).view(np.float32)
+        out = self.data.astype(self.dtype, copy=False)
+        return out * self.step + self.base if self.base or self.step != 1 else out
+
+
+def pack_lines(lines: np.ndarray, first: int, count: int) -> Packed:
+    """Pack line numbers, counted from ``first``, of which there are ``count``."""
+    narrow = np.empty(len(lines), np.uint16 if count <= 1 << 16 else np.int32)
+    return Packed(np.subtract(lines, first, out=narrow, casting="unsafe"), np.int32)
+
+
+def pack_values(values: np.ndarray) -> Packed:
+    """Pack values. Ratings such as 3.5 have nothing in the second half of a float32."""
+    if values.dtype == np.float32 and not np.bitwise_or.reduce(values.view(np.uint32)) & 0xFFFF:
+        narrow = np.empty(len(values), np.uint16)
+        return Packed(np.right_shift(values.view(np.uint32), 16, out=narrow, casting="unsafe"), np.float32)
+    return Packed(values.copy(), values.dtype)
+
+
+def pack_times(times: np.ndarray) -> Packed:
+    """Pack microseconds, which are mostly whole seconds."""
+    if len(times):
+        base = int(times.min())
+        if int(times.max()) - base < _SECOND << 32:
+            seconds = (times - base) // _SECOND
+            if np.array_equal(seconds * _SECOND + base, times):
+                return Packed(seconds.astype(np.uint32), np.int64, base, _SECOND)
+    return Packed(times.copy(), np.int64)

@@ -1,0 +1,210 @@
+"""Any input, as portions that an engine can read in parallel."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from ..engines.session import context_of, is_spark_frame
+from ..errors import InputError
+from ..files import Location, expand
+from ..options import ReadOptions
+from ..progress import log
+from .arrays import is_text, whole
+from .entries import Portion
+from .escaping import unescape
+from .formats.detect import open_file, with_partition_columns
+from .formats.memory import TablePiece, open_memory
+from .formats.sheet import BATCH, Joined, Sheet, SplitInQuotesError
+from .layout import Long, Wide, choose_layout
+from .numbers import decimal_mark
+from .times import date_order
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Source:
+    """``sheet`` and ``layout`` are the first file's. For a Spark ``frame``, the one portion is a template."""
+
+    label: str
+    sheet: Sheet
+    layout: Long | Wide
+    portions: list[Portion]
+    frame: Any = None
+
+    @property
+    def size(self) -> int:
+        """About how many entries it has."""
+        return sum(portion.size for portion in self.portions)
+
+    @property
+    def role_names(self) -> list[str]:
+        """The names of the row, column, value and time columns, where it has such."""
+        named = isinstance(self.layout, Long) and self.sheet.named
+        return [self.sheet.names[k] for k in self.layout.roles.values()] if named else []  # type: ignore[union-attr]
+
+    def bundles(self, size: int, least: int) -> list[list[Portion]]:
+        """Group neighbouring portions into bundles of about ``size`` entries, and ``least`` bundles if possible."""
+        size = min(size, self.size // least)
+        bundles: list[list[Portion]] = []
+        filled = 0
+        for portion in self.portions:
+            if not bundles or filled + portion.size / 2 > size:
+                bundles.append([])
+                filled = 0
+            bundles[-1].append(portion)
+            filled += portion.size
+        return bundles
+
+    def collect(self, engine: Any, read: Callable[[list[Portion]], Any]) -> Any:
+        """Return a collection of ``read(bundle)``."""
+        if self.frame is None:
+            return engine.scatter(self.bundles(4 * BATCH, engine.slots)).derive(read)
+        return engine.from_frame(self.frame, partial(_read_frame, self.portions[0], read))
+
+
+def _read_frame(template: Portion, read: Callable[[list[Portion]], Any], batches: Iterator[Any]) -> Iterator[Any]:
+    """Yield what ``read`` makes of a partition, or its error, which a later job raises on the driver."""
+
+    def packed(gathered: list[Any]) -> Any:
+        table = pa.Table.from_batches(gathered)
+        piece = TablePiece("the DataFrame", [whole(column) for column in table.columns], 0, len(table), cells=True)
+        try:
+            return read([replace(template, piece=piece)])
+        except InputError as error:
+            return error
+
+    gathered: list[Any] = []
+    size = 0
+    for batch in batches:
+        gathered.append(batch)
+        size += len(batch) * batch.num_columns
+        if size >= 8 * BATCH:
+            yield packed(gathered)
+            gathered, size = [], 0
+    if gathered:
+        yield packed(gathered)
+
+
+def paths_in(data: Any) -> list[Any]:
+    """Return the paths that some data is, or nothing if it is data in memory."""
+    several = list(data) if isinstance(data, list | tuple) else [data]
+    return several if all(isinstance(item, str | os.PathLike) for item in several) else []
+
+
+def open_sheets(data: Any, options: ReadOptions, expected: Sequence[str] = (), split: bool = True) -> list[Sheet]:
+    """Describe each file that some paths name, or data in memory."""
+    if not (paths := paths_in(data)):
+        return [open_memory(data)]
+    sheets, seen = [], set()
+    for path in paths:
+        for location in expand(path):
+            if location.path not in seen and (
+                sheet := open_file(location, options, (*expected, *(options.columns or ())), split)
+            ):
+                sheets.append(with_partition_columns(sheet, location, Location.of(path)))
+            seen.add(location.path)
+    if not sheets:
+        raise InputError(f"{_label(data, '')} has no entries: it is empty.")
+    return sheets
+
+
+def _label(data: Any, fallback: str) -> str:
+    names = [str(Location.of(path)) for path in paths_in(data)]
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "") if names else fallback
+
+
+def portions_of(sheet: Sheet, layout: Long | Wide, options: ReadOptions) -> list[Portion]:
+    """Settle the decimal mark and the order of dates from the sample, and pair them with each piece."""
+
+    def text(positions: Sequence[int | None]) -> pa.Array | None:
+        columns = [sheet.sample[k] for k in positions if k is not None and sheet.sample]
+        strings = [column.cast(pa.string()) for column in columns if is_text(column.type)]
+        return pa.concat_arrays(strings) if strings else None
+
+    pieces, column_ids, decimal, dates = sheet.pieces, None, options.decimal, options.dates
+    if isinstance(layout, Wide):
+        column_ids = unescape(layout.ids(sheet)) if sheet.textual else layout.ids(sheet)
+        name, count = Counter(column_ids.to_pylist()).most_common(1)[0]
+        if count > 1:
+            raise InputError(f'{sheet.label} has {count} columns named "{name}". Rename all but one.')
+        pieces = [Joined(pieces)] if layout.row is None else pieces
+    elif dates == "auto" and (times := text([layout.time])) is not None:
+        dates = date_order(times)
+    if (
+        decimal == "auto"
+        and (values := text(layout.values if isinstance(layout, Wide) else [layout.value])) is not None
+    ):
+        decimal = decimal_mark(values)
+    skip = options.bad_lines == "skip"
+    return [Portion(piece, layout, sheet.names, column_ids, sheet.textual, decimal, dates, skip) for piece in pieces]
+
+
+def _frame_source(frame: Any, options: ReadOptions, needs_value: bool, expected: Sequence[str]) -> Source:
+    """Work out a DataFrame's layout from its schema, and select the columns that are used."""
+    context_of(frame)
+    names = frame.columns
+    if len(set(names)) < len(names):
+        raise InputError("The DataFrame has two columns of the same name. Rename one.")
+    kinds = [
+        pa.string()
+        if kind == "string"
+        else pa.timestamp("us")
+        if kind.startswith(("timestamp", "date"))
+        else pa.float64()
+        for _, kind in frame.dtypes
+    ]
+    sheet = Sheet("the DataFrame", names, [pa.nulls(0, kind) for kind in kinds], [TablePiece("", [], 0, 0)])
+    layout = choose_layout(sheet, options, needs_value, expected)
+    if isinstance(layout, Long):
+        used = list(layout.roles.values())
+        layout = Long(**{role: k for k, role in enumerate(layout.roles)})
+    elif layout.row is None:
+        raise InputError("A wide Spark DataFrame needs a column of row ids. Name it with columns=.")
+    else:
+        used = [layout.row, *layout.values]
+        layout = Wide(0, list(range(1, len(used))))
+    sheet = replace(sheet, names=[names[k] for k in used], sample=[sheet.sample[k] for k in used])
+    log.info("Reading the DataFrame: %s.", layout.describe(sheet))
+    selected = frame.select(*("`" + name.replace("`", "``") + "`" for name in sheet.names))
+    return Source(sheet.label, sheet, layout, portions_of(sheet, layout, options), selected)
+
+
+def open_source(
+    data: Any, options: ReadOptions, needs_value: bool = True, expected: Sequence[str] = (), split: bool = True
+) -> Source:
+    """Describe some data, and say how it is taken. ``expected`` are the column names of a model's training data."""
+    if is_spark_frame(data):
+        return _frame_source(data, options, needs_value, expected)
+    sheets = open_sheets(data, options, expected, split)
+    label = _label(data, sheets[0].label)
+    layouts, portions, said = [], [], set()
+    for sheet in sheets:
+        layout = choose_layout(sheet, options, needs_value, expected)
+        if isinstance(layout, Wide) and layout.row is None and len(sheets) > 1:
+            raise InputError(f"{sheet.label} is wide with no row ids, so it cannot be read with other files.")
+        layouts.append(layout)
+        portions += portions_of(sheet, layout, options)
+        taken = layout.describe(sheet) + (f" ({', '.join(sheet.notes)})" if sheet.notes else "")
+        if taken not in said:
+            log.info("Reading %s: %s.", sheet.label if said else label, taken)
+            said.add(taken)
+    if len({type(layout) for layout in layouts}) > 1:
+        raise InputError(f"{label} mixes long and wide files. Name only the data files, or pass --layout.")
+    if not portions and needs_value:
+        raise InputError(f"{label} has no entries.")
+    return Source(label, sheets[0], layouts[0], portions)
+
+
+def reading(work: Callable[[bool], T]) -> T:
+    """Call ``work(split=True)``, and again without splitting text files if that cut through a quoted field."""
+    try:
+        return work(True)
+    except SplitInQuotesError:
+        log.info("A quoted field holds line breaks, so each file is read from its start.")
+        return work(False)

@@ -1,0 +1,84 @@
+"""Times, as microseconds since 1970."""
+
+import numpy as np
+import pyarrow as pa
+
+from .arrays import compute, from_numpy, is_text, is_valid, matches, substitute, to_numpy, whole
+from .ids import parse
+from .numbers import MISSING, to_numbers
+
+NEVER = np.iinfo(np.int64).min
+_DAY_AND_MONTH = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b"
+_DAYS = {
+    "auto": ["%Y/%m/%d", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%b %d %Y", "%d %B %Y", "%B %d, %Y"],
+    "dmy": ["%d/%m/%y", "%d/%m/%Y"],
+    "mdy": ["%m/%d/%y", "%m/%d/%Y"],
+}
+_CLOCKS = ["", " %H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p"]
+
+
+def date_order(sample: pa.Array) -> str:
+    """Return "dmy" or "mdy" if a sample of text shows which it uses, and else "auto"."""
+    dated = matches(sample, _DAY_AND_MONTH)
+    day_first = (dated & matches(sample, r"^((1[3-9]|[23]\d)\D|\d+\.)")).any()
+    month_first = (dated & matches(sample, r"^\d+\D(1[3-9]|[23]\d)\D")).any()
+    return "auto" if day_first == month_first else "dmy" if day_first else "mdy"
+
+
+def to_times(column: pa.Array, order: str = "auto") -> tuple[np.ndarray, np.ndarray]:
+    """Return a column's times, with ``NEVER`` for missing and unreadable cells, and mark the unreadable ones."""
+    column = whole(column)
+    kind, valid = column.type, is_valid(column)
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        stamps = column.cast(pa.timestamp("us", getattr(kind, "tz", None)), safe=False)
+        return np.where(valid, to_numpy(stamps.view(pa.int64())), NEVER), np.zeros(len(column), bool)
+    if is_text(kind):
+        return _parse(column.cast(pa.string()), order)
+    if pa.types.is_signed_integer(kind) and not column.null_count:
+        return _from_epoch(to_numpy(column).astype(np.int64)), ~valid
+    numbers, unreadable = to_numbers(column)
+    usable = np.abs(numbers) < 9e18
+    times = np.where(usable, _from_epoch(np.where(usable, numbers, 0).astype(np.float64)), NEVER)
+    return times, unreadable | ~(usable | np.isnan(numbers))
+
+
+def _from_epoch(numbers: np.ndarray) -> np.ndarray:
+    """Tell seconds, milliseconds, microseconds and nanoseconds apart by their size."""
+    if not len(numbers) or max(numbers.max(), -float(numbers.min())) < 1e11:
+        return (numbers * 1_000_000).astype(np.int64, copy=False)
+    size = np.abs(numbers)
+    scaled = [numbers * 1_000_000, numbers * 1000, numbers]
+    return np.select([size < 1e11, size < 1e14, size < 1e17], scaled, numbers // 1000).astype(np.int64)
+
+
+def _parse(text: pa.Array, order: str) -> tuple[np.ndarray, np.ndarray]:
+    integers, plain = parse(text)
+    if plain.all():
+        return _from_epoch(integers), ~plain
+    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+        try:
+            return to_times(text.cast(kind))
+        except pa.ArrowInvalid:
+            continue
+    coded = text.dictionary_encode()
+    words = compute("utf8_trim_whitespace", coded.dictionary)
+    times = np.r_[to_times(from_numpy(to_numbers(words)[0]))[0], NEVER]
+    words = substitute(substitute(words, r" ?(UTC|GMT)$", "Z"), r"(\.\d{6})\d+", r"\1")
+    iso = matches(words, r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)?)?$")
+    zoned = iso & matches(words, r":\d\d.*(Z|[+-]\d\d(:?\d\d)?)$")
+    for chosen, zone in ((iso & ~zoned, None), (zoned, "UTC")):
+        try:
+            times[:-1][chosen] = to_times(words.filter(from_numpy(chosen)).cast(pa.timestamp("us", zone)))[0]
+        except pa.ArrowInvalid:
+            continue  # One of them is no real date. The formats below read the rest.
+    words = substitute(substitute(words, _DAY_AND_MONTH, r"\1/\2/\3"), r"^(\d{4})[.-](\d+)[.-](\d+)T?\s*", r"\1/\2/\3 ")
+    words = compute("utf8_trim_whitespace", words)
+    missing = np.r_[matches(words, MISSING) | matches(words, "^NaT$"), True]
+    for form in (day + clock for day in dict.fromkeys(_DAYS[order] + _DAYS["auto"]) for clock in _CLOCKS):
+        left = np.flatnonzero((times == NEVER) & ~missing)
+        if not len(left):
+            break
+        stamps = compute("strptime", words.take(from_numpy(left)), format=form, unit="s", error_is_null=True)
+        times[left] = to_times(stamps)[0]
+    codes = np.where(is_valid(text), to_numpy(coded.indices), -1)
+    return times[codes], ((times == NEVER) & ~missing)[codes]

@@ -1,0 +1,157 @@
+"""Writes tables as CSV or Parquet. An output appears whole or not at all."""
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from ..engines.base import Collection, Engine
+from ..engines.local import LocalCollection
+from ..errors import InputError
+from ..files import Location, token
+from .arrays import compute, holds_any, is_text, matches, string_buffers, substitute, text_array, whole
+from .escaping import escape
+
+_COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
+Tables = Callable[..., Iterable[pa.Table]]
+
+
+def _cells(column: pa.Array, separator: str) -> pa.Array:
+    try:
+        text = whole(column).cast(pa.string())
+    except pa.ArrowException:
+        raise InputError(
+            f"A column of type {column.type} cannot be written as text. Write to a .parquet file."
+        ) from None
+    text = escape(text) if is_text(column.type) else text
+    if not holds_any(text, f'"\r\n\t {separator}'.encode()):
+        return text
+    quoted = matches(text, f'["\r\n\\x{ord(separator):02x}]|^[ \t]|[ \t]$')
+    return substitute(substitute(text, '"', '""', quoted), "(?s)^(.+)$", r'"\1"', quoted)
+
+
+def delimited(columns: Iterable[pa.Array], separator: str) -> Any:
+    """Return lines of CSV, with quotes only where they are needed."""
+    between, end, nothing = text_array([separator, "\n", ""])
+    lines = compute(
+        "binary_join_element_wise", *(_cells(c, separator) for c in columns), between, null_handling="replace"
+    )
+    offsets, data = string_buffers(compute("binary_join_element_wise", lines, nothing, end))
+    return pa.py_buffer(data[offsets[0] : offsets[-1]])
+
+
+@dataclass(frozen=True)
+class Output:
+    """A file to write, in the format that its name shows."""
+
+    location: Location
+    separator: str | None  # None for Parquet.
+    compression: str | None = None
+
+    @classmethod
+    def of(cls, path: Any, separator: str = ",", inputs: Iterable[Any] = ()) -> "Output":
+        """Check, before any work is done, that a path can be written and is none of the inputs."""
+        location = Location.of(path)
+        location.check_writable()
+        name = location.name.lower()
+        ending = next((ending for ending in _COMPRESSIONS if name.endswith(ending)), "")
+        name = name.removesuffix(ending)
+        if location.is_folder():
+            raise InputError(f"{location} is a folder. Name a file, such as {location / 'out.csv'}.")
+        if any(Location.of(given).path == location.path for given in inputs):
+            raise InputError(f"{location} is also an input, which writing would destroy. Choose another --out.")
+        if name.endswith((".xlsx", ".xls", ".json", ".jsonl", ".npz", ".mtx", ".zip", ".xz")):
+            raise InputError(f"{location}: that format is not written. Name a .csv, .tsv or .parquet file.")
+        if name.endswith((".parquet", ".pq")):
+            return cls(location, None)
+        return cls(location, "\t" if name.endswith(".tsv") else separator, _COMPRESSIONS.get(ending))
+
+    def encode(self, table: pa.Table) -> tuple[pa.Schema, int, Any]:
+        """Do the part of writing that can run in parallel."""
+        return table.schema, len(table), delimited(table.columns, self.separator) if self.separator else table
+
+    @contextlib.contextmanager
+    def open(self, schema: pa.Schema, header: bool = True) -> Iterator[Callable[[Any], None]]:
+        """Yield a function that takes what ``encode`` gives."""
+        with self.location.create() as raw:
+            if self.separator is None:
+                import pyarrow.parquet as pq
+
+                # Dictionaries and compression gain nothing on predictions, and cost most of the time.
+                plain = [field.name for field in schema if pa.types.is_float64(field.type)]
+                rest = [name for name in schema.names if name not in plain]
+                codecs = dict.fromkeys(plain, "none") | dict.fromkeys(rest, "snappy")
+                text = [field.name for field in schema if is_text(field.type)]
+                with pq.ParquetWriter(raw, schema, use_dictionary=text, compression=codecs) as writer:
+                    yield lambda table: writer.write_table(self._conform(table, schema))
+                return
+            with pa.CompressedOutputStream(raw, self.compression) if self.compression else raw as stream:
+                if header:
+                    stream.write(delimited([text_array([name]) for name in schema.names], self.separator))
+                yield stream.write
+
+    def _conform(self, table: pa.Table, schema: pa.Schema) -> pa.Table:
+        try:
+            return table if table.schema == schema else table.cast(schema)
+        except (pa.ArrowException, ValueError) as error:
+            raise InputError(f"{self.location}: the input's column types vary ({error}). Write a .csv file.") from None
+
+    def write(self, encoded: Iterable[tuple[pa.Schema, int, Any]], empty: pa.Schema | None, header: bool = True) -> int:
+        """Write what ``encode`` gave, and return the number of lines. With nothing, write ``empty``, if given."""
+        encoded = iter(encoded)
+        first = list(itertools.islice(encoded, 1))
+        schema, lines = first[0][0] if first else empty, 0
+        if schema is not None:
+            with self.open(schema, header) as write:
+                for _, size, payload in itertools.chain(first, encoded):
+                    write(payload)
+                    lines += size
+        return lines
+
+
+def _encoded(item: Any, output: Output, tables: Tables, *args: Any) -> Iterator[tuple[pa.Schema, int, Any]]:
+    return map(output.encode, tables(item, *args))
+
+
+def _write_part(item: Any, output: Output, tables: Tables, *args: Any) -> tuple[Location, int]:
+    part = Output(output.location / f"part-{token()}{token()}", output.separator)
+    return part.location, part.write(_encoded(item, part, tables, *args), None, header=False)
+
+
+def _join_parts(parts: list[tuple[Location, int]], output: Output, schema: pa.Schema) -> None:
+    import pyarrow.parquet as pq
+
+    for part, _ in parts:
+        if not part.exists():
+            raise InputError(f"{output.location} is not on a file system that all executors share. Use a URI.")
+    if output.separator is None:
+        batches = (batch for part, _ in parts for batch in pq.ParquetFile(part.open()).iter_batches(1 << 20))
+        output.write((output.encode(pa.Table.from_batches([batch])) for batch in batches), schema)
+        return
+    with output.open(schema) as write:
+        for part, _ in parts:
+            with part.open() as file:
+                while data := file.read(1 << 24):
+                    write(data)
+
+
+def write_tables(
+    engine: Engine, items: Collection, output: Output, schema: pa.Schema, tables: Tables, *args: Any
+) -> int:
+    """Write what ``tables(item, *args)`` yields for each item, in order, and return the number of lines.
+
+    On Spark each task writes a part beside the output and one task joins them, so no line passes the driver.
+    """
+    if isinstance(items, LocalCollection):
+        with contextlib.closing(items.stream(_encoded, output, tables, *args)) as encoded:
+            return output.write(encoded, schema)
+    folder = output.location.sibling(f".{output.location.name}.{token()}.parts")
+    try:
+        parts = [part for part in items.run(_write_part, Output(folder, output.separator), tables, *args) if part[1]]
+        engine.scatter([parts]).run(_join_parts, output, schema)
+    finally:
+        folder.remove()
+    return sum(lines for _, lines in parts)

@@ -1,0 +1,50 @@
+"""What an engine offers. Functions given to one must be importable, and must not change their arguments."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeVar
+
+T = TypeVar("T")
+
+
+class StateLostError(RuntimeError):
+    """Items that were derived with ``recoverable=False`` are gone."""
+
+
+class Collection(Protocol):
+    """Items that stay where the engine keeps them. They are freed when nothing refers to the collection."""
+
+    def run(self, function: Callable[..., T], *args: Any) -> list[T]:
+        """Return ``function(item, *args)`` for each item, in order."""
+
+    def fold(self, function: Callable[..., T], merge: Callable[[list[T]], T], *args: Any) -> T:
+        """Like ``run``, but merge the results near the items."""
+
+    def derive(
+        self, function: Callable[..., Any], *args: Any, consume: bool = False, recoverable: bool = True
+    ) -> "Collection":
+        """Keep ``function(item, *args)`` for each item.
+
+        ``consume`` promises that this collection is not used again. A result that is not ``recoverable`` forgets
+        where it came from, so that a long chain costs no more than its last link.
+        """
+
+    def shuffle(
+        self, split: Callable[..., list[Any]], build: Callable[..., Any], size: int, *args: Any
+    ) -> "Collection":
+        """Consume the items: ``split(item, *args)`` gives ``size`` parts, and item k is ``build(k, parts, *args)``."""
+
+
+class Engine(Protocol):
+    """A place to keep collections."""
+
+    name: str
+    slots: int
+
+    def scatter(self, items: Sequence[Any]) -> Collection:
+        """Make a collection of small items, such as descriptions of files."""
+
+    def check_result_size(self, size: int) -> None:
+        """Refuse work whose jobs would return more bytes than the engine lets through."""
+
+    def close(self) -> None:
+        """Free what the engine holds."""

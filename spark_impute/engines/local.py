@@ -1,0 +1,104 @@
+"""Threads in this process. The kernels and Arrow release the GIL."""
+
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from .base import T
+from .machine import cores
+
+
+class LocalEngine:
+    """Keeps collections in memory."""
+
+    name = "local"
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.slots = threads or cores()
+        self._pool = ThreadPoolExecutor(self.slots, thread_name_prefix="spark-impute")
+
+    def scatter(self, items: Sequence[Any]) -> "LocalCollection":
+        return LocalCollection(self, list(items))
+
+    def check_result_size(self, size: int) -> None:
+        """Results need no transport here, so any size passes."""
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def each(self, function: Callable[[int], T], count: int) -> list[T]:
+        """Call a function on the numbers below ``count``."""
+        return [function(0)] if count == 1 else list(self._pool.map(function, range(count)))
+
+    def stream(self, function: Callable[[Any], Iterable[T]], items: Iterable[Any]) -> Generator[T, None, None]:
+        """Yield what ``function`` yields for each item, in order, working a bounded way ahead."""
+        stopped, end = threading.Event(), object()
+
+        def produce(item: Any, out: queue.Queue[Any]) -> None:
+            try:
+                for result in function(item):
+                    out.put(result)
+                    if stopped.is_set():
+                        return
+            finally:
+                out.put(end)
+
+        def drain() -> Iterator[T]:
+            future, out = pending[0]
+            yield from iter(out.get, end)
+            pending.popleft()
+            future.result()
+
+        pending: deque[tuple[Any, queue.Queue[Any]]] = deque()
+        try:
+            for item in items:
+                out: queue.Queue[Any] = queue.Queue(3)
+                pending.append((self._pool.submit(produce, item, out), out))
+                if len(pending) > self.slots:
+                    yield from drain()
+            while pending:
+                yield from drain()
+        finally:
+            stopped.set()
+            for _, out in pending:
+                deque(iter(out.get, end), 0)
+
+
+class LocalCollection:
+    """A list whose items are worked on in parallel."""
+
+    def __init__(self, engine: LocalEngine, items: list[Any]) -> None:
+        self._engine, self._items = engine, items
+
+    def _apply(self, function: Callable[..., T], args: tuple[Any, ...], consume: bool) -> list[T]:
+        def call(k: int) -> T:
+            item = self._items[k]
+            if consume:
+                self._items[k] = None
+            return function(item, *args)
+
+        return self._engine.each(call, len(self._items))
+
+    def run(self, function: Callable[..., T], *args: Any) -> list[T]:
+        return self._apply(function, args, consume=False)
+
+    def stream(self, function: Callable[..., Iterable[T]], *args: Any) -> Generator[T, None, None]:
+        """Yield what ``function(item, *args)`` yields, in order and in bounded memory."""
+        return self._engine.stream(lambda item: function(item, *args), self._items)
+
+    def fold(self, function: Callable[..., T], merge: Callable[[list[T]], T], *args: Any) -> T:
+        return merge(self.run(function, *args))
+
+    def derive(
+        self, function: Callable[..., Any], *args: Any, consume: bool = False, recoverable: bool = True
+    ) -> "LocalCollection":
+        return LocalCollection(self._engine, self._apply(function, args, consume))
+
+    def shuffle(
+        self, split: Callable[..., list[Any]], build: Callable[..., Any], size: int, *args: Any
+    ) -> "LocalCollection":
+        gathered = [(k, list(parts)) for k, parts in enumerate(zip(*self._apply(split, args, True), strict=True))]
+        return LocalCollection(self._engine, gathered).derive(lambda item: build(*item, *args), consume=True)

@@ -1,0 +1,58 @@
+"""An executor's copies of its items, as files that tasks map into memory."""
+
+import contextlib
+import mmap
+import os
+import pickle
+import shutil
+import tempfile
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+_ALIGNMENT = 64
+
+
+class Scratch:
+    """One engine's folder inside the executor's own, which Spark removes when the executor ends."""
+
+    def __init__(self, name: str) -> None:
+        root = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0] or tempfile.gettempdir()
+        self._folder = Path(root, f"spark-impute-{name}")
+
+    def save(self, stage: int, key: int, item: Any) -> None:
+        """Write an item, with its arrays as they lie in memory."""
+        buffers: list[pickle.PickleBuffer] = []
+        shell = pickle.dumps(item, protocol=5, buffer_callback=buffers.append)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        draft = self._folder / f"{stage}-{key}.{os.getpid()}"
+        with draft.open("wb") as file:
+            pickle.dump((shell, [buffer.raw().nbytes for buffer in buffers]), file)
+            for buffer in buffers:
+                file.write(bytes(-file.tell() % _ALIGNMENT))
+                file.write(buffer.raw())
+        draft.replace(self._folder / f"{stage}-{key}")
+
+    def load(self, stage: int, key: int) -> Any:
+        """Map an item, or return None if it is not here whole."""
+        try:
+            with (self._folder / f"{stage}-{key}").open("rb") as file:
+                shell, sizes = pickle.load(file)
+                # A private mapping is writable, so the kernels compiled for ordinary arrays serve.
+                at, data = file.tell(), memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+        except (FileNotFoundError, EOFError, pickle.UnpicklingError):
+            return None
+        buffers = []
+        for size in sizes:
+            at += -at % _ALIGNMENT + size
+            buffers.append(data[at - size : at])
+        return pickle.loads(shell, buffers=buffers) if at == len(data) else None
+
+    def keep_only(self, stages: Collection[int]) -> None:
+        """Delete the files of all other stages."""
+        if not stages:
+            shutil.rmtree(self._folder, ignore_errors=True)
+        with contextlib.suppress(FileNotFoundError):
+            for path in list(self._folder.iterdir()):
+                if int(path.name.split("-")[0]) not in stages:
+                    path.unlink(missing_ok=True)

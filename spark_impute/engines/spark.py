@@ -1,0 +1,185 @@
+"""Collections on Spark: a small persisted RDD of handles, with the items mapped from the executors' disks.
+
+Deriving adds a link that tasks follow, not an RDD, so the lineage stays as short as it starts.
+"""
+
+import itertools
+import operator
+import pickle
+import re
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pyspark import StorageLevel
+
+from ..errors import InputError, require
+from ..files import token
+from ..progress import log
+from . import tasks
+from .base import StateLostError, T
+from .broadcasts import Broadcasts
+
+_ITEMS_PER_TASK = 8  # A task costs about 0.1 s, and holds the parts of all its items in a shuffle.
+_REBUILDS = 5
+
+
+class SparkEngine:
+    """Runs on a SparkContext, and stops it only if told that it owns it."""
+
+    name = "spark"
+
+    def __init__(self, context: Any, owned: bool = False) -> None:
+        self.context, self._owned = context, owned
+        self.slots = max(context.defaultParallelism, 1)
+        self.scratch = token()
+        self.broadcasts = Broadcasts(context)
+        self.stages: weakref.WeakSet[_Stage] = weakref.WeakSet()
+        self.handles: list[_Handles] = []
+        self.pinned: list[Any] = []
+        self._numbers = itertools.count()
+
+    def partitions(self, items: int) -> int:
+        """Return how many tasks share some items: whole rounds of the slots."""
+        return min(items, self.slots * -(-items // (self.slots * _ITEMS_PER_TASK)))
+
+    def new_stage(self, maker: Any, parent: "_Stage | None" = None, keep: Any = None) -> "_Stage":
+        stage = _Stage(next(self._numbers), maker, parent, keep)
+        self.stages.add(stage)
+        return stage
+
+    def scatter(self, items: Sequence[Any]) -> "SparkCollection":
+        rdd = self.context.parallelize(list(enumerate(items)), self.partitions(len(items)))
+        return SparkCollection(self, _Handles(self, lambda: rdd, None), None)
+
+    def from_frame(self, frame: Any, pack: Callable[[Iterator[Any]], Iterator[Any]]) -> "SparkCollection":
+        """Keep the items that ``pack`` makes from each partition's Arrow batches."""
+        require("pandas", "ml")
+
+        def to_bytes(batches: Iterator[Any]) -> Iterator[Any]:
+            import pyarrow as pa
+
+            for item in pack(batches):
+                yield pa.record_batch([pa.array([pickle.dumps(item, 5)], pa.binary())], ["item"])
+
+        def to_handles(partition: int, rows: Iterator[Any]) -> Iterator[tuple[int, Any]]:
+            return ((partition << 32 | k, pickle.loads(row[0])) for k, row in enumerate(rows))
+
+        rdd = frame.coalesce(2 * self.slots).mapInArrow(to_bytes, "item binary").rdd
+        handles = _Handles(self, lambda: rdd.mapPartitionsWithIndex(to_handles), StorageLevel.DISK_ONLY)
+        return SparkCollection(self, handles, None)
+
+    def check_result_size(self, size: int) -> None:
+        setting = self.context.getConf().get("spark.driver.maxResultSize", "1g").lower()
+        amount = re.fullmatch(r"(\d+)([kmgtp]?)b?", setting.strip())
+        if amount and 0 < int(amount[1]) << 10 * " kmgtp".index(amount[2] or " ") < size:
+            raise InputError(
+                f"A step returns {size / 1e9:.2f} GB of factors to the driver, but spark.driver.maxResultSize is "
+                f"{setting}. Start Spark with --conf spark.driver.maxResultSize=0 and a --driver-memory of at least "
+                f"{3 * size // 2**30 + 1}g, or lower --max-rank."
+            )
+
+    def close(self) -> None:
+        if self._owned:
+            self.context.stop()
+            return
+        try:
+            # The handles lead tasks to the executors that hold files.
+            for handles in self.handles:
+                if handles.has_files:
+                    handles.rdd.mapPartitions(partial(tasks.clear, self.scratch)).collect()
+                handles.rdd.unpersist()
+            self.broadcasts.close()
+        except Exception as error:  # The session may have ended, which cleans up as well.
+            log.debug("Could not clean up on Spark: %s", error)
+
+
+@dataclass(eq=False)
+class _Stage:
+    """A set of scratch files, which live as long as this object. ``keep`` holds what the maker's parcel needs."""
+
+    number: int
+    maker: Any
+    parent: "_Stage | None"
+    keep: Any
+    recoverable: bool = True
+
+    def links(self) -> list[tuple[int, Any]]:
+        return [*(self.parent.links() if self.parent else []), (self.number, self.maker)]
+
+
+class _Handles:
+    """The RDD that tasks run on, and the way to make it again."""
+
+    def __init__(self, engine: SparkEngine, make: Callable[[], Any], level: Any) -> None:
+        self._make, self._level, self.has_files = make, level, False
+        self.rdd = make().persist(level) if level else make()
+        engine.handles.append(self)
+
+    def rebuild(self) -> None:
+        self.rdd.unpersist()
+        self.rdd = self._make().persist(self._level)
+
+
+class SparkCollection:
+    """Items on the executors."""
+
+    def __init__(self, engine: SparkEngine, handles: _Handles, stage: _Stage | None) -> None:
+        self._engine, self._handles, self._stage = engine, handles, stage
+
+    def _reader(self) -> tasks.Reader:
+        return tasks.Reader(self._engine.scratch, self._stage.links() if self._stage else [])
+
+    def _job(self, function: Callable[..., Any], merge: Any, args: tuple[Any, ...]) -> list[Any]:
+        call, _owners = self._engine.broadcasts.pack((function, merge, args))
+        task = partial(tasks.run, self._reader(), call, {stage.number for stage in self._engine.stages})
+        for _ in range(_REBUILDS):
+            rdd = self._handles.rdd.mapPartitions(task)
+            many = merge and rdd.getNumPartitions() > _ITEMS_PER_TASK
+            outcomes = [rdd.treeReduce(partial(tasks.combine, call))] if many else rdd.collect()
+            errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
+            for error in errors:
+                if not isinstance(error, tasks.Miss):
+                    raise error
+            if not errors:
+                break
+            log.warning("An executor lacks a block's scratch file; rebuilding it from Spark's lineage.")
+            self._handles.rebuild()
+        else:
+            raise RuntimeError("Scratch files keep vanishing on the executors. Check the disks under spark.local.dir.")
+        if self._stage:
+            self._handles.has_files = True
+            if not self._stage.recoverable:
+                self._stage.maker, self._stage.parent, self._stage.keep = StateLostError, None, None
+        return [result for _, result in sorted(itertools.chain(*outcomes), key=operator.itemgetter(0))]
+
+    def run(self, function: Callable[..., T], *args: Any) -> list[T]:
+        return self._job(function, None, args)
+
+    def fold(self, function: Callable[..., T], merge: Callable[[list[T]], T], *args: Any) -> T:
+        return merge(self._job(function, merge, args))
+
+    def derive(
+        self, function: Callable[..., Any], *args: Any, consume: bool = False, recoverable: bool = True
+    ) -> "SparkCollection":
+        call, owners = self._engine.broadcasts.pack((function, args))
+        stage = self._engine.new_stage(call, self._stage, owners)
+        stage.recoverable = recoverable
+        return SparkCollection(self._engine, self._handles, stage)
+
+    def shuffle(
+        self, split: Callable[..., list[Any]], build: Callable[..., Any], size: int, *args: Any
+    ) -> "SparkCollection":
+        engine = self._engine
+        call, owners = engine.broadcasts.pack((split, build, args))
+        reader = self._reader()
+        # Spark may run the split again after a loss, so its broadcasts stay; the files that it read need not.
+        engine.pinned += [owners, self._stage and self._stage.keep]
+        stage = engine.new_stage(tasks.Miss)
+        parts = self._handles.rdd.mapPartitions(partial(tasks.split, reader, call))
+        gathered = parts.partitionBy(engine.partitions(size), int)
+        builder = partial(tasks.build, engine.scratch, stage.number, call)
+        handles = _Handles(engine, lambda: gathered.mapPartitions(builder), StorageLevel.MEMORY_AND_DISK)
+        return SparkCollection(engine, handles, stage)

@@ -1,0 +1,128 @@
+"""What runs inside Spark's Python workers."""
+
+import functools
+import gc
+import io
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from ..errors import InputError
+from .base import StateLostError
+from .scratch import Scratch
+
+_MERGE_EVERY = 8
+
+
+class Miss(Exception):
+    """This executor has no file for a handle."""
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A pickled value whose large parts travel as broadcasts."""
+
+    shell: Any
+    arrays: list[Any]
+
+    def open(self) -> Any:
+        arrays = self.arrays
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, index: int) -> Any:
+                return arrays[index].value
+
+        return Unpickler(io.BytesIO(self.shell if isinstance(self.shell, bytes) else self.shell.value)).load()
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Finds the item behind a handle: in the scratch folder, or else by deriving it again.
+
+    A handle is a key and either the first item itself or None. A link is a stage number and the parcel of the call
+    that makes that stage from the one before, or, for the first link, the error to raise when its file is gone.
+    """
+
+    scratch: str
+    links: list[tuple[int, Parcel | type[Exception]]]
+
+    def item(self, handle: tuple[int, Any], depth: int | None = None) -> Any:
+        key, seed = handle
+        depth = len(self.links) if depth is None else depth
+        if depth == 0:
+            return seed
+        stage, maker = self.links[depth - 1]
+        scratch = Scratch(self.scratch)
+        item = scratch.load(stage, key)
+        if item is None:
+            if not isinstance(maker, Parcel):
+                raise maker()
+            function, args = maker.open()
+            item = function(self.item(handle, depth - 1), *args)
+            scratch.save(stage, key, item)
+        return item
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    # PySpark collects garbage after every task, which takes longer than a small task once numba is loaded.
+    gc.freeze()
+    return ThreadpoolController()
+
+
+def run(reader: Reader, call: Parcel, live: set[int], handles: Iterator[tuple[int, Any]]) -> list[Any]:
+    """Return one outcome for a partition: a list of keyed results, or an error for the driver to act on."""
+    Scratch(reader.scratch).keep_only(live)
+    function, merge, args = call.open()
+    results: list[tuple[int, Any]] = []
+    try:
+        with _thread_pools().limit(limits=1):
+            for handle in handles:
+                results.append((handle[0], function(reader.item(handle), *args)))
+                if merge and len(results) > _MERGE_EVERY:
+                    results = combine(call, results, [])
+            return [combine(call, results, []) if merge else results]
+    except (InputError, Miss, StateLostError) as error:
+        for _ in handles:  # Spark discards a worker that leaves input unread.
+            pass
+        return [error]
+
+
+def combine(call: Parcel, first: Any, second: Any) -> Any:
+    """Merge two outcomes of a fold."""
+    for outcome in (first, second):
+        if isinstance(outcome, Exception):
+            return outcome
+    both = first + second
+    return [(0, call.open()[1]([result for _, result in both]))] if len(both) > 1 else both
+
+
+def split(reader: Reader, call: Parcel, handles: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
+    """Yield each item's parts under the keys of the items that they will form."""
+    function, _, args = call.open()
+    for handle in handles:
+        for key, part in enumerate(function(reader.item(handle), *args)):
+            yield key, (handle[0], part)
+
+
+def build(scratch: str, stage: int, call: Parcel, parts: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, None]]:
+    """Build a partition's items into the scratch folder, and yield their handles."""
+    _, function, args = call.open()
+    gathered: dict[int, list[Any]] = {}
+    for key, part in parts:
+        gathered.setdefault(key, []).append(part)
+    for key in sorted(gathered):
+        # Parts arrive in any order; sorting them makes a rebuilt item identical to the lost one.
+        ordered = [part for _, part in sorted(gathered.pop(key), key=lambda pair: pair[0])]
+        if Scratch(scratch).load(stage, key) is None:
+            Scratch(scratch).save(stage, key, function(key, ordered, *args))
+        yield key, None
+
+
+def clear(scratch: str, _: Iterator[Any]) -> list[Any]:
+    """Remove an engine's scratch folder."""
+    Scratch(scratch).keep_only(())
+    return []

@@ -1,0 +1,109 @@
+"""What a solver estimates. Pairs are indexed by side: ``ROWS``, then ``COLUMNS``."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .blocks import COLUMNS, ROWS
+from .dense import cross, times, unit_eigh
+
+Pair = tuple[np.ndarray, np.ndarray]
+
+
+def swapped(pair: Pair, side: int, array: np.ndarray) -> Pair:
+    """Return a pair with one side replaced."""
+    return (array, pair[COLUMNS]) if side == ROWS else (pair[ROWS], array)
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """M = A·Bᵀ. In SVD form, W^½·A = U·√d and V^½·B = V·√d for the penalty's weights, and ``values`` is d."""
+
+    factors: Pair
+    values: np.ndarray
+
+    @classmethod
+    def zero(cls, shape: tuple[int, int], dtype: Any) -> "LowRank":
+        return cls((np.zeros((shape[ROWS], 0), dtype), np.zeros((shape[COLUMNS], 0), dtype)), np.zeros(0))
+
+    @classmethod
+    def from_svd(cls, vectors: Pair, values: np.ndarray, roots: Pair) -> "LowRank":
+        """Build the SVD form from orthonormal vectors, without the zero values. ``roots`` are W^½ and V^½."""
+        keep = values > 0
+        scale = np.sqrt(values[keep]).astype(vectors[ROWS].dtype)
+        left, right = (np.compress(keep, vectors[side], 1) * scale / roots[side][:, None] for side in (ROWS, COLUMNS))
+        return cls((left, right), values[keep])
+
+    @classmethod
+    def balanced(cls, factors: Pair, roots: Pair) -> "LowRank":
+        """Bring any factors into SVD form, from two Gram matrices. Components lost in rounding are dropped."""
+        halves = []
+        for factor, root in zip(factors, roots, strict=True):
+            norms, values, vectors = unit_eigh(cross(factor, roots=root))
+            halves.append(norms[:, None] * vectors * np.sqrt(values))
+        left, values, right = np.linalg.svd(halves[ROWS].T @ halves[COLUMNS])
+        keep = values > max(1e-12, values.max(initial=0) * max(1e-11, np.finfo(factors[ROWS].dtype).eps / 10))
+        scale = values[keep] ** -0.5
+        a = times(factors[ROWS], halves[COLUMNS] @ right[keep].T * scale)
+        b = times(factors[COLUMNS], halves[ROWS] @ left[:, keep] * scale)
+        return cls((a, b), values[keep])
+
+    @property
+    def rank(self) -> int:
+        return len(self.values)
+
+    def vectors(self, side: int, roots: Pair) -> np.ndarray:
+        """Return one side's singular vectors."""
+        factor = self.factors[side]
+        return factor * roots[side][:, None] / np.sqrt(self.values).astype(factor.dtype)
+
+    def with_values(self, values: np.ndarray) -> "LowRank":
+        """Keep the vectors. A negative value flips one of its vectors, and a zero drops them."""
+        order = np.argsort(-np.abs(values), kind="stable")[: np.count_nonzero(values)]
+        ratio = np.sqrt(np.abs(values) / self.values)[order]
+        a, b = (np.take(factor, order, 1) for factor in self.factors)
+        a *= (ratio * np.sign(values[order])).astype(a.dtype)
+        b *= ratio.astype(b.dtype)
+        return LowRank((a, b), np.abs(values[order]))
+
+
+@dataclass(frozen=True)
+class Centering:
+    """x = mean + α_i + β_j + unit·τ_i·γ_j·z, where the solvers see z, whose size is near 1 for any data."""
+
+    mean: float
+    offsets: Pair
+    scales: Pair | None = None
+    unit: float = 1.0
+
+    @classmethod
+    def none(cls, shape: tuple[int, int]) -> "Centering":
+        return cls(0.0, (np.zeros(shape[ROWS]), np.zeros(shape[COLUMNS])))
+
+    def affine(self, side: int, dtype: Any) -> np.ndarray:
+        """Return one side's shifts and multipliers for the kernels."""
+        out = np.empty((len(self.offsets[side]), 2), dtype)
+        # The mean joins a side that has offsets, so that a small column beside huge ones keeps its digits.
+        carrier = COLUMNS if self.offsets[COLUMNS].any() else ROWS
+        out[:, 0] = self.offsets[side] + (self.mean if side == carrier else 0)
+        out[:, 1] = 1 / ((self.scales[side] if self.scales else 1) * (self.unit if side == ROWS else 1))
+        return out
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A low-rank matrix of standardised values, and the way back to the data's."""
+
+    low_rank: LowRank
+    centering: Centering
+
+    def with_low_rank(self, low_rank: LowRank) -> "Estimate":
+        return replace(self, low_rank=low_rank)
+
+    def with_factor(self, side: int, factor: np.ndarray) -> "Estimate":
+        """Replace one factor, which leaves the SVD form."""
+        return self.with_low_rank(replace(self.low_rank, factors=swapped(self.low_rank.factors, side, factor)))
+
+    def with_offsets(self, side: int, offsets: np.ndarray) -> "Estimate":
+        return replace(self, centering=replace(self.centering, offsets=swapped(self.centering.offsets, side, offsets)))

@@ -1,0 +1,172 @@
+"""What runs on each item of a matrix: a row block and a column block, indexed by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..kernels import hashing, moments, products, ridge
+from ..kernels.gather import padded
+from ..kernels.lanes import LANES
+from .blocks import COLUMNS, ROWS, Block, Part
+from .dense import cross
+from .estimate import Estimate, Pair
+
+Item = Sequence[Block]
+BINS_PER_OCTAVE = 16
+_SLICE = 1 << 15
+
+
+class Operand:
+    """A factor that all blocks read. It is padded for the kernels once in each process."""
+
+    def __init__(self, array: np.ndarray, dtype: Any) -> None:
+        self._array, self._dtype, self.rank = array, dtype, array.shape[1]
+        self._padded: np.ndarray | None = None
+
+    def get(self) -> np.ndarray:
+        if self._padded is None:
+            self._padded = padded(self._array, self._dtype)
+        return self._padded
+
+
+@dataclass(frozen=True)
+class View:
+    """An estimate, as one side's blocks need it."""
+
+    side: int
+    part: Part
+    own: np.ndarray
+    other: Operand
+    own_affine: np.ndarray
+    other_affine: np.ndarray
+
+    @classmethod
+    def of(cls, estimate: Estimate, side: int, part: Part, dtype: Any) -> "View":
+        factors, affine = estimate.low_rank.factors, estimate.centering.affine
+        other = Operand(factors[1 - side], dtype)
+        return cls(side, part, factors[side], other, affine(side, dtype), affine(1 - side, dtype))
+
+    def arguments(self, block: Block) -> tuple[np.ndarray, ...]:
+        """Return the leading arguments of the kernels that compute errors. The sixth is a copy of ``own``'s rows."""
+        factors = padded(self.own[block.span], block.values.dtype), self.other.get()
+        return *block.runs(self.part), block.values, *factors, self.own_affine[block.span], self.other_affine
+
+
+def residuals(item: Item, view: View) -> np.ndarray:
+    """Return the standardised residuals, with LANES zeros after them."""
+    block = item[view.side]
+    out = np.zeros(block.size(view.part) + LANES, block.values.dtype)
+    products.residuals(*view.arguments(block), out)
+    return out
+
+
+def loss(item: Item, view: View, delta: float) -> float:
+    return products.total_loss(residuals(item, view), delta)
+
+
+def _multiply(block: Block, part: Part, weights: np.ndarray, right: Operand) -> np.ndarray:
+    out = np.zeros((block.count, right.get().shape[1]), weights.dtype)
+    products.multiply(*block.runs(part), weights, right.get(), out)
+    return out[:, : right.rank]
+
+
+def product(item: Item, side: int, right: Operand) -> np.ndarray:
+    return _multiply(item[side], "all", item[side].values, right)
+
+
+def residual_product(item: Item, view: View, right: Operand, delta: float) -> np.ndarray:
+    errors = residuals(item, view)
+    if delta < np.inf:
+        np.clip(errors, -delta, delta, out=errors)
+    return _multiply(item[view.side], view.part, errors, right)
+
+
+def residual_blocks(item: Item, views: Sequence[View]) -> Item:
+    return [item[view.side].with_values(view.part, residuals(item, view)) for view in views]
+
+
+def solve_lines(
+    item: Item,
+    view: View,
+    offsets: np.ndarray,
+    roots: np.ndarray,
+    spectrum: np.ndarray,
+    kappa: float,
+    delta: float,
+    steps: int,
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return a block's improved factor rows and offsets, and its loss. ``spectrum`` is the ridge and mean squares."""
+    block = item[view.side]
+    arguments = view.arguments(block)
+    own, new_offsets = arguments[5], offsets[block.span].astype(np.float64)
+    work = padded(np.empty((3 * block.count, 0)), own.dtype, own.shape[1]).reshape(3, *own.shape)
+    penalty = np.square(roots[block.span]), *padded(spectrum, own.dtype)
+    left = ridge.solve_lines(*arguments, new_offsets, *penalty, kappa, delta, steps, work)
+    return own[:, : view.other.rank], new_offsets, left
+
+
+def line_moments(item: Item, side: int, part: Part, affines: Pair, delta: float, count: int) -> np.ndarray:
+    block = item[side]
+    out = np.zeros((block.count, count))
+    moments.line_moments(*block.runs(part), block.values, affines[side][block.span], affines[1 - side], delta, out)
+    return out
+
+
+def survey(item: Item, part: Part) -> tuple[np.ndarray, np.ndarray, tuple[float, ...]]:
+    """Return both sides' counts, and the row block's size, mean, squared deviations, least and greatest value."""
+    block = item[ROWS]
+    size, values = block.size(part), block.values[: block.pointers[-1]]
+    pivot = float(values[0]) if len(values) else 0.0
+    first, second = moments.value_sums(*block.runs(part)[1:3], block.values, pivot)
+    shift = first / max(size, 1)
+    summary = size, pivot + shift, second - first * shift, values.min(initial=np.inf), values.max(initial=-np.inf)
+    return block.line_counts(part), item[COLUMNS].line_counts(part), tuple(map(float, summary))
+
+
+def hold_out(item: Item, keys: Pair, low: float, high: float) -> Item:
+    return [item[side].holding_out(keys[side], keys[1 - side], low, high) for side in (ROWS, COLUMNS)]
+
+
+def fingerprint(item: Item, keys: Pair) -> int:
+    block = item[ROWS]
+    bits = block.values.view(f"u{block.values.itemsize}")
+    return int(hashing.fingerprint(block.lines, block.pointers, block.indices, bits, keys[ROWS][block.span], keys[1]))
+
+
+def size_histogram(item: Item, view: View) -> np.ndarray:
+    """Count the residuals by the leading bits of their size as a float32, which are a logarithmic scale."""
+    sizes = np.abs(residuals(item, view)[:-LANES]).astype(np.float32)
+    return np.bincount(sizes.view(np.uint32) >> 19, minlength=256 * BINS_PER_OCTAVE)
+
+
+def prediction_errors(
+    item: Item, view: View, clip: tuple[float, float] | None, cap: float, groups: np.ndarray, count: int
+) -> np.ndarray:
+    """Return, by each row's group: the count, Σe², Σ|e| and Σe⁴ of the clipped errors e, and the sum of the scores.
+
+    A score is the standardised error's square, or its size up to ``cap`` where that is finite.
+    """
+    rows, columns, values = item[ROWS].cells(view.part)
+    multipliers = view.own_affine[rows, 1].astype(np.float64) * view.other_affine[columns, 1]
+    errors = residuals(item, view)[:-LANES] / multipliers
+    if clip:
+        errors = values - np.clip(values - errors, *clip)
+    standard = errors * multipliers
+    scores = np.minimum(np.abs(standard), cap) if cap < np.inf else standard**2
+    terms = None, errors**2, np.abs(errors), errors**4, scores
+    return np.array([np.bincount(groups[rows], term, count) for term in terms])
+
+
+def component_equations(item: Item, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Return PᵀP and Pᵀr, where column k of P is component k on the observed cells and r is the residual."""
+    rows, columns, _ = item[ROWS].cells(view.part)
+    errors, rank = residuals(item, view)[:-LANES, None], view.other.rank
+    gram, pull = np.zeros((rank, rank)), np.zeros((rank, 1))
+    for start in range(0, len(rows), _SLICE):
+        some = slice(start, start + _SLICE)
+        components = view.own[rows[some]] * view.other.get()[columns[some], :rank]
+        gram += cross(components)
+        pull += cross(components, errors[some])
+    return gram, pull[:, 0]

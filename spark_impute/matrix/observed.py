@@ -1,0 +1,172 @@
+"""The observed matrix: the only way that algorithms reach the entries, on either engine."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..engines.base import Collection
+from . import jobs
+from .blocks import COLUMNS, ROWS, Part
+from .dense import cross, times
+from .estimate import Centering, Estimate, LowRank, Pair
+
+KAPPA = 5.0  # An offset is damped as if its line had this many more entries at the mean.
+
+
+def mean_counts(counts: Pair) -> tuple[float, float]:
+    """Return the mean number of entries in the rows, and in the columns, that have any."""
+    rows, columns = (max(int(side.sum()), 1) / max(int(np.count_nonzero(side)), 1) for side in counts)
+    return rows, columns
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Counts and moments of the entries in use, and the range of all entries."""
+
+    counts: Pair
+    entries: int
+    mean: float
+    spread: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, blocks: Collection, part: Part) -> "Survey":
+        rows, columns, summaries = zip(*blocks.run(jobs.survey, part), strict=True)
+        sizes, means, squares, lows, highs = np.array(summaries).T
+        total = max(sizes.sum(), 1)
+        pivot = means[sizes.argmax()]
+        mean = pivot + sizes @ (means - pivot) / total
+        spread = np.sqrt(max(squares.sum() + sizes @ (means - mean) ** 2, 0) / total)
+        counts = np.concatenate(rows), np.concatenate(columns)
+        return cls(counts, int(sizes.sum()), float(mean), float(spread), float(lows.min()), float(highs.max()))
+
+
+@dataclass(frozen=True)
+class ObservedMatrix:
+    """Row and column blocks, and the problem posed on them.
+
+    ``part`` says whether held-out entries count. ``centering`` is where estimates start, ``refines`` says which
+    sides' offsets the solvers go on to improve, ``theta`` weights the penalty and ``delta`` is the Huber width.
+    A line's weight is relative to ``mean_counts``, by default those of the lines that have entries.
+    """
+
+    blocks: Collection
+    survey: Survey
+    dtype: Any
+    centering: Centering
+    part: Part = "all"
+    theta: float = 0.0
+    refines: tuple[bool, bool] = (False, False)
+    delta: float = np.inf
+    mean_counts: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, blocks: Collection, dtype: Any, part: Part = "all") -> "ObservedMatrix":
+        """Pose the classic problem on raw values."""
+        survey = Survey.of(blocks, part)
+        shape = len(survey.counts[ROWS]), len(survey.counts[COLUMNS])
+        return cls(blocks, survey, np.dtype(dtype), Centering.none(shape), part)
+
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        return len(self.survey.counts[ROWS]), len(self.survey.counts[COLUMNS])
+
+    @property
+    def density(self) -> float:
+        return max(self.survey.entries, 1) / self.shape[ROWS] / self.shape[COLUMNS]
+
+    @cached_property
+    def roots(self) -> Pair:
+        """W^½ and V^½: the square roots of the lines' weights in the penalty."""
+        means = self.mean_counts or mean_counts(self.survey.counts)
+        a, b = (np.maximum(counts, 1) / mean for counts, mean in zip(self.survey.counts, means, strict=True))
+        return (a ** (self.theta / 2)).astype(self.dtype), (b ** (self.theta / 2)).astype(self.dtype)
+
+    @property
+    def safe_step(self) -> float:
+        """A gradient step on W^½·M·V^½ that cannot overshoot."""
+        return float(self.roots[ROWS].min() * self.roots[COLUMNS].min()) ** 2
+
+    def zero(self) -> Estimate:
+        """Return the estimate that has offsets alone."""
+        return Estimate(LowRank.zero(self.shape, self.dtype), self.centering)
+
+    def adopt(self, estimate: Estimate) -> Estimate:
+        """Make a starting point of an estimate from related data, such as a part of these entries."""
+        mine, theirs = self.centering, estimate.centering
+        offsets = [(theirs if self.refines[side] else mine).offsets[side] for side in (ROWS, COLUMNS)]
+        if any(self.refines):
+            side = COLUMNS if self.refines[COLUMNS] else ROWS
+            offsets[side] = offsets[side] + (theirs.mean - mine.mean) * (self.survey.counts[side] > 0)
+        a, b = (factor.astype(self.dtype, copy=False) for factor in estimate.low_rank.factors)
+        low_rank = LowRank.balanced((a, b * self.dtype.type(theirs.unit / mine.unit)), self.roots)
+        return Estimate(low_rank, replace(mine, offsets=(offsets[ROWS], offsets[COLUMNS])))
+
+    def view(self, estimate: Estimate, side: int = ROWS, part: Part | None = None) -> jobs.View:
+        """Prepare an estimate for a job on one side's blocks."""
+        return jobs.View.of(estimate, side, part or self.part, self.dtype)
+
+    def mult_by_xstar(self, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+        """Return X*·C, where X* is the standardised data filled in from A·Bᵀ."""
+        return self.residual_product(ROWS, self._estimate(a, b), c) + times(a, cross(b, c))
+
+    def mult_by_xstar_transpose(self, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+        """Return X*ᵀ·C."""
+        return self.residual_product(COLUMNS, self._estimate(a, b), c) + times(b, cross(a, c))
+
+    def _estimate(self, a: np.ndarray, b: np.ndarray) -> Estimate:
+        return Estimate(LowRank((a, b), np.ones(a.shape[1])), self.centering)
+
+    def residual_product(self, side: int, estimate: Estimate, right: np.ndarray) -> np.ndarray:
+        """Return R·C from the row blocks or Rᵀ·C from the column blocks, with R cut off at the Huber width."""
+        operand = jobs.Operand(right, self.dtype)
+        return np.concatenate(self.blocks.run(jobs.residual_product, self.view(estimate, side), operand, self.delta))
+
+    def residual_blocks(self, estimate: Estimate) -> Collection:
+        """Store R, for many products with it."""
+        return self.blocks.derive(jobs.residual_blocks, [self.view(estimate, side) for side in (ROWS, COLUMNS)])
+
+    def loss(self, estimate: Estimate) -> float:
+        """Return the loss over the entries."""
+        return sum(self.blocks.run(jobs.loss, self.view(estimate), self.delta))
+
+    def offset_penalty(self, estimate: Estimate) -> float:
+        """Return the refined offsets' part of the objective."""
+        centering = estimate.centering
+        refined = [centering.offsets[side] / centering.unit for side in (ROWS, COLUMNS) if self.refines[side]]
+        return KAPPA / 2 * sum(float(offsets @ offsets) for offsets in refined)
+
+    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, steps: int) -> tuple[Estimate, float]:
+        """Take conjugate-gradient steps on each line's ridge problem. Return the result and its squared loss."""
+        other, unit = estimate.low_rank.factors[1 - side], estimate.centering.unit
+        counts = self.survey.counts[1 - side].astype(self.dtype)
+        mean_squares = np.einsum("i,ik,ik->k", counts / max(self.survey.entries, 1), other, other)
+        problem = self.roots[side], np.array([ridge, mean_squares]), KAPPA if self.refines[side] else -1.0, self.delta
+        offsets = estimate.centering.offsets[side] / unit if self.refines[side] else np.zeros(self.shape[side], np.int8)
+        results = self.blocks.run(jobs.solve_lines, self.view(estimate, side), offsets, *problem, steps)
+        factors, new_offsets, losses = zip(*results, strict=True)
+        estimate = estimate.with_factor(side, np.concatenate(factors))
+        if self.refines[side]:
+            estimate = estimate.with_offsets(side, np.concatenate(new_offsets) * unit)
+        return estimate, sum(losses)
+
+    def refine_offsets(self, estimate: Estimate) -> tuple[Estimate, float]:
+        """Minimise over each side's offsets in turn. Return the result and its loss."""
+        for side in (ROWS, COLUMNS):
+            if self.refines[side]:
+                sums = self.residual_product(side, estimate, np.ones((self.shape[1 - side], 1), self.dtype))[:, 0]
+                counts, centering = self.survey.counts[side], estimate.centering
+                totals = sums.astype(np.float64) * centering.unit + counts * centering.offsets[side]
+                estimate = estimate.with_offsets(side, totals / (counts + KAPPA))
+        return estimate, self.loss(estimate)
+
+    def robust_spread(self, estimate: Estimate, part: Part | None = None) -> float:
+        """Estimate the standard deviation of the standardised residuals from their median size."""
+        counts = np.sum(self.blocks.run(jobs.size_histogram, self.view(estimate, ROWS, part)), 0)
+        ends, half = np.cumsum(counts), counts.sum() / 2
+        median = int(np.searchsorted(ends, half))
+        low, high = (np.array([median, median + 1], np.uint32) << 19).view(np.float32).tolist()
+        return 1.4826 * (high - (high - low) * (ends[median] - half) / counts[median]) if median and half else 0.0

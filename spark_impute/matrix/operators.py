@@ -1,0 +1,51 @@
+"""Sparse-plus-low-rank matrices, known only by their products with thin ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engines.base import Collection
+from . import jobs
+from .estimate import Estimate, Pair
+from .observed import ObservedMatrix
+
+
+@dataclass(frozen=True)
+class SparsePlusLowRank:
+    """W^½·A·Bᵀ·V^½ + step·W^−½·S·V^−½, where S is stored in blocks or is an estimate's residual."""
+
+    matrix: ObservedMatrix
+    sparse: Collection | Estimate
+    factors: Pair | None = None
+    step: float = 1.0
+
+    def product(self, side: int, right: np.ndarray) -> np.ndarray:
+        """Multiply by the matrix for ``ROWS``, and by its transpose for ``COLUMNS``."""
+        matrix = self.matrix
+        own, other = matrix.roots[side][:, None], matrix.roots[1 - side][:, None]
+        right = right.astype(matrix.dtype, copy=False)
+        scaled = right * (self.step / other)
+        if isinstance(self.sparse, Estimate):
+            out = matrix.residual_product(side, self.sparse, scaled)
+        else:
+            out = np.concatenate(self.sparse.run(jobs.product, side, jobs.Operand(scaled, matrix.dtype)))
+        out /= own
+        if self.factors:
+            out += own * (self.factors[side] @ (self.factors[1 - side].T @ (right * other)))
+        return out
+
+    def stored(self) -> "SparsePlusLowRank":
+        """Return the same matrix, prepared for many products."""
+        if not isinstance(self.sparse, Estimate):
+            return self
+        return SparsePlusLowRank(self.matrix, self.matrix.residual_blocks(self.sparse), self.factors, self.step)
+
+
+def filled(matrix: ObservedMatrix, estimate: Estimate, step: float = 1.0) -> SparsePlusLowRank:
+    """Return a gradient step from an estimate. With no weights and a step of 1, that is X*."""
+    return SparsePlusLowRank(matrix, estimate, estimate.low_rank.factors, step)
+
+
+def gradient(matrix: ObservedMatrix, estimate: Estimate) -> SparsePlusLowRank:
+    """Return W^−½·R·V^−½."""
+    return SparsePlusLowRank(matrix, estimate)

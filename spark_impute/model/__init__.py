@@ -1,0 +1,1 @@
+"""A fitted model by line numbers: predictions, rankings and new rows."""

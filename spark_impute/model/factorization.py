@@ -1,0 +1,85 @@
+"""A fitted model, in the data's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernels.products import pair_products
+from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.estimate import Centering, Estimate, LowRank, Pair
+
+
+@dataclass(frozen=True)
+class Factorization:
+    """prediction = mean + row offset + column offset + row factor · column factor, then clipped.
+
+    The factors include ``scales`` and ``unit``, which are kept to restart a solver. Line −1 is an unknown one.
+    """
+
+    mean: float
+    offsets: Pair
+    factors: Pair
+    values: np.ndarray
+    counts: Pair
+    scales: Pair | None
+    unit: float
+    clip: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, estimate: Estimate, counts: Pair, clip: tuple[float, float] | None) -> "Factorization":
+        centering, low_rank = estimate.centering, estimate.low_rank
+        a, b = (
+            np.ascontiguousarray(factor * _multiplier(centering, side).astype(factor.dtype))
+            for side, factor in enumerate(low_rank.factors)
+        )
+        values = low_rank.values * centering.unit
+        return cls(centering.mean, centering.offsets, (a, b), values, counts, centering.scales, centering.unit, clip)
+
+    def estimate(self, rows: np.ndarray, columns: np.ndarray) -> Estimate:
+        """Return some lines as a solver sees them, with zeros for unknown ones."""
+        lines = rows, columns
+        whole = Centering(self.mean, self.offsets, self.scales, self.unit)
+        a, b = (
+            gather(factor / _multiplier(whole, side).astype(factor.dtype), lines[side])
+            for side, factor in enumerate(self.factors)
+        )
+        offsets = gather(self.offsets[ROWS], rows), gather(self.offsets[COLUMNS], columns)
+        scales = None
+        if self.scales:
+            first, second = (gather(own, at, np.median(own)) for own, at in zip(self.scales, lines, strict=True))
+            scales = first, second
+        return Estimate(LowRank((a, b), self.values / self.unit), Centering(self.mean, offsets, scales, self.unit))
+
+    def known(self, side: int, lines: np.ndarray) -> np.ndarray:
+        """Mark the lines that had entries."""
+        return gather(self.counts[side], lines) > 0
+
+    def baseline(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Return the offsets' part of the predictions."""
+        return self.mean + gather(self.offsets[COLUMNS], columns) + gather(self.offsets[ROWS], rows)
+
+    def predict(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        out = np.empty(len(rows))
+        pair_products(*self.factors, rows, columns, out)
+        out += self.baseline(rows, columns)
+        return self.clipped(out)
+
+    def clipped(self, predictions: np.ndarray) -> np.ndarray:
+        return np.clip(predictions, *self.clip) if self.clip else predictions
+
+    def joined_factor(self, side: int) -> np.ndarray:
+        """Return a factor with two more columns, so that the dot product of two is the unclipped prediction."""
+        ones = np.ones(len(self.factors[side]))
+        extra = [self.offsets[ROWS], ones] if side == ROWS else [ones, self.mean + self.offsets[COLUMNS]]
+        return np.column_stack([self.factors[side], *extra])
+
+
+def gather(array: np.ndarray, lines: np.ndarray, unknown: float = 0) -> np.ndarray:
+    """Take some lines of an array, with a fixed value for line −1."""
+    out = array.take(lines, 0)
+    out[lines < 0] = unknown
+    return out
+
+
+def _multiplier(centering: Centering, side: int) -> np.ndarray:
+    return np.sqrt(centering.unit) * (centering.scales[side][:, None] if centering.scales else np.ones(1))

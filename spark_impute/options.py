@@ -1,0 +1,267 @@
+"""Every option, declared once. Flags, TOML keys and Python arguments all come from these classes."""
+
+import codecs
+import math
+import numbers
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import Field, asdict, dataclass, field, fields, replace
+from typing import Any
+
+from .errors import InputError, suggestion
+
+NONCONVEX = ("mcp", "scad", "log", "schatten")
+_SIDES = ("none", "rows", "columns", "both")
+
+
+def flag(name: str) -> str:
+    """Return an option's flag: ``lambda_`` is ``--lambda``."""
+    return "--" + name.rstrip("_").replace("_", "-")
+
+
+def _option(default: Any, metavar: str, parse: Callable[[Any], Any], text: str) -> Any:
+    return field(default=default, metadata={"metavar": metavar, "parse": parse, "help": text})
+
+
+def _choice(default: str | None, choices: tuple[str, ...], text: str) -> Any:
+    def parse(value: Any) -> str:
+        if value not in choices:
+            raise ValueError(f"one of {', '.join(choices)}")
+        return value
+
+    return _option(default, "|".join(choices), parse, text)
+
+
+def _switch(text: str) -> Any:
+    def parse(value: Any) -> bool:
+        if value not in (True, False):
+            raise ValueError("true or false")
+        return bool(value)
+
+    return _option(False, "", parse, text)
+
+
+def number(low: float, high: float = math.inf, *, above: bool = False, whole: bool = False) -> Callable[[Any], Any]:
+    """Return a parser of finite numbers in a range. It raises ValueError with what it wants."""
+    wanted = f"a {'whole ' * whole}number {'above' if above else 'from'} {low:g}"
+    wanted += f" up to {high:g}" if high < math.inf else "" if above else " up"
+
+    def parse(value: Any) -> float:
+        try:
+            parsed = float(value)
+        except (TypeError, ValueError):
+            raise ValueError(wanted) from None
+        inside = math.isfinite(parsed) and low <= parsed <= high and not (above and parsed == low)
+        if isinstance(value, bool) or not inside or (whole and parsed % 1):
+            raise ValueError(wanted)
+        return int(value if isinstance(value, numbers.Integral) else parsed) if whole else parsed
+
+    return parse
+
+
+def checked(name: str, value: Any, parse: Callable[[Any], Any]) -> Any:
+    """Parse one option's value, or say what it should be."""
+    try:
+        return parse(value)
+    except ValueError as wanted:
+        raise InputError(f"{flag(name)} must be {wanted}, not {value!r}.") from None
+
+
+def _lambda(value: Any) -> float | str:
+    try:
+        return value if value == "auto" else number(0)(value)
+    except ValueError as wanted:
+        raise ValueError(f"auto or {wanted}") from None
+
+
+def _clip(value: Any) -> str | tuple[float, float]:
+    if isinstance(value, str) and value in ("auto", "none"):
+        return value
+    try:
+        low, high = map(number(-math.inf), value.split(",") if isinstance(value, str) else value)
+        if low <= high:
+            return low, high
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("auto, none, or LO,HI with LO at most HI")
+
+
+def _columns(value: Any) -> tuple[str, ...]:
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not 1 <= len(set(names)) == len(names) <= 4:
+        raise ValueError("ROW,COLUMN,VALUE[,TIME]: different names, or positions from 1")
+    return tuple(str(name).strip() for name in names)
+
+
+def _separator(value: Any) -> str:
+    value = {"tab": "\t", "\\t": "\t", "space": " "}.get(str(value), str(value))
+    if value != "::" and (len(value.encode()) != 1 or value in '"\r\n'):
+        raise ValueError("one character, tab, space or ::")
+    return value
+
+
+def _encoding(value: Any) -> str:
+    try:
+        "".encode(str(value))
+        return codecs.lookup(str(value)).name
+    except LookupError:
+        raise ValueError("the name of a text encoding, such as utf-8 or cp1250") from None
+
+
+class _Checked:
+    def __post_init__(self: Any) -> None:
+        for option in fields(self):
+            value = getattr(self, option.name)
+            parsed = option.default if value is None else checked(option.name, value, option.metadata["parse"])
+            object.__setattr__(self, option.name, parsed)
+
+
+@dataclass(frozen=True)
+class FitOptions(_Checked):
+    """The problem and its solver. ``None`` stands for a default that depends on other options: see ``resolved``."""
+
+    lambda_: float | str = _option("auto", "auto|X", _lambda, "Strength of the penalty; auto uses held-out error.")
+    max_rank: int = _option(32, "N", number(1, whole=True), "Most components in the model.")
+    solver: str | None = _choice(None, ("als", "als-em", "svd"), "Default: als, or svd where the problem needs it.")
+    svd: str | None = _choice(None, ("randomized", "update", "lanczos"), "The svd solver's SVD. Default: update.")
+    penalty: str = _choice("nuclear", ("nuclear", "rank", *NONCONVEX), "Penalty on the singular values.")
+    gamma: float | None = _option(None, "X", number(0, above=True), "Shape of mcp, scad or log. Default: tuned.")
+    p: float | None = _option(None, "X", number(0, 1, above=True), "Power of schatten and lp. Default: tuned; lp 0.5.")
+    proximal: float = _option(0.0, "X", number(0), "Proximal weight, which shortens the svd solver's steps.")
+    loss: str = _choice("squared", ("squared", "huber", "lp"), "huber and lp resist outliers.")
+    delta: float | None = _option(None, "X", number(0, above=True), "Where huber turns linear. Default: estimated.")
+    unshrink: bool = _switch("Refit the singular values by least squares.")
+    unshrink_core: bool = _switch("Refit a full rank-by-rank core by least squares.")
+    center: str | None = _choice(None, _SIDES, "Offsets to fit. Default: both; none under --classic.")
+    scale: str = _choice("none", _SIDES, "Scales to fit.")
+    weighting: float | None = _option(
+        None, "THETA", number(0, 2), "Power of a line's count in its penalty. Default: 0.5."
+    )
+    classic: bool = _switch("The papers' problem: no weighting, clipping or centering unless asked.")
+    clip: str | tuple[float, float] | None = _option(None, "auto|none|LO,HI", _clip, "Default: auto, the range seen.")
+    dtype: str = _choice("float32", ("float32", "float64"), "Precision of values and factors.")
+    max_iter: int | None = _option(
+        None, "N", number(1, whole=True), "Most iterations of a solve. Default: 100 to 1000."
+    )
+    tol: float | None = _option(None, "X", number(0), "Stop when the objective falls by a smaller share than this.")
+    seed: int = _option(0, "N", number(0, 2**63, whole=True), "Seed of the random start and of the holdout.")
+    certify: bool = _switch("Bound the distance to the global optimum.")
+
+    def resolved(self) -> "FitOptions":
+        """Fill in the dependent defaults, and refuse a combination that makes no sense."""
+        lp = self.loss == "lp"
+        solver = self.solver or ("svd" if lp or self.svd or self.proximal or self.penalty == "rank" else "als")
+        quick = solver == "als" and not self.classic
+        options = replace(
+            self,
+            solver=solver,
+            svd=self.svd or ("update" if solver == "svd" else None),
+            p=self.p or (0.5 if lp else None),
+            center=self.center or ("none" if self.classic else "both"),
+            weighting=(0.0 if self.classic or lp else 0.5) if self.weighting is None else self.weighting,
+            clip=self.clip or ("none" if self.classic or lp else "auto"),
+            max_iter=self.max_iter or (100 if quick else 1000),
+            tol=(2e-4 if quick else 1e-6) if self.tol is None else self.tol,
+        )
+        for wrong, message in options._conflicts():
+            if wrong:
+                raise InputError(message)
+        return options
+
+    def _conflicts(self) -> list[tuple[Any, str]]:
+        penalty, solver, loss, gamma = self.penalty, self.solver, self.loss, self.gamma
+        unshrink, plain = self.unshrink or self.unshrink_core, penalty == "nuclear" and loss == "squared"
+        least_gamma = {"mcp": 1, "scad": 2}.get(penalty, 0)
+        lp = "Use --loss lp --penalty schatten --p 0.5"
+        return [
+            (self.svd and solver != "svd", f"--solver {solver} takes no --svd. Use --solver svd --svd {self.svd}."),
+            (self.proximal and (solver != "svd" or loss == "lp"), "--proximal needs --solver svd --loss squared."),
+            (loss == "lp" and penalty != "schatten", f"--loss lp does not go with --penalty {penalty}. {lp}."),
+            (loss == "lp" and solver != "svd", f"--loss lp does not run on --solver {solver}. {lp} --solver svd."),
+            (loss == "lp" and self.weighting, f"--loss lp has no weighted penalty. {lp} --weighting 0."),
+            (loss == "lp" and self.lambda_ == 0, f"--loss lp needs a λ above 0. {lp} --lambda auto."),
+            (loss == "huber" and penalty == "rank", "--penalty rank needs --loss squared. Or use --penalty mcp."),
+            (loss == "huber" and solver != "als", f"--loss huber does not run on --solver {solver}. Use --solver als."),
+            (self.delta and loss != "huber", "--delta belongs to the Huber loss. Add --loss huber."),
+            (penalty == "rank" and solver != "svd", f"--penalty rank does not run on {solver}. Use --solver svd."),
+            (penalty in NONCONVEX and solver == "als-em", f"--penalty {penalty} needs --solver als or --solver svd."),
+            (gamma and penalty not in NONCONVEX[:3], f"--penalty {penalty} has no --gamma. Use --penalty mcp."),
+            (gamma and gamma <= least_gamma, f"--penalty {penalty} needs a --gamma above {least_gamma}, such as 20."),
+            (self.p and penalty != "schatten", f"--penalty {penalty} has no --p. Use --penalty schatten."),
+            (self.unshrink and self.unshrink_core, "Use --unshrink or --unshrink-core, not both."),
+            (unshrink and not plain, "--unshrink undoes the shrinkage of --penalty nuclear --loss squared. Use those."),
+            (self.certify and not plain, "--certify needs the convex --penalty nuclear --loss squared. Use those."),
+            (self.certify and unshrink, "An unshrunk fit is no optimum to certify. Use --certify or --unshrink alone."),
+        ]
+
+
+@dataclass(frozen=True)
+class ReadOptions(_Checked):
+    """How to read the input, where its looks do not settle it."""
+
+    layout: str = _choice("auto", ("auto", "long", "wide"), "long has an entry a line; wide has a matrix row a line.")
+    columns: tuple[str, ...] | None = _option(None, "ROW,COLUMN,VALUE[,TIME]", _columns, "Names, or positions from 1.")
+    header: str = _choice("auto", ("auto", "yes", "no"), "Whether text files name their columns.")
+    separator: str | None = _option(None, "CHAR|tab|space|::", _separator, "Field separator. Default: detected.")
+    encoding: str | None = _option(None, "NAME", _encoding, "Text encoding. Default: detected.")
+    decimal: str = _choice("auto", ("auto", "point", "comma"), "The decimal mark.")
+    dates: str = _choice("auto", ("auto", "dmy", "mdy"), "How to read a date such as 01/02/2024.")
+    sheet: str | None = _option(None, "NAME", str, "The sheet of an .xlsx file. Default: the only one with data.")
+    bad_lines: str = _choice("error", ("error", "skip"), "Stop at a bad line, or count it and go on.")
+
+
+@dataclass(frozen=True)
+class RunOptions(_Checked):
+    """Where the work runs. None of these changes the result beyond rounding."""
+
+    engine: str = _choice("auto", ("auto", "local", "spark"), "Threads in this process, or Spark.")
+    master: str | None = _option(None, "URL", str, "Spark master. Default: the running session's, or local[*].")
+    threads: int | None = _option(None, "N", number(1, whole=True), "Cores to use on this machine. Default: all.")
+    blocks: int | None = _option(None, "N", number(1, 100_000, whole=True), "Blocks a side. Default: by size.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.master and self.engine == "local":
+            raise InputError("--master names a Spark cluster, which --engine local does not use. Use --engine spark.")
+
+
+GROUPS = (FitOptions, ReadOptions, RunOptions)
+
+
+def declared(*groups: type) -> dict[str, Field[Any]]:
+    """Map the names of the options in some groups to their declarations."""
+    return {option.name: option for group in groups for option in fields(group)}
+
+
+def split(given: Mapping[str, Any], *groups: type) -> list[Any]:
+    """Build one object of each group from named values."""
+    known = declared(*groups)
+    for name in given:
+        if name not in known:
+            raise InputError(f'There is no option "{name}" here. {suggestion(name, known)}')
+    return [group(**{name: given[name] for name in declared(group) if name in given}) for group in groups]
+
+
+def chosen(options: Any) -> dict[str, Any]:
+    """Return the options that differ from their defaults."""
+    return {name: value for name, value in asdict(options).items() if value != declared(type(options))[name].default}
+
+
+def parse_config(text: bytes, place: str, extra: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Read TOML whose keys are flags without their dashes. ``extra`` names other keys to allow."""
+    try:
+        table = tomllib.loads(text.decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{place} is not valid TOML: {error}.") from None
+    known = declared(*GROUPS)
+    names = {flag(name)[2:]: name for name in (*known, *extra)}
+    values = {}
+    for key, value in table.items():
+        name = names.get(flag(key)[2:])
+        if name is None:
+            raise InputError(f'{place}: there is no key "{key}". {suggestion(key, names)}')
+        try:
+            values[name] = checked(name, value, known[name].metadata["parse"]) if name in known else value
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    return values

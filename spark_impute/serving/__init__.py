@@ -1,0 +1,1 @@
+"""A model put to use on data of any size."""

@@ -1,0 +1,38 @@
+"""The entries that a model does not believe."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ..data.arrays import from_numpy
+from ..data.entries import Portion
+from ..matrix.blocks import COLUMNS, ROWS
+from ..model.factorization import gather
+from ..store.fitted import Fitted
+
+SPREADS = 4.0
+
+
+def outlier_schema(fitted: Fitted) -> pa.Schema:
+    numbers = [(name, pa.float64()) for name in ("value", "prediction", "residual")]
+    return pa.schema([("row", fitted.ids[ROWS].ids.type), ("column", fitted.ids[COLUMNS].ids.type), *numbers])
+
+
+def outliers(bundle: list[Portion], fitted: Fitted, limit: float, scaled: bool) -> Iterator[pa.Table]:
+    """Yield the known cells whose residual passes ``limit``, times their lines' scales if ``scaled``."""
+    model = fitted.model
+    for portion in bundle:
+        for entries in portion.entries():
+            rows, columns = fitted.lines(entries.rows, entries.columns)
+            predictions = model.predict(rows, columns)
+            residuals = entries.values - predictions
+            scales = (
+                gather(model.scales[ROWS], rows) * gather(model.scales[COLUMNS], columns)
+                if scaled and model.scales
+                else 1
+            )
+            far = (np.abs(residuals) > limit * scales) & (np.minimum(rows, columns) >= 0)
+            ids = fitted.ids[ROWS].take(rows[far]), fitted.ids[COLUMNS].take(columns[far])
+            numbers = (from_numpy(array[far]) for array in (entries.values, predictions, residuals))
+            yield pa.Table.from_arrays([*ids, *numbers], schema=outlier_schema(fitted))

@@ -1,0 +1,36 @@
+"""The last step of softImpute-ALS, which sets to zero the components that ALS only lets fade."""
+
+import numpy as np
+
+from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.dense import orthonormal
+from ..matrix.estimate import LowRank
+from ..matrix.observed import ObservedMatrix
+from ..matrix.operators import filled, gradient
+from ..matrix.svd import within
+from .iterate import Iterate, objective
+from .penalties import Penalty
+
+
+def reveal_rank(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iterate:
+    """Threshold the SVD of X*·V, then drop the components that still cost more than they explain."""
+    estimate, step = last.estimate, matrix.safe_step
+    if estimate.low_rank.rank == 0:
+        return last
+    basis = orthonormal(estimate.low_rank.vectors(COLUMNS, matrix.roots))
+    spectrum = within(filled(matrix, estimate, step), COLUMNS, basis)
+    values = penalty.threshold(spectrum.values, step)
+    estimate = estimate.with_low_rank(LowRank.from_svd(spectrum.vectors, values, matrix.roots))
+    best = min(Iterate(estimate, objective(matrix, estimate, penalty)), last, key=lambda iterate: iterate.objective)
+
+    # That step is as short as if every cell were observed, so on sparse data it leaves most fading components.
+    low_rank = best.estimate.low_rank
+    left, right = (low_rank.vectors(side, matrix.roots) for side in (ROWS, COLUMNS))
+    pulls = np.einsum("ik,ik->k", left, gradient(matrix, best.estimate).product(ROWS, right))
+    squares = [counts @ factor**2 for counts, factor in zip(matrix.survey.counts, low_rank.factors, strict=True)]
+    explained = pulls * low_rank.values + squares[ROWS] * squares[COLUMNS] / max(matrix.survey.entries, 1) / 2
+    fading = explained < [penalty.total(value[None]) for value in low_rank.values]
+    if not fading.any():
+        return best
+    estimate = best.estimate.with_low_rank(low_rank.with_values(np.where(fading, 0, low_rank.values)))
+    return min(Iterate(estimate, objective(matrix, estimate, penalty)), best, key=lambda iterate: iterate.objective)

@@ -1,0 +1,52 @@
+"""Undoing the nuclear norm's shrinkage by least squares, with the singular vectors kept."""
+
+import numpy as np
+
+from ..matrix import jobs
+from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.dense import cross, times
+from ..matrix.estimate import Estimate, LowRank
+from ..matrix.observed import ObservedMatrix
+
+_CORE_STEPS = 50
+
+
+def unshrink(matrix: ObservedMatrix, estimate: Estimate) -> Estimate:
+    """Refit the singular values."""
+    low_rank = estimate.low_rank
+    if low_rank.rank == 0:
+        return estimate
+    gram, pull = map(sum, zip(*matrix.blocks.run(jobs.component_equations, matrix.view(estimate)), strict=True))
+    values = low_rank.values
+    change = np.linalg.lstsq(gram / values / values[:, None], pull / values, rcond=1e-10)[0]
+    return estimate.with_low_rank(low_rank.with_values(values + change))
+
+
+def unshrink_core(matrix: ObservedMatrix, estimate: Estimate) -> Estimate:
+    """Refit a full core between the singular vectors, by conjugate gradients."""
+    low_rank = estimate.low_rank
+    left, right = (factor / np.sqrt(low_rank.values).astype(matrix.dtype) for factor in low_rank.factors)
+
+    def with_core(core: np.ndarray) -> Estimate:
+        return estimate.with_low_rank(LowRank((left, times(right, core.T)), low_rank.values))
+
+    def descent_at(core: np.ndarray) -> np.ndarray:
+        return cross(left, matrix.residual_product(ROWS, with_core(core), right))
+
+    core = np.diag(low_rank.values)
+    direction = descent = descent_at(core)
+    floor = np.sum(descent**2) * np.finfo(matrix.dtype).eps * 10
+    for _ in range(_CORE_STEPS):
+        slope = np.sum(descent**2)
+        if slope <= floor:
+            break
+        # The loss is quadratic, so a difference of gradients is exact; a long probe keeps it clear of rounding.
+        probe = np.linalg.norm(core) / np.linalg.norm(direction)
+        curved = (descent - descent_at(core + probe * direction)) / probe
+        curvature = np.sum(direction * curved)
+        if curvature <= 0:
+            break
+        core, descent = core + slope / curvature * direction, descent - slope / curvature * curved
+        direction = descent + np.sum(descent**2) / slope * direction
+    factors = with_core(core).low_rank.factors
+    return estimate.with_low_rank(LowRank.balanced((factors[ROWS], factors[COLUMNS]), matrix.roots))

@@ -1,0 +1,1 @@
+"""Model files, versions and checkpoints."""

@@ -1,0 +1,1 @@
+"""Workflows: the one loop, the choice of λ, paths and retraining."""
