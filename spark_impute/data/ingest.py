@@ -92,7 +92,9 @@ def _split(chunks: list[Chunk], ids: Vocabularies, cuts: Sequence[np.ndarray], o
     parts: list[tuple[list[Any], list[Any]]] = [([], []) for _ in cuts[ROWS][1:]]
     for chunk in chunks:
         maps = [ids[side].lookup(chunk.census.tallies[side].ids) for side in (ROWS, COLUMNS)]
-        lines = [maps[side].take(chunk.codes[side].data) for side in (ROWS, COLUMNS)]
+        lines = [np.empty(len(codes.data), np.int32) for codes in chunk.codes]
+        for side in (ROWS, COLUMNS):
+            sorting.translate(chunk.codes[side].data, 0, maps[side], lines[side])
         values, times = chunk.values.unpack(), chunk.times.unpack()
         counts = [tally.counts for tally in chunk.census.tallies]
         if any((found < 0).any() for found in maps):

@@ -20,11 +20,11 @@ class Collection(Protocol):
         """Like ``run``, but merge the results near the items."""
 
     def derive(
-        self, function: Callable[..., Any], *args: Any, consume: bool = False, recoverable: bool = True
+        self, function: Callable[..., Any], *args: Any, in_place: bool = False, recoverable: bool = True
     ) -> "Collection":
         """Keep ``function(item, *args)`` for each item.
 
-        ``consume`` promises that this collection is not used again. A result that is not ``recoverable`` forgets
+        ``in_place`` lets the results replace these items too. A result that is not ``recoverable`` forgets
         where it came from, so that a long chain costs no more than its last link.
         """
 

@@ -73,17 +73,8 @@ class LocalCollection:
     def __init__(self, engine: LocalEngine, items: list[Any]) -> None:
         self._engine, self._items = engine, items
 
-    def _apply(self, function: Callable[..., T], args: tuple[Any, ...], consume: bool) -> list[T]:
-        def call(k: int) -> T:
-            item = self._items[k]
-            if consume:
-                self._items[k] = None
-            return function(item, *args)
-
-        return self._engine.each(call, len(self._items))
-
     def run(self, function: Callable[..., T], *args: Any) -> list[T]:
-        return self._apply(function, args, consume=False)
+        return self._engine.each(lambda k: function(self._items[k], *args), len(self._items))
 
     def stream(self, function: Callable[..., Iterable[T]], *args: Any) -> Generator[T, None, None]:
         """Yield what ``function(item, *args)`` yields, in order and in bounded memory."""
@@ -93,12 +84,20 @@ class LocalCollection:
         return merge(self.run(function, *args))
 
     def derive(
-        self, function: Callable[..., Any], *args: Any, consume: bool = False, recoverable: bool = True
+        self, function: Callable[..., Any], *args: Any, in_place: bool = False, recoverable: bool = True
     ) -> "LocalCollection":
-        return LocalCollection(self._engine, self._apply(function, args, consume))
+        items = self._items if in_place else list(self._items)
+
+        def change(k: int) -> None:
+            items[k] = function(items[k], *args)
+
+        self._engine.each(change, len(items))
+        return LocalCollection(self._engine, items)
 
     def shuffle(
         self, split: Callable[..., list[Any]], build: Callable[..., Any], size: int, *args: Any
     ) -> "LocalCollection":
-        gathered = [(k, list(parts)) for k, parts in enumerate(zip(*self._apply(split, args, True), strict=True))]
-        return LocalCollection(self._engine, gathered).derive(lambda item: build(*item, *args), consume=True)
+        # Each item is freed as soon as it has been used, which is what bounds the peak of memory.
+        self.derive(split, *args, in_place=True)
+        self._items[:] = [(k, list(parts)) for k, parts in enumerate(zip(*self._items, strict=True))]
+        return self.derive(lambda item: build(*item, *args), in_place=True)

@@ -3,9 +3,13 @@
 import contextlib
 import os
 import sys
+from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import InputError
+
+driver_threads: ContextVar[int] = ContextVar("driver_threads", default=1)
+"""How many threads the dense work in this context may use."""
 
 
 def cores() -> int:

@@ -17,7 +17,7 @@ from ..options import RunOptions
 from ..progress import log
 from .base import Engine
 from .local import LocalEngine
-from .machine import cores, memory
+from .machine import cores, driver_threads, memory
 
 _BYTES_PER_ENTRY = 36  # At the peak of ingest, with a time column.
 CONNECT = (
@@ -90,9 +90,13 @@ def open_engine(options: RunOptions, frame: Any = None, entries: int = 0) -> Ite
     else:
         engine = LocalEngine(options.threads)
         log.info("Engine: local, %d threads.", engine.slots)
-    # Idle BLAS threads spin, and would take cores from the kernels.
-    with contextlib.closing(engine), threadpool_limits(1, "blas"):
-        yield engine
+    before = driver_threads.set(options.threads or cores())
+    try:
+        # Idle BLAS threads spin, and would take cores from the kernels.
+        with contextlib.closing(engine), threadpool_limits(1, "blas"):
+            yield engine
+    finally:
+        driver_threads.reset(before)
 
 
 def _context(options: RunOptions) -> tuple[Any, bool]:

@@ -162,7 +162,7 @@ class SparkCollection:
         return merge(self._job(function, merge, args))
 
     def derive(
-        self, function: Callable[..., Any], *args: Any, consume: bool = False, recoverable: bool = True
+        self, function: Callable[..., Any], *args: Any, in_place: bool = False, recoverable: bool = True
     ) -> "SparkCollection":
         call, owners = self._engine.broadcasts.pack((function, args))
         stage = self._engine.new_stage(call, self._stage, owners)

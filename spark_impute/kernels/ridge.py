@@ -113,6 +113,7 @@ def solve_lines(
     kappa: float,
     delta: float,
     steps: int,
+    relaxation: float,
     work: np.ndarray,
 ) -> float:
     """Improve ``own`` and ``offsets`` in place, and return half the (weighted) squared error that is left.
@@ -120,7 +121,7 @@ def solve_lines(
     Line i minimises its loss + ½·line_weights[i]·Σ ridge[k]·own[i, k]² + ½·kappa·offsets[i]². The offsets are in
     standardised units and already part of ``own_affine``; a negative ``kappa`` holds them fixed. A finite ``delta``
     gives the Huber loss, through weights that majorise it at the starting point. ``work`` is three zero arrays of
-    the shape of ``own``.
+    the shape of ``own``. The whole move is multiplied by ``relaxation``, which descends for any value below 2.
     """
     count, width = own.shape
     descent, direction, curved = work[0], work[1], work[2]
@@ -173,14 +174,15 @@ def solve_lines(
             penalty_curvature = total(bend) + offset_penalised * offset_direction[i]
             curvature = sums[i, 1] + penalty_curvature
             length = slopes[i] / curvature if curvature > _TINY else 0.0
-            # The line's objective falls by ½·length·slope; what the penalty does not account for is the loss's.
-            penalty_rise = length * (total(lean) + offset_penalised * offsets[i] + length * penalty_curvature / 2)
-            loss -= length * slopes[i] / 2 + penalty_rise
+            taken = length * relaxation
+            # The fall of the line's objective is known; what the penalty does not account for is the loss's.
+            penalty_rise = taken * (total(lean) + offset_penalised * offsets[i] + taken * penalty_curvature / 2)
+            loss -= taken * slopes[i] * (1 - relaxation / 2) + penalty_rise
             for k in range(0, width, LANES):
                 along = load(direction, row + k) * length
-                store(own, row + k, load(own, row + k) + along)
+                store(own, row + k, load(own, row + k) + along * relaxation)
                 change = load(curved, row + k) * length + load(ridge, k) * weight * along
                 store(descent, row + k, load(descent, row + k) - change)
-            offsets[i] += length * offset_direction[i]
+            offsets[i] += taken * offset_direction[i]
             offset_descent[i] -= length * (sums[i, 0] + offset_penalised)
     return max(loss, 0.0)

@@ -1,27 +1,50 @@
-"""The driver's work on tall, thin arrays. Sums are in float64, a slice at a time."""
+"""The driver's work on tall, thin arrays, shared among threads. Sums are in float64, a slice at a time."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-_SLICE = 2048
+from ..engines.machine import driver_threads
+
+_SLICE = 1024
+_WORTH_A_THREAD = 1 << 15
+
+
+def _summed(work: Callable[[slice], Any], length: int) -> Any:
+    """Add up a function of each slice of rows."""
+
+    def share(starts: range) -> Any:
+        return sum(work(slice(start, start + _SLICE)) for start in starts)
+
+    threads, starts = min(driver_threads.get(), length // _WORTH_A_THREAD), range(0, max(length, 1), _SLICE)
+    if threads < 2:
+        return share(starts)
+    with ThreadPoolExecutor(threads) as pool:
+        return sum(pool.map(share, (starts[len(starts) * k // threads : len(starts) * (k + 1) // threads] for k in range(threads))))
 
 
 def cross(left: np.ndarray, right: np.ndarray | None = None, roots: np.ndarray | None = None) -> np.ndarray:
-    """Return ``left.T @ right``, or ``left.T @ left``, with each row of both multiplied by ``roots``."""
-    total = np.zeros((left.shape[1], (left if right is None else right).shape[1]))
-    for start in range(0, len(left), _SLICE):
-        rows = slice(start, start + _SLICE)
-        first = left[rows].astype(np.float64)
-        if roots is not None:
-            first *= roots[rows, None] if right is None else np.square(roots[rows, None], dtype=np.float64)
-        total += first.T @ (first if right is None else right[rows].astype(np.float64))
-    return total
+    """Return ``left.T @ right``, or ``left.T @ left``, with each row of ``left`` multiplied by ``roots``."""
+
+    def work(rows: slice) -> np.ndarray:
+        first = (left[rows] if roots is None else left[rows] * roots[rows, None]).astype(np.float64)
+        return first.T @ (first if right is None else right[rows].astype(np.float64))
+
+    return _summed(work, len(left))
+
+
+def square_sums(tall: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the weighted sum of each column's squares."""
+    return _summed(lambda rows: (weights[rows].astype(tall.dtype) @ np.square(tall[rows])).astype(np.float64), len(tall))
 
 
 def times(tall: np.ndarray, small: np.ndarray) -> np.ndarray:
     """Return ``tall @ small`` in the precision of ``tall``."""
-    return tall @ small.astype(tall.dtype)
+    out, right = np.empty((len(tall), small.shape[1]), tall.dtype), small.astype(tall.dtype)
+    _summed(lambda rows: len(np.matmul(tall[rows], right, out=out[rows])), len(tall))
+    return out
 
 
 def unit_eigh(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..engines.base import Collection
 from . import jobs
 from .blocks import COLUMNS, ROWS, Part
-from .dense import cross, times
+from .dense import cross, square_sums, times
 from .estimate import Centering, Estimate, LowRank, Pair
 
 KAPPA = 5.0  # An offset is damped as if its line had this many more entries at the mean.
@@ -139,14 +139,17 @@ class ObservedMatrix:
         refined = [centering.offsets[side] / centering.unit for side in (ROWS, COLUMNS) if self.refines[side]]
         return KAPPA / 2 * sum(float(offsets @ offsets) for offsets in refined)
 
-    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, steps: int) -> tuple[Estimate, float]:
+    def mean_squares(self, side: int, factor: np.ndarray) -> np.ndarray:
+        """Return the mean, over the entries, of the square of each column of one side's factor."""
+        return square_sums(factor, self.survey.counts[side]) / max(self.survey.entries, 1)
+
+    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, steps: int, relaxation: float = 1.0) -> tuple[Estimate, float]:
         """Take conjugate-gradient steps on each line's ridge problem. Return the result and its squared loss."""
         other, unit = estimate.low_rank.factors[1 - side], estimate.centering.unit
-        counts = self.survey.counts[1 - side].astype(self.dtype)
-        mean_squares = np.einsum("i,ik,ik->k", counts / max(self.survey.entries, 1), other, other)
+        mean_squares = self.mean_squares(1 - side, other)
         problem = self.roots[side], np.array([ridge, mean_squares]), KAPPA if self.refines[side] else -1.0, self.delta
         offsets = estimate.centering.offsets[side] / unit if self.refines[side] else np.zeros(self.shape[side], np.int8)
-        results = self.blocks.run(jobs.solve_lines, self.view(estimate, side), offsets, *problem, steps)
+        results = self.blocks.run(jobs.solve_lines, self.view(estimate, side), offsets, *problem, steps, relaxation)
         factors, new_offsets, losses = zip(*results, strict=True)
         estimate = estimate.with_factor(side, np.concatenate(factors))
         if self.refines[side]:

@@ -4,34 +4,40 @@ Hastie, Mazumder, Lee and Zadeh, "Matrix completion and low-rank SVD via fast al
 """
 
 import itertools
-import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..matrix.blocks import COLUMNS, ROWS
-from ..matrix.dense import cross, gaussian, times
+from ..matrix.dense import cross, gaussian, orthonormal, times
 from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
+from ..matrix.operators import gradient
 from .iterate import Iterate, objective
 from .penalties import Penalty
 
-Sweep = Callable[[ObservedMatrix, Estimate, np.ndarray], tuple[Estimate, float]]
+Sweep = Callable[[ObservedMatrix, Estimate, np.ndarray, bool], tuple[Estimate, float]]
 
-_STEPS = int(os.environ.get("STEPS", 2))
-_SEED = float(os.environ.get("SEED", 1))
+_STEPS = 2
+_RELAXATION = 1.35
+_POWER = 2
 _GROWTH = 1.25
 
 
-def line_searched_sweep(matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray) -> tuple[Estimate, float]:
-    """Take conjugate-gradient steps on each row's own ridge problem, then on each column's."""
-    estimate, _ = matrix.solve_lines(ROWS, estimate, ridge, _STEPS)
-    estimate, loss = matrix.solve_lines(COLUMNS, estimate, ridge, _STEPS)
+def line_searched_sweep(matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool) -> tuple[Estimate, float]:
+    """Take conjugate-gradient steps on each row's own ridge problem, then on each column's.
+
+    Alternating creeps along valleys, so going past each minimum saves about a third of the sweeps. The ``first``
+    one does not, as new lines are then far from theirs.
+    """
+    relaxation = 1.0 if first else _RELAXATION
+    estimate, _ = matrix.solve_lines(ROWS, estimate, ridge, _STEPS, relaxation)
+    estimate, loss = matrix.solve_lines(COLUMNS, estimate, ridge, _STEPS, relaxation)
     return estimate, loss if matrix.delta == np.inf else matrix.loss(estimate)
 
 
-def filled_in_sweep(matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray) -> tuple[Estimate, float]:
+def filled_in_sweep(matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool) -> tuple[Estimate, float]:
     """Take the paper's step: a ridge regression of the filled-in matrix on one factor, then on the other."""
     current = replace(matrix, centering=estimate.centering)
     for side, multiply in ((ROWS, current.mult_by_xstar), (COLUMNS, current.mult_by_xstar_transpose)):
@@ -51,7 +57,7 @@ def alternate(
     estimate = start
     for count in itertools.count(1):
         before = estimate.low_rank.values
-        estimate, loss = sweep(matrix, estimate, penalty.slope(before))
+        estimate, loss = sweep(matrix, estimate, penalty.slope(before), count == 1)
         estimate = estimate.with_low_rank(LowRank.balanced(estimate.low_rank.factors, matrix.roots))
         after = estimate.low_rank.values
         # A seed moves the objective only once it has turned towards the data and grown.
@@ -63,16 +69,26 @@ def seeded(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rank: int,
     """Give a start ``rank`` live components without changing its matrix.
 
     ALS cannot revive a component that a larger λ has killed. So weak ones get a large column factor and a small row
-    factor, and missing ones a random column factor and a zero row factor.
+    factor, and missing ones a zero row factor and a column factor from the residual's leading directions.
     """
-    (a, b), values = start.low_rank.factors, start.low_rank.values[:rank]
-    rows, columns = matrix.shape
-    natural = np.sqrt(rows * columns) / rank
-    size = _SEED * min(max(penalty.slope(np.array([natural]))[0] / matrix.density, 1e-3 * natural), 100 * natural)
+    (a, b), values = start.low_rank.factors, start.low_rank.values
+    natural = np.sqrt(np.prod(matrix.shape, dtype=float)) / rank
+    size = np.clip(0.1 * penalty.slope(np.array([natural]))[0] / matrix.density, 1e-3 * natural, 10 * natural)
     boost = np.sqrt(np.maximum(size / values, 1)).astype(matrix.dtype)
-    fresh = gaussian(rng, columns, rank - len(values), matrix.dtype) * (matrix.survey.counts[COLUMNS] > 0)[:, None]
-    fresh *= matrix.dtype.type(np.sqrt(size / np.sum(matrix.roots[COLUMNS].astype(np.float64) ** 2)))
-    left = np.zeros((rows, rank), matrix.dtype)
-    left[:, : len(values)] = a[:, :rank] / boost
+    fresh = _leading_directions(matrix, start, rank - len(values), rng)
+    fresh *= matrix.dtype.type(np.sqrt(size)) / matrix.roots[COLUMNS][:, None]
+    left = np.zeros((len(a), rank), matrix.dtype)
+    left[:, : len(values)] = a / boost
     sizes = np.r_[np.maximum(values, size), np.full(fresh.shape[1], size)]
-    return start.with_low_rank(LowRank((left, np.hstack([b[:, :rank] * boost, fresh])), sizes))
+    return start.with_low_rank(LowRank((left, np.hstack([b * boost, fresh])), sizes))
+
+
+def _leading_directions(matrix: ObservedMatrix, start: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Sharpen random unit vectors by power iterations, which cost half a sweep and save two."""
+    columns, residual = matrix.shape[COLUMNS], gradient(matrix, start)
+    directions = random = gaussian(rng, columns, count, matrix.dtype) / matrix.dtype.type(np.sqrt(columns))
+    known = start.low_rank.vectors(COLUMNS, matrix.roots)
+    for _ in range(_POWER if count else 0):
+        directions = residual.product(COLUMNS, residual.product(ROWS, directions))
+        directions = orthonormal(directions - times(known, cross(known, directions)))
+    return np.hstack([directions, random[:, directions.shape[1] :]])

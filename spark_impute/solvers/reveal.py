@@ -11,11 +11,15 @@ from ..matrix.svd import within
 from .iterate import Iterate, objective
 from .penalties import Penalty
 
+_ALIVE = 0.1
+
 
 def reveal_rank(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iterate:
     """Threshold the SVD of X*·V, then drop the components that still cost more than they explain."""
     estimate, step = last.estimate, matrix.safe_step
-    if estimate.low_rank.rank == 0:
+    values = estimate.low_rank.values
+    # A value d stands for a singular value of about λ + d·density in the data. Well above λ, it is not fading.
+    if np.all(values * matrix.density > _ALIVE * penalty.slope(values)):
         return last
     basis = orthonormal(estimate.low_rank.vectors(COLUMNS, matrix.roots))
     spectrum = within(filled(matrix, estimate, step), COLUMNS, basis)
@@ -27,8 +31,8 @@ def reveal_rank(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iter
     low_rank = best.estimate.low_rank
     left, right = (low_rank.vectors(side, matrix.roots) for side in (ROWS, COLUMNS))
     pulls = np.einsum("ik,ik->k", left, gradient(matrix, best.estimate).product(ROWS, right))
-    squares = [counts @ factor**2 for counts, factor in zip(matrix.survey.counts, low_rank.factors, strict=True)]
-    explained = pulls * low_rank.values + squares[ROWS] * squares[COLUMNS] / max(matrix.survey.entries, 1) / 2
+    squares = [matrix.mean_squares(side, low_rank.factors[side]) for side in (ROWS, COLUMNS)]
+    explained = pulls * low_rank.values + squares[ROWS] * squares[COLUMNS] * matrix.survey.entries / 2
     fading = explained < [penalty.total(value[None]) for value in low_rank.values]
     if not fading.any():
         return best

@@ -38,7 +38,7 @@ class Run:
     ingested: float
 
     def fingerprint(self) -> str:
-        """Return the data's fingerprint. The first call must come before the blocks are rearranged."""
+        """Return the data's fingerprint."""
         if "fingerprint" not in self.dataset.facts:
             self.dataset.facts["fingerprint"] = fingerprint(self.dataset.matrix, self.dataset)
         return self.dataset.facts["fingerprint"]
@@ -46,8 +46,8 @@ class Run:
     def trainer(self, checkpoint: Location | None = None, every: float = 60, start: Any = None) -> Trainer:
         """Return a trainer. A checkpoint is tied to the data, the options, the release and ``start``."""
         options = self.given.resolved()
-        identity = checkpoint and json.dumps([self.fingerprint(), asdict(options), __version__, start])
-        return Trainer(options, Journal(checkpoint, lambda: identity or "", every))
+        known = [asdict(options), __version__, start]
+        return Trainer(options, Journal(checkpoint, lambda: json.dumps([self.fingerprint(), *known]), every))
 
     def stamped(self, fitted: Fitted) -> Fitted:
         """Add the engine, the times and the validation error to a model's record."""

@@ -55,6 +55,7 @@ def update_store(
         strength = options[0].lambda_ if given.get("lambda_") is not None else None
 
         def work(run: Run) -> Outcome:
+            run.fingerprint()
             if current and _is_repeat(current.record, run, strength):
                 log.info("The data and options are unchanged, so version %s stays.", version)
                 return Outcome(current, version, False)
