@@ -81,11 +81,12 @@ class Model:
         those, and else as an Arrow table. Unknown ids are predicted from the offsets that are known.
         """
         if columns is None and is_spark_frame(rows):
-            source = open_source(rows, *split(options, ReadOptions), False, self._fitted.column_names)
+            source = open_source(rows, split(options, ReadOptions)[0], False, self._fitted.column_names)
             if not isinstance(source.layout, Long):
                 raise InputError("The DataFrame must have a pair a line.")
             shared = context_of(rows).broadcast(self._fitted.light())
-            return with_predictions(rows, shared, *source.sheet.names[:2], "prediction", "double", "offsets")
+            row, column = source.sheet.names[:2]
+            return with_predictions(rows, shared, row, column, "prediction", "double", "offsets")
         if columns is None:
             return using.predict(self._fitted, rows, None, options)
         split(options)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from ..engines.session import context_of, is_spark_frame
+from ..engines.session import context_of, is_spark_frame, quoted
 from ..errors import InputError
 from ..files import Location, expand
 from ..options import ReadOptions
@@ -171,7 +171,7 @@ def _frame_source(frame: Any, options: ReadOptions, needs_value: bool, expected:
         layout = Wide(0, list(range(1, len(used))))
     sheet = replace(sheet, names=[names[k] for k in used], sample=[sheet.sample[k] for k in used])
     log.info("Reading the DataFrame: %s.", layout.describe(sheet))
-    selected = frame.select(*("`" + name.replace("`", "``") + "`" for name in sheet.names))
+    selected = frame.select(*map(quoted, sheet.names))
     return Source(sheet.label, sheet, layout, portions_of(sheet, layout, options), selected)
 
 
@@ -183,7 +183,8 @@ def open_source(
         return _frame_source(data, options, needs_value, expected)
     sheets = open_sheets(data, options, expected, split)
     label = _label(data, sheets[0].label)
-    layouts, portions, said = [], [], set()
+    layouts, portions = [], []
+    said: set[str] = set()
     for sheet in sheets:
         layout = choose_layout(sheet, options, needs_value, expected)
         if isinstance(layout, Wide) and layout.row is None and len(sheets) > 1:

@@ -6,6 +6,9 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
+import threading
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -38,6 +41,11 @@ def context_of(frame: Any) -> Any:
     if ".connect." in type(frame).__module__:
         raise InputError(CONNECT)
     return frame.sparkSession.sparkContext
+
+
+def quoted(name: str) -> str:
+    """Quote a DataFrame's column name."""
+    return "`" + name.replace("`", "``") + "`"
 
 
 def under_spark_submit() -> bool:
@@ -126,17 +134,29 @@ def _context(options: RunOptions) -> tuple[Any, bool]:
         raise InputError(f"Spark needs Java, and none was found. {INSTALL_JAVA}, or use --engine local.")
     if under_spark_submit():
         SparkContext._ensure_initialized()
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     conf = SparkConf()
     if master:
         conf.setMaster(master)
     for key, value in _settings(conf.get("spark.master") or master, options.threads, launching).items():
         conf.setIfMissing(key, value)
-    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    try:
-        return SparkContext(conf=conf), True
-    except Exception as error:
-        cause = next((line for line in str(error).splitlines()[1:] if line.strip()), str(error)).strip(": ")
-        raise InputError(f"Spark did not start: {cause} Run spark-impute doctor, or use --engine local.") from None
+    with tempfile.TemporaryFile() as noise, warnings.catch_warnings(action="ignore", category=FutureWarning):
+        try:
+            if launching:
+                from pyspark.java_gateway import launch_gateway
+
+                from ..kernels.jit import start_numba
+
+                threading.Thread(target=start_numba).start()
+                streams = {} if os.environ.get("SPARK_IMPUTE_DEBUG") else {"stdout": noise, "stderr": noise}
+                SparkContext._ensure_initialized(gateway=launch_gateway(conf, streams))
+            return SparkContext(conf=conf), True
+        except Exception as error:
+            noise.seek(0)
+            said = noise.read(10_000).decode(errors="replace").splitlines() + str(error).splitlines()
+            cause = next((line for line in said if re.search("Error|Exception", line)), said[-1]).strip(" :.")
+            advice = "Check the master's URL, run spark-impute doctor, or use --engine local."
+            raise InputError(f"Spark did not start: {cause}. {advice}") from None
 
 
 def _settings(master: str, threads: int | None, launching: bool) -> dict[str, str]:
@@ -164,6 +184,10 @@ def _settings(master: str, threads: int | None, launching: bool) -> dict[str, st
         settings["spark.python.unix.domain.socket.enabled"] = "true"
         if launching:
             settings["spark.ui.enabled"] = "false"
+            # The JVM only moves bytes here, and its optimising compiler would compete with the kernels.
+            settings["spark.driver.extraJavaOptions"] += " -XX:TieredStopAtLevel=1"
+            if os.environ["PYSPARK_PYTHON"] == sys.executable and "SPARK_HOME" not in os.environ:
+                settings["spark.python.daemon.module"] = f"{__package__}.daemon"
             settings["spark.driver.host"] = settings["spark.driver.bindAddress"] = "127.0.0.1"
     return {key: value for key, value in settings.items() if not (launching and key in _user_defaults())}
 

@@ -18,6 +18,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**_FLAGS)(function)
 
 
+@kernel
+def start_numba() -> None:
+    """Do nothing. A process's first kernel takes most of a second to load, and this lets that happen early."""
+
+
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a small function into the kernels that call it."""
     return numba.njit(forceinline=True, **_FLAGS)(function)

@@ -22,7 +22,11 @@ def _summed(work: Callable[[slice], Any], length: int) -> Any:
     if threads < 2:
         return share(starts)
     with ThreadPoolExecutor(threads) as pool:
-        return sum(pool.map(share, (starts[len(starts) * k // threads : len(starts) * (k + 1) // threads] for k in range(threads))))
+        return sum(
+            pool.map(
+                share, (starts[len(starts) * k // threads : len(starts) * (k + 1) // threads] for k in range(threads))
+            )
+        )
 
 
 def cross(left: np.ndarray, right: np.ndarray | None = None, roots: np.ndarray | None = None) -> np.ndarray:
@@ -37,7 +41,9 @@ def cross(left: np.ndarray, right: np.ndarray | None = None, roots: np.ndarray |
 
 def square_sums(tall: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return the weighted sum of each column's squares."""
-    return _summed(lambda rows: (weights[rows].astype(tall.dtype) @ np.square(tall[rows])).astype(np.float64), len(tall))
+    return _summed(
+        lambda rows: (weights[rows].astype(tall.dtype) @ np.square(tall[rows])).astype(np.float64), len(tall)
+    )
 
 
 def times(tall: np.ndarray, small: np.ndarray) -> np.ndarray:

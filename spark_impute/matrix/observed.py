@@ -143,7 +143,9 @@ class ObservedMatrix:
         """Return the mean, over the entries, of the square of each column of one side's factor."""
         return square_sums(factor, self.survey.counts[side]) / max(self.survey.entries, 1)
 
-    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, steps: int, relaxation: float = 1.0) -> tuple[Estimate, float]:
+    def solve_lines(
+        self, side: int, estimate: Estimate, ridge: np.ndarray, steps: int, relaxation: float = 1.0
+    ) -> tuple[Estimate, float]:
         """Take conjugate-gradient steps on each line's ridge problem. Return the result and its squared loss."""
         other, unit = estimate.low_rank.factors[1 - side], estimate.centering.unit
         mean_squares = self.mean_squares(1 - side, other)

@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..engines.session import context_of
+from ..engines.session import context_of, quoted
 from ..errors import require
 from ..model.ranking import Ranker
 from ..store.fitted import Fitted
 
+ARROW_TYPES = {"int": pa.int32(), "bigint": pa.int64(), "string": pa.string()}
 _LINES = 4096
-
-
-def quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
 
 
 def _as_text(frame: Any, name: str) -> Any:
@@ -32,20 +29,18 @@ def with_predictions(frame: Any, shared: Any, row: str, column: str, name: str, 
     """Add a column of predictions from a broadcast ``Fitted``. ``unknown`` is "offsets" or "nan"."""
     context_of(frame)
     pandas = require("pandas", "ml")
-    from pyspark.sql.functions import pandas_udf
+    from pyspark.sql.functions import coalesce, lit, pandas_udf
 
     def predict(rows, columns):  # type: ignore[no-untyped-def]  # Spark reads annotations as the kind of function.
-        fitted: Fitted = shared.value
+        fitted = shared.value
         lines = fitted.lines(*(pa.array(ids, pa.string(), from_pandas=True) for ids in (rows, columns)))
         predictions = fitted.model.predict(*lines)
         if unknown == "nan":
             predictions[np.minimum(*lines) < 0] = np.nan
         return pandas.Series(predictions.astype(np.float32 if kind == "float" else np.float64))
 
-    from pyspark.sql.functions import coalesce, lit
-
     # Arrow turns pandas' NaN into null on the way back.
-    result = pandas_udf(predict, kind)(_as_text(frame, row), _as_text(frame, column))
+    result = pandas_udf(predict, kind)(_as_text(frame, row), _as_text(frame, column))  # type: ignore[call-overload]
     return frame.withColumn(name, coalesce(result, lit(float("nan")).cast(kind)))
 
 
@@ -53,7 +48,7 @@ def top_lists(lines: Any, shared: Any, side: int, k: int, min_count: int, names:
     """Return MLlib's recommendations for a DataFrame of one column of line numbers, or of ids as text."""
     context_of(lines)
     require("pandas", "ml")
-    types = [{"int": pa.int32(), "bigint": pa.int64(), "string": pa.string()}[kind] for kind in kinds]
+    types = [ARROW_TYPES[kind] for kind in kinds]
 
     def rank(batches: Iterator[Any]) -> Iterator[Any]:
         from threadpoolctl import threadpool_limits

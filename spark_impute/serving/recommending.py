@@ -121,7 +121,7 @@ def precision_and_recall(
     # Both go into the same blocks: relevant entries as 1, other test entries as 0, excluded ones as negative.
     portions = _marking(test, partial(np.less_equal, relevant)) + (_marking(exclude, _mark_excluded) if exclude else [])
     blocks = ingest(replace(test, portions=portions), engine, np.float64, ids=fitted.ids, quiet=True).matrix.blocks
-    rows, precision, recall = sum(blocks.run(_hits, fitted.light(), k, min_count))
+    rows, precision, recall = np.sum(blocks.run(_hits, fitted.light(), k, min_count), 0)
     if not rows:
         log.warning("%s has no value of at least %g that could be recommended. See --relevant.", test.label, relevant)
     shares = {"precision_at_k": float(precision / max(rows, 1)), "recall_at_k": float(recall / max(rows, 1))}

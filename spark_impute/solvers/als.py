@@ -25,7 +25,9 @@ _POWER = 2
 _GROWTH = 1.25
 
 
-def line_searched_sweep(matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool) -> tuple[Estimate, float]:
+def line_searched_sweep(
+    matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool
+) -> tuple[Estimate, float]:
     """Take conjugate-gradient steps on each row's own ridge problem, then on each column's.
 
     Alternating creeps along valleys, so going past each minimum saves about a third of the sweeps. The ``first``
@@ -37,7 +39,9 @@ def line_searched_sweep(matrix: ObservedMatrix, estimate: Estimate, ridge: np.nd
     return estimate, loss if matrix.delta == np.inf else matrix.loss(estimate)
 
 
-def filled_in_sweep(matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool) -> tuple[Estimate, float]:
+def filled_in_sweep(
+    matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool
+) -> tuple[Estimate, float]:
     """Take the paper's step: a ridge regression of the filled-in matrix on one factor, then on the other."""
     current = replace(matrix, centering=estimate.centering)
     for side, multiply in ((ROWS, current.mult_by_xstar), (COLUMNS, current.mult_by_xstar_transpose)):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,16 +64,15 @@ class Trainer:
     ) -> Solution:
         """Solve from each start, or from zero, and keep the lowest objective. ``grow`` lets ALS add components."""
 
-        def work(start: Solution | Estimate | None, resumed: Solution | None) -> Solution:
+        def work(start: Solution | Estimate, resumed: Solution | None) -> Solution:
             if resumed:
                 return self._converge(
                     matrix, penalty, resumed.estimate, resumed.notes["history"], rough, False, max_iter
                 )
-            given = start.estimate if isinstance(start, Solution) else start
-            first = matrix.adopt(given) if given else matrix.zero()
+            first = matrix.adopt(start.estimate if isinstance(start, Solution) else start)
             return self._converge(matrix, penalty, first, [], rough, grow, max_iter)
 
-        solutions = [self.journal.step(lambda resumed, start=start: work(start, resumed)) for start in starts or [None]]  # type: ignore[misc]
+        solutions = [self.journal.step(partial(work, start)) for start in starts or [matrix.zero()]]
         return min(solutions, key=lambda solution: solution.notes["objective"])
 
     def finished(self, matrix: ObservedMatrix, solution: Solution, always_unshrink: bool = False) -> Solution:

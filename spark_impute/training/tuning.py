@@ -74,7 +74,7 @@ def choose(trainer: Trainer, kept: ObservedMatrix, baseline: np.ndarray) -> Choi
 
     start = least = score(options, baseline)
     best, path, errors, idle = None, [], [], 0
-    levels = top * RATIO ** np.arange(_LEVELS) if top and start else []
+    levels = top * RATIO ** np.arange(_LEVELS if top and start else 0)
     for points in walk(trainer, kept, levels, top, shapes, {}, rough=True):
         path += [path_line(options, point.notes) for point in points]
         point = min(points, key=lambda point: score(options, point.notes["errors"]))

@@ -63,7 +63,10 @@ def parse(
                 pa.BufferReader(block.data),
                 pacsv.ReadOptions(use_threads=False, block_size=len(block.data) + 1, column_names=names),
                 pacsv.ParseOptions(
-                    delimiter=between, quote_char='"' if quoted else False, newlines_in_values=True, invalid_row_handler=invalid
+                    delimiter=between,
+                    quote_char='"' if quoted else False,
+                    newlines_in_values=True,
+                    invalid_row_handler=invalid,
                 ),
                 pacsv.ConvertOptions(
                     check_utf8=False,

@@ -50,7 +50,8 @@ def open_parquet(location: Location) -> Sheet:
         names = schema.names
     if len(set(names)) < len(names):
         raise InputError(f"{location} has two columns of the same name. Rename one.")
-    pieces, groups, first, lines = [], [], 0, 0
+    groups: list[int] = []
+    pieces, first, lines = [], 0, 0
     for group, size in enumerate(sizes):
         groups, lines = [*groups, group], lines + size
         if lines * max(len(names), 4) >= 3 * BATCH or group == len(sizes) - 1:

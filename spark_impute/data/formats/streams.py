@@ -121,7 +121,7 @@ class TextFile:
     def blocks(self, start: int = 0, end: int | None = None, separator: bytes | None = None) -> Iterator[Block]:
         """Yield the lines that begin in a range. With a ``separator``, quoted line breaks stay inside their block."""
         with self._open() as stream:
-            start, stop = (self._line_start(stream, at) if at else at for at in (start, end))
+            start, stop = start and self._line_start(stream, start), end and self._line_start(stream, end)
             if not self.packing:
                 stream.seek(start)
             lines, rest = 0, b""

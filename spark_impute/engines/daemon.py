@@ -1,0 +1,22 @@
+"""PySpark's worker daemon, for the local sessions that we start, with quicker imports.
+
+Spark puts a zipped PySpark and a large jar first on the path. Python compiles the former anew in every process, and
+searches both on every import. The driver's own PySpark is the same one, unpacked. And numba, which takes a
+second to start, is started once here and not in each forked worker.
+"""
+
+import gc
+import importlib.util
+import sys
+
+if __name__ == "__main__":
+    given = list(sys.path)
+    sys.path[:] = [entry for entry in given if not entry.endswith(("pyspark.zip", "-src.zip", ".jar"))]
+    if not (importlib.util.find_spec("pyspark") and importlib.util.find_spec("py4j")):
+        sys.path[:] = given
+    daemon = importlib.import_module("pyspark.daemon")
+    for name in ("pyspark.worker", "pyarrow.parquet", "spark_impute.data.ingest", "spark_impute.engines.tasks"):
+        importlib.import_module(name)
+    importlib.import_module("spark_impute.kernels.jit").start_numba()
+    gc.freeze()
+    daemon.manager()

@@ -1,0 +1,155 @@
+"""The fitted model, and its persistence."""
+
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.ml import Model
+from pyspark.ml.recommendation import _ALSModelParams
+from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReadable, MLReader, MLWritable, MLWriter
+from pyspark.sql import SparkSession, functions
+
+from ..api.model import Model as PlainModel
+from ..data.arrays import is_text, to_numpy
+from ..engines.session import context_of, quoted
+from ..errors import InputError, require
+from ..files import Location
+from ..matrix.blocks import COLUMNS, ROWS
+from ..model.ranking import default_min_count
+from ..options import checked, number
+from ..serving.frames import ARROW_TYPES, distinct_ids, top_lists, with_predictions
+from ..store import model_files
+from ..store.fitted import Fitted
+from .params import cold_start, with_accessors
+
+
+@with_accessors
+class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
+    """Has the methods and schemas of MLlib's ``ALSModel``."""
+
+    def __init__(self, fitted: Fitted) -> None:
+        super().__init__()
+        self._setDefault(userCol="user", itemCol="item", coldStartStrategy="nan")
+        self._fitted = fitted
+        self._broadcasts: dict[Any, Any] = {}
+
+    @property
+    def model(self) -> PlainModel:
+        """The same model with spark-impute's own interface."""
+        return PlainModel(self._fitted)
+
+    @property
+    def rank(self) -> int:
+        """The length of the factors: the estimator's rank, and two more for the offsets."""
+        return self._fitted.record["options"]["max_rank"] + 2
+
+    @property
+    def userFactors(self) -> Any:
+        return self._factors(ROWS)
+
+    @property
+    def itemFactors(self) -> Any:
+        return self._factors(COLUMNS)
+
+    def recommendForAllUsers(self, numItems: int) -> Any:
+        return self._recommend(self._all_lines(ROWS), ROWS, numItems)
+
+    def recommendForAllItems(self, numUsers: int) -> Any:
+        return self._recommend(self._all_lines(COLUMNS), COLUMNS, numUsers)
+
+    def recommendForUserSubset(self, dataset: Any, numItems: int) -> Any:
+        return self._recommend(distinct_ids(dataset, self.getUserCol()), ROWS, numItems)
+
+    def recommendForItemSubset(self, dataset: Any, numUsers: int) -> Any:
+        return self._recommend(distinct_ids(dataset, self.getItemCol()), COLUMNS, numUsers)
+
+    def _transform(self, dataset: Any) -> Any:
+        strategy, name = cold_start(self), self.getPredictionCol()
+        if name in dataset.columns:
+            raise InputError(f'The DataFrame already has a column "{name}". Choose another predictionCol.')
+        ids, unknown = (self.getUserCol(), self.getItemCol()), "offsets" if strategy == "offsets" else "nan"
+        result = with_predictions(dataset, self._shared(dataset), *ids, name, "float", unknown)
+        return result.filter(~functions.isnan(result[quoted(name)])) if strategy == "drop" else result
+
+    def _shared(self, frame: Any) -> Any:
+        context = context_of(frame)
+        if context not in self._broadcasts:
+            self._broadcasts[context] = context.broadcast(self._fitted.light())
+        return self._broadcasts[context]
+
+    def _id_type(self, side: int) -> str:
+        ids = self._fitted.ids[side].ids
+        if is_text(ids.type):
+            return "string"
+        return "int" if to_numpy(ids)[0] >= -(2**31) and to_numpy(ids)[-1] < 2**31 else "bigint"
+
+    def _all_lines(self, side: int) -> Any:
+        return SparkSession.active().range(len(self._fitted.ids[side]))
+
+    def _recommend(self, lines: Any, side: int, k: int) -> Any:
+        k = checked("k", k, number(1, whole=True))
+        least = default_min_count(self._fitted.model.counts[1 - side], k)
+        names, kinds = [self.getUserCol(), self.getItemCol()], [self._id_type(ROWS), self._id_type(COLUMNS)]
+        return top_lists(lines, self._shared(lines), side, k, least, names, kinds)
+
+    def _factors(self, side: int) -> Any:
+        require("pandas", "ml")
+        lines, kind, width = self._all_lines(side), self._id_type(side), self.rank
+        shared = self._shared(lines)
+
+        def features(batches: Iterator[Any]) -> Iterator[Any]:
+            factor = shared.value.model.joined_factor(side).astype(np.float32)
+            for batch in batches:
+                some = batch.column(0).to_numpy()
+                flat = np.pad(factor[some], ((0, 0), (0, width - factor.shape[1]))).ravel()
+                lists = pa.ListArray.from_arrays(pa.array(np.arange(len(some) + 1) * width, pa.int32()), flat)
+                yield pa.record_batch(
+                    [shared.value.ids[side].take(some).cast(ARROW_TYPES[kind]), lists], ["id", "features"]
+                )
+
+        return lines.mapInArrow(features, f"id {kind} not null, features array<float>")
+
+    def write(self) -> MLWriter:
+        return _Writer(self)
+
+    @classmethod
+    def read(cls) -> MLReader:
+        return _Reader()
+
+
+def _hadoop(context: Any, path: str, local: str) -> tuple[Any, Any, Any]:
+    """Return the file system of a saved model's ``data`` folder, that folder, and a local one.
+
+    Going through Hadoop's file systems lets the model go wherever the rest of a pipeline can.
+    """
+    make = context._jvm.org.apache.hadoop.fs.Path
+    data = make(path, "data")
+    return data.getFileSystem(context._jsc.hadoopConfiguration()), data, make(f"file://{local}")
+
+
+class _Writer(MLWriter):
+    def __init__(self, model: SoftImputeALSModel) -> None:
+        super().__init__()
+        self._model = model
+
+    def saveImpl(self, path: str) -> None:
+        DefaultParamsWriter.saveMetadata(self._model, path, self.sc)
+        with tempfile.TemporaryDirectory() as folder:
+            model_files.save(self._model._fitted, Location.of(f"{folder}/data"))
+            system, data, local = _hadoop(self.sc, path, f"{folder}/data")
+            system.copyFromLocalFile(local, data)
+
+
+class _Reader(MLReader):
+    def load(self, path: str) -> SoftImputeALSModel:
+        metadata = DefaultParamsReader.loadMetadata(path, self.sc)
+        with tempfile.TemporaryDirectory() as folder:
+            system, data, local = _hadoop(self.sc, path, f"{folder}/data")
+            system.copyToLocalFile(False, data, local, True)
+            model = SoftImputeALSModel(
+                model_files.load(Location(Location.of(folder).system, f"{folder}/data", f"{path}/data"))
+            )
+        DefaultParamsReader.getAndSetParams(model._resetUid(metadata["uid"]), metadata)
+        return model

@@ -1,0 +1,47 @@
+"""One self-contained page about a model."""
+
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from ..api import using
+from ..errors import InputError, require
+from ..files import Location
+from ..store.fitted import Fitted
+from ..store.model_files import manifest_of
+from ..store.versions import Store
+from .verdict import verdict
+
+
+def _busiest(fitted: Fitted, side: int) -> list[tuple[Any, int]]:
+    lines = np.argsort(-fitted.model.counts[side], kind="stable")[:5]
+    return list(zip(fitted.ids[side].take(lines).to_pylist(), fitted.model.counts[side][lines].tolist(), strict=True))
+
+
+def write_report(model: str, out: str, test: str | None, options: Mapping[str, Any]) -> list[str]:
+    """Write the page, and return its opening sentences."""
+    jinja2 = require("jinja2", "report")
+    require("matplotlib", "report")
+    from .plots import plots
+
+    page = Location.of(out)
+    page.check_writable()
+    if page.is_folder() or (page.exists() and not page.name.lower().endswith((".html", ".htm"))):
+        raise InputError(f"{page} exists and is no HTML page, and will not be replaced. Choose another --out.")
+    fitted, store = using.opened(model), Store(Location.of(model))
+    manifest, errors = manifest_of(fitted), using.evaluate(fitted, test, options, detailed=True) if test else None
+    sentences = verdict(manifest, errors)
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters |= {"count": "{:,}".format, "figure": "{:.4g}".format}
+    html = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8")).render(
+        name=store.folder.name,
+        model=manifest,
+        test=errors,
+        verdict=sentences,
+        plots=list(plots(manifest, errors, store.history() if store.current() else [])),
+        busiest={"rows": _busiest(fitted, 0), "columns": _busiest(fitted, 1)},
+    )
+    page.write(html.encode(errors="replace"))
+    return sentences

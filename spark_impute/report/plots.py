@@ -1,0 +1,113 @@
+"""The report's plots, as SVG."""
+
+import base64
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ..serving.scoring import ACTIVITY
+
+_MODEL, _BASELINE, _MARK = "#1f6fb2", "#8a8f98", "#c8501e"
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    caption: str
+    source: str
+
+
+def _axes(x: str, y: str, whole_x: bool = False) -> Any:
+    axes = Figure((5.2, 3.1), layout="constrained").add_subplot()
+    axes.set(xlabel=x, ylabel=y)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", alpha=0.25)
+    axes.set_axisbelow(True)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    if whole_x:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return axes
+
+
+def _finish(axes: Any, title: str, caption: str) -> Plot:
+    if axes.get_legend_handles_labels()[1]:
+        axes.figure.legend(frameon=False, fontsize=9, loc="outside upper center", ncols=3)
+    svg = io.BytesIO()
+    axes.figure.savefig(svg, format="svg", metadata={"Date": None})
+    return Plot(title, caption, "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode())
+
+
+def _along_path(manifest: dict[str, Any], key: str, label: str) -> Any:
+    axes, path = _axes("λ", label), manifest["path"]
+    shapes = list(dict.fromkeys(point["gamma"] or point["p"] for point in path))
+    for shape in shapes:
+        points = [point for point in path if (point["gamma"] or point["p"]) == shape]
+        style = (
+            {"label": f"{'γ' if points[0]['gamma'] else 'p'} = {shape:.3g}"} if len(shapes) > 1 else {"color": _MODEL}
+        )
+        axes.plot([point["lambda"] for point in points], [point[key] for point in points], "o-", **style)
+    axes.axvline(manifest["lambda"], color=_MARK, linestyle=":", label="final λ")
+    strengths = [point["lambda"] for point in path]
+    if min(strengths) > 0:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(strengths) < 300 * min(strengths) else (1,)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.invert_xaxis()
+    return axes
+
+
+def _by_activity(groups: list[dict[str, Any]], where: str) -> Plot:
+    axes, places = _axes("training entries in the row", f"{where} RMSE"), range(len(groups))
+    for shift, key, color, label in (
+        (-0.2, "offsets_rmse", _BASELINE, "offsets alone"),
+        (0.2, "rmse", _MODEL, "model"),
+    ):
+        axes.bar([place + shift for place in places], [group[key] for group in groups], 0.4, color=color, label=label)
+    ends = dict(zip(ACTIVITY.tolist(), (ACTIVITY[1:] - 1).tolist(), strict=False))
+    spans = [(group["min_row_entries"], ends.get(group["min_row_entries"])) for group in groups]
+    names = [f"{low}+" if high is None else f"{low}–{high}" if high else "0" for low, high in spans]
+    axes.set_xticks(
+        places, [f"{name}\nn = {group['entries']:,}" for name, group in zip(names, groups, strict=True)], fontsize=8
+    )
+    return _finish(axes, "Error by row activity", "Rows with more entries should gain more over the offsets.")
+
+
+def plots(manifest: dict[str, Any], test: dict[str, Any] | None, versions: list[dict[str, Any]]) -> Iterator[Plot]:
+    """Yield the plots that there is data for."""
+    held, key = manifest["held_out"], "rmse" if manifest["options"]["loss"] == "squared" else "mae"
+    if manifest["path"] and held:
+        axes = _along_path(manifest, f"held_out_{key}", f"held-out {key.upper()}")
+        axes.axhline(held[f"offsets_{key}"], color=_BASELINE, linestyle="--", label="offsets alone")
+        yield _finish(
+            axes, "Held-out error along the λ path", "The walk goes from left to right until the error turns up."
+        )
+        axes = _along_path(manifest, "rank", "rank")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        yield _finish(axes, "Rank along the λ path", "The number of components that each λ keeps.")
+    if errors := test or held:
+        yield _by_activity(errors["by_activity"], "test" if test else "held-out")
+    if values := manifest["singular_values"]:
+        axes = _axes("component", "singular value", whole_x=True)
+        axes.bar(range(1, len(values) + 1), values, color=_MODEL)
+        axes.set_xlim(0.3, len(values) + 0.7)
+        yield _finish(axes, "Spectrum", "A tail that stays high means that more components would help.")
+    if history := manifest["history"]:
+        axes = _axes("iteration", "objective", whole_x=True)
+        axes.plot(range(1, len(history) + 1), [step["objective"] for step in history], "o-", color=_MODEL, markersize=4)
+        yield _finish(axes, "Convergence", "The last solve, on all the data.")
+    if scored := [version for version in versions if version["held_out"]]:
+        axes, numbers = (
+            _axes("version", f"held-out {key.upper()}", whole_x=True),
+            [version["version"] for version in scored],
+        )
+        axes.plot(
+            numbers, [v["held_out"][f"offsets_{key}"] for v in scored], "o--", color=_BASELINE, label="offsets alone"
+        )
+        axes.plot(numbers, [v["held_out"][key] for v in scored], "o-", color=_MODEL, label="model")
+        axes.axvline(manifest["version"], color=_MARK, linestyle=":", label="current")
+        yield _finish(axes, "Error across versions", "Each is measured on entries that its starting point never saw.")

@@ -1,0 +1,96 @@
+import gc
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spark_impute as si
+from spark_impute.engines import session
+from spark_impute.matrix.estimate import LowRank
+from spark_impute.training import loop
+from tests.support import dense, ingested, low_rank, ratings
+
+pytestmark = pytest.mark.spark
+
+
+def scratch_files(spark):
+    folders = spark.sparkContext._jvm.org.apache.spark.SparkEnv.get().blockManager().diskBlockManager().localDirs()
+    return [path for folder in folders for path in Path(folder.getPath()).glob("spark-impute-*/*")]
+
+
+def test_a_dataframe_is_fitted_scored_and_predicted_on_the_callers_session(spark):
+    frame = (
+        ratings(60, 20, 600)
+        .assign(user=lambda frame: "u." + frame.user.astype(str))
+        .rename(columns={"item": "item.id"})
+    )
+    remote, options = spark.createDataFrame(frame).repartition(3), {"lambda_": 2, "max_iter": 3, "dtype": "float64"}
+    settings = spark.sparkContext.getConf().getAll()
+    model, local = si.fit(remote, **options), si.fit(frame, **options)
+    assert model.manifest["engine"] == "spark" and local.manifest["engine"] == "local"
+    assert model.evaluate(remote) == pytest.approx(local.evaluate(frame))
+    predicted = model.predict(remote).toPandas()
+    np.testing.assert_allclose(predicted.prediction, local.predict(predicted.user, predicted["item.id"]))
+    assert spark.sparkContext.getConf().getAll() == settings
+    assert not scratch_files(spark) and not spark.sparkContext._jsc.getPersistentRDDs()
+    with pytest.raises(si.InputError, match=r"DataFrame at \[a, 1\].*not finite"):
+        si.fit(spark.createDataFrame([("a", 1, float("inf"))], ["user", "item", "rating"]))
+
+
+def test_spark_reads_a_saved_model(spark, tmp_path):
+    model = si.fit(low_rank()[0], lambda_=3)
+    model.save(tmp_path / "m")
+    first = spark.read.parquet(str(tmp_path / "m" / "rows.parquet")).first()
+    np.testing.assert_allclose(first.factors, model.row_factors[0, :-2])
+
+
+def test_auto_takes_spark_for_data_beyond_memory(spark, cli, files, monkeypatch):
+    monkeypatch.setattr(session, "memory", lambda: 100_000)
+    result = cli("fit", "train.csv", "--out", "m", "--lambda", 9, "--max-iter", 1, "--json")
+    assert result.json["engine"] == "spark" and "will not fit in memory" in result.err
+
+
+def test_results_beyond_the_drivers_limit_are_refused_first(spark):
+    wide = {"row": np.arange(40_000), "column": np.arange(40_000), "value": np.ones(40_000)}
+    with pytest.raises(si.InputError, match="maxResultSize|GB of memory"):
+        si.fit(wide, engine="spark", max_rank=8000, lambda_=1)
+
+
+@pytest.mark.parametrize("options", [{}, {"loss": "lp", "penalty": "schatten"}], ids=["als", "lp"])
+def test_deleted_scratch_files_are_rebuilt(spark, monkeypatch, caplog, options):
+    observed, _ = low_rank(30, 8, rank=2)
+    options = options | {"lambda_": 1, "max_iter": 4, "tol": 0, "dtype": "float64", "center": "none", "blocks": 2}
+    expected = dense(si.fit(observed, **options))
+
+    def sabotage(stage, done=0, total=None):
+        if done == 2:
+            for path in scratch_files(spark):
+                if path.name.endswith("-1"):
+                    path.unlink()
+
+    monkeypatch.setattr(loop, "advance", sabotage)
+    np.testing.assert_allclose(dense(si.fit(observed, engine="spark", **options)), expected, atol=1e-8)
+    assert ("replaying" if "loss" in options else "rebuilding") in caplog.text
+
+
+def test_iterations_leave_nothing_behind(spark):
+    observed, _ = low_rank(5000, 6, seen=0.5)
+    sizes = []
+    with ingested(observed, "spark", 2) as dataset:
+        matrix = dataset.matrix
+        for _ in range(6):
+            estimate = matrix.zero().with_low_rank(LowRank((np.ones((5000, 8)), np.ones((6, 8))), np.ones(8)))
+            matrix.residual_blocks(estimate).run(len)
+            gc.collect()
+            broadcasts = len(list(Path(spark.sparkContext._temp_dir).iterdir()))
+            sizes.append((len(scratch_files(spark)), broadcasts, len(spark.sparkContext._jsc.getPersistentRDDs())))
+    assert sizes[1][1] > 0 and len(set(sizes[1:])) == 1
+
+
+def test_many_partitions_are_merged_on_the_executors(spark):
+    from spark_impute.engines.spark import SparkEngine
+
+    engine = SparkEngine(spark.sparkContext)
+    engine.slots = 9
+    assert engine.scatter(range(90)).fold(abs, sum) == sum(range(90))
+    engine.close()

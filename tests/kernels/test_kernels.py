@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spark_impute.data.arrays import text_array
+from spark_impute.data.ids import Vocabulary, parse
+from spark_impute.data.packing import pack_times, pack_values
+from spark_impute.matrix.blocks import Loose, balanced_cuts, build_block
+
+
+@given(st.lists(st.one_of(st.integers(-(2**65), 2**65).map(str), st.text("0123456789-+. ", max_size=21))))
+def test_text_is_an_integer_exactly_when_it_prints_back(words):
+    words = [*words, str(2**63 - 1), str(2**63), str(-(2**63)), "-0", "007"]
+    integers, plain = parse(text_array(words))
+    for word, integer, is_plain in zip(words, integers, plain, strict=True):
+        digits = word.removeprefix("-").isdigit()
+        assert is_plain == (digits and str(int(word)) == word and -(2**63) <= int(word) < 2**63)
+        assert not is_plain or integer == int(word)
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3), st.integers(-5, 5), st.integers(0, 2)), min_size=1),
+    st.booleans(),
+)
+def test_repeats_become_the_mean_of_the_latest(entries, timed):
+    rows, columns, values, times = np.array(entries).T
+    loose = Loose(
+        rows.astype(np.int32), columns.astype(np.int32), values.astype(float), times[: len(times) * timed].copy()
+    )
+    found = {(i, j): x for i, j, x in zip(*build_block(0, 4, 4, [loose]).cells("all"), strict=True)}
+    assert found.keys() == set(zip(rows, columns, strict=True))
+    for (i, j), value in found.items():
+        cell = (rows == i) & (columns == j)
+        assert value == pytest.approx(values[cell & ((times == times[cell].max()) | (not timed))].mean())
+
+
+@given(
+    st.lists(st.floats(width=32, allow_nan=False) | st.sampled_from([0.5, 3.5])),
+    st.lists(st.integers(-(2**63), 2**63 - 1) | st.integers(0, 9).map(lambda s: s * 10**6)),
+)
+def test_packing_loses_nothing(values, times):
+    assert pack_values(np.array(values, np.float32)).unpack().tolist() == values
+    assert pack_times(np.array(times, np.int64)).unpack().tolist() == times
+
+
+def test_a_huge_line_gets_a_block_and_the_rest_stay_even():
+    counts = np.r_[np.full(500, 100), 60_000, np.full(3000, 100)]
+    sizes = np.add.reduceat(counts, balanced_cuts(counts, 10)[:-1])
+    assert sizes.max() == 60_000
+    assert np.sort(sizes)[-2] < 40_000
+
+
+def test_an_id_hashes_alike_as_integer_and_as_text():
+    numbers = Vocabulary.of(text_array(["7", "8"]), typed=False)
+    mixed = Vocabulary.of(text_array(["7", "007", "x"]), typed=False)
+    assert numbers.keys(0)[0] == mixed.keys(0)[1] != mixed.keys(0)[0]
+    assert numbers.keys(0)[0] != numbers.keys(1)[0]

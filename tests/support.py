@@ -1,0 +1,78 @@
+"""Data and oracles that the tests share."""
+
+import contextlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from spark_impute.data.ingest import ingest
+from spark_impute.data.source import open_source
+from spark_impute.data.synthetic import ratings as generate
+from spark_impute.engines.session import open_engine
+from spark_impute.options import ReadOptions, RunOptions
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+REFERENCE_CSV = str(FIXTURES / "reference" / "entries.csv")
+REFERENCE = json.loads((FIXTURES / "reference" / "softimpute_r.json").read_text())
+EXACT = {"classic": True, "dtype": "float64", "tol": 1e-13, "max_iter": 20_000}
+
+
+def reference_matrix():
+    return pd.read_csv(REFERENCE_CSV).pivot(index="row", columns="col", values="value").to_numpy()
+
+
+def low_rank(rows=60, columns=40, rank=3, seen=0.5, noise=0.1, seed=0):
+    """Return a matrix with holes, and the noiseless whole."""
+    rng = np.random.default_rng(seed)
+    truth = rng.normal(size=(rows, rank)) @ rng.normal(size=(rank, columns))
+    return np.where(rng.random(truth.shape) < seen, truth + noise * rng.normal(size=truth.shape), np.nan), truth
+
+
+def ratings(rows=300, columns=80, entries=8000, seed=0, noise=0.4):
+    """Return shuffled ratings, so that any slice is a fair sample."""
+    frame = pd.concat(train.to_pandas() for train, _ in generate(rows, columns, entries, 3, noise, seed=seed))
+    return frame.sample(frac=1, random_state=seed).reset_index(drop=True).astype({"rating": float})
+
+
+def dense(model, shape=None):
+    """Return all predictions of a model whose ids are indices."""
+    rows, columns = np.indices(shape or model.shape)
+    return model.predict(rows.ravel(), columns.ravel()).reshape(rows.shape)
+
+
+def relative_error(estimate, truth):
+    return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
+
+
+def weights(observed, theta):
+    counts = (~np.isnan(observed)).sum(1), (~np.isnan(observed)).sum(0)
+    return [(np.maximum(n, 1) / n[n > 0].mean()) ** theta for n in counts]
+
+
+def soft_impute_oracle(observed, strength, theta=0.0, iterations=5000):
+    """Dense proximal gradient on the weighted nuclear norm. Return the solution and its objective."""
+    w, v = weights(observed, theta)
+    root, z = np.sqrt(np.outer(w, v)), np.zeros(observed.shape)
+    step = root.min() ** 2
+    for _ in range(iterations):
+        left, values, right = np.linalg.svd(z + step * np.nan_to_num(observed - z / root) / root, full_matrices=False)
+        values = np.maximum(values - step * strength, 0)
+        z = left * values @ right
+    return z / root, np.nansum((observed - z / root) ** 2) / 2 + strength * values.sum()
+
+
+@contextlib.contextmanager
+def ingested(data, engine="local", blocks=None, dtype="float64", **read):
+    with open_engine(RunOptions(engine=engine)) as opened:
+        yield ingest(open_source(data, ReadOptions(**read)), opened, dtype, blocks=blocks)
+
+
+def entries_of(data, engine="local", **read):
+    """Return what ingest makes of some data, as values by the text of their ids."""
+    with ingested(data, engine, **read) as dataset:
+        rows, columns = ([str(id_) for id_ in side.ids.to_pylist()] for side in dataset.ids)
+        parts = dataset.matrix.blocks.run(lambda item: item[0].cells("all"))
+    return {(rows[i], columns[j]): float(x) for part in parts for i, j, x in zip(*part, strict=True)}

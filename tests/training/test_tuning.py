@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+import spark_impute as si
+from tests.support import EXACT, REFERENCE, REFERENCE_CSV, dense, low_rank, ratings, relative_error
+
+
+def test_auto_is_close_to_the_best_lambda_in_hindsight():
+    frame = ratings(600, 150, 30_000)
+    train, test = frame[:25_000], frame[25_000:]
+    model = si.fit(train)
+    best = min(si.fit(train, lambda_=strength).evaluate(test)["rmse"] for strength in np.geomspace(1, 30, 12))
+    assert model.evaluate(test)["rmse"] < best * 1.005
+    errors = [point["held_out_rmse"] for point in model.manifest["path"]]
+    assert errors[0] == model.manifest["held_out"]["offsets_rmse"]
+    assert len(errors) - 3 <= np.argmin(errors) < len(errors) - 1
+
+
+def test_offsets_alone_are_chosen_when_they_predict_best():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(200, 1)) + rng.normal(size=100)
+    model = si.fit(np.where(rng.random(truth.shape) < 0.6, truth + rng.normal(size=truth.shape), np.nan))
+    assert model.rank == 0
+    assert relative_error(dense(model), truth) < 0.15
+
+
+def test_an_automatic_fit_is_the_same_on_either_engine_and_in_any_order(engine):
+    frame = ratings(100, 30, 1500)
+    one = si.fit(frame, dtype="float64", max_rank=4)
+    other = si.fit(frame[::-1], dtype="float64", max_rank=4, engine=engine, blocks=2)
+    assert other.lambda_ == pytest.approx(one.lambda_, rel=1e-6)
+    np.testing.assert_allclose(
+        other.predict(frame.user, frame["item"]), one.predict(frame.user, frame["item"]), atol=1e-6
+    )
+
+
+def test_a_concave_penalty_beats_the_nuclear_norm_at_high_signal():
+    observed, truth = low_rank(120, 80, rank=4, seen=0.3, noise=0.3)
+    nuclear, concave = (si.fit(observed, penalty=name, classic=True) for name in ("nuclear", "mcp"))
+    assert concave.manifest["gamma"] > 1 and concave.rank < nuclear.rank
+    assert relative_error(dense(concave), truth) < 0.85 * relative_error(dense(nuclear), truth)
+
+
+def test_each_point_of_a_path_is_the_fit_at_its_lambda():
+    points = si.path(REFERENCE_CSV, steps=4, min_ratio=0.1, **EXACT)
+    assert points[0].rank == 0 and points[0].lambda_ == pytest.approx(REFERENCE["raw"]["lambda_max"])
+    for point in points[1:]:
+        np.testing.assert_allclose(
+            dense(point), dense(si.fit(REFERENCE_CSV, lambda_=point.lambda_, **EXACT)), atol=1e-3
+        )
+
+
+def test_cross_validation_holds_each_entry_out_once(engine):
+    observed, _ = low_rank(30, 20, rank=2)
+    points = [
+        point.manifest
+        for point in si.path(observed, steps=2, min_ratio=0.2, folds=2, classic=True, max_iter=4, engine=engine)
+    ]
+    assert [point["held_out"]["entries"] for point in points] == [np.sum(~np.isnan(observed))] * 2
+    assert points[0]["held_out"]["rmse"] == pytest.approx(np.sqrt(np.nanmean(observed**2)))
+    assert [point["best"] for point in points] == [False, True]
+
+
+def test_a_concave_path_covers_lambda_by_gamma():
+    points = [point.manifest for point in si.path(low_rank()[0], steps=3, penalty="mcp", max_rank=6)]
+    assert len(points) == 12 and len({point["gamma"] for point in points}) == 4
+    assert sum(point["best"] for point in points) == 1

@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import spark_impute as si
+from spark_impute.store.versions import Store
+from spark_impute.training import journal
+from tests.support import ratings
+
+
+@pytest.fixture(scope="module")
+def data():
+    frame = ratings(600, 150, 30_000)
+    return frame.assign(timestamp=1_500_000_000 + np.arange(len(frame)))
+
+
+@pytest.fixture
+def update(cli, tmp_path):
+    def call(frame, *flags, status=0):
+        frame.to_parquet(tmp_path / "data.parquet")
+        return cli("update", "store", "data.parquet", "--json", *flags, status=status)
+
+    return call
+
+
+@pytest.mark.parametrize("solver", ["als", "svd"])
+def test_a_store_follows_growing_and_changing_data(update, cli, data, solver):
+    first = update(data[:20_000][data.user[:20_000] < 580], "--max-rank", 8, "--solver", solver).json
+    assert (first["promoted"], first["version"]) == (True, 1)
+    now = data[:24_000][data.user[:24_000] > 10]
+    second, model = update(now).json, si.load("store")
+    assert (second["promoted"], second["version"]) == (True, 2)
+    assert second["lambda"] / second["lambda_max"] == pytest.approx(first["lambda"] / first["lambda_max"])
+    assert (model.manifest["options"]["max_rank"], model.manifest["options"]["solver"]) == (8, solver)
+    assert set(model.row_ids) == set(now.user)
+    cold, test = si.fit(now, max_rank=8, lambda_=second["lambda"]), data[24_000:]
+    assert model.evaluate(test)["rmse"] < cold.evaluate(test)["rmse"] * 1.003
+
+    again = update(now[::-1]).json
+    assert (again["promoted"], again["version"]) == (False, 2)
+    assert len(cli("versions", "store", "--json").json["versions"]) == 2
+    assert update(now, "--lambda", "auto").json["version"] == 3 == update(now, "--lambda", "auto").json["version"]
+    assert si.load("store").manifest["path"]
+
+
+def test_the_held_out_error_does_not_leak_over_many_updates(tmp_path, data):
+    for size in range(14_000, 24_001, 1000):
+        model = si.update(tmp_path / "store", data[:size], keep=2)
+    assert model.manifest["version"] == 11
+    cold = si.fit(data[:24_000], lambda_="auto")
+    assert model.manifest["held_out"]["rmse"] == pytest.approx(cold.manifest["held_out"]["rmse"], rel=0.01)
+    assert len(list((tmp_path / "store").glob("v*"))) == 2
+
+
+def shuffled(frame):
+    return frame.assign(rating=frame.rating.sample(frac=1, random_state=0).to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("damage", "reason"),
+    [
+        (lambda data: data[:10_000], "lost"),
+        (lambda data: data[20_000:], "lost"),
+        (lambda data: data.assign(user=data.user + 1000), "lost"),
+        (shuffled, "held-out RMSE"),
+        (lambda data: data.assign(rating=data.rating / 5), "spread"),
+        (lambda data: data.assign(rating=1.0), "spread"),
+    ],
+)
+def test_the_gate_refuses_a_damaged_export(update, data, damage, reason):
+    update(data[:20_000])
+    refused = update(damage(data), status=3)
+    assert reason in refused.err and (refused.json["promoted"], refused.json["version"]) == (False, 1)
+    assert si.load("store").manifest["version"] == 1
+    assert update(damage(data), "--force").json["version"] == 2
+
+
+def test_validation_catches_what_looks_consistent_from_inside(update, data, tmp_path):
+    data[25_000:].to_csv(tmp_path / "validation.csv", index=False)
+    update(data[:20_000])
+    mirrored = data[:21_000].assign(rating=5.5 - data.rating[:21_000])
+    assert "validation.csv" in update(mirrored, "--validate", "validation.csv", status=3).err
+    assert update(data[:21_000], "--validate", "validation.csv").json["promoted"]
+
+
+def test_new_entries_catch_damage_to_the_old_ones(update, data):
+    update(data[:24_000])
+    damaged = pd.concat([data[:24_000].assign(rating=data.rating[:24_000] - 0.5), data[24_000:]])
+    assert "new held-out entries" in update(damaged, status=3).err
+
+
+def test_rollback_holds_until_the_data_changes(update, cli, data):
+    for size in (20_000, 21_000, 22_000):
+        update(data[:size])
+    assert cli("rollback", "store", "--json").json == {"version": 2}
+    assert "rolled back" in update(data[:22_000], status=3).err
+    assert update(data[:23_000]).json["version"] == 4
+    assert [cli("rollback", "store", "--json").json["version"] for _ in range(2)] == [2, 1]
+    assert "no earlier version" in cli("rollback", "store", status=2).err
+    cli("rollback", "store", "--to", 4)
+    assert cli("inspect", "store", "--json").json["entries"] == 23_000
+
+
+def test_a_run_that_was_overtaken_leaves_the_store_alone(update, data, monkeypatch):
+    update(data[:20_000])
+    promote = Store.promote
+
+    def overtaken(store, fitted, parent):
+        promote(store, fitted, parent)
+        return promote(store, fitted, parent)
+
+    monkeypatch.setattr(Store, "promote", overtaken)
+    assert "Another run" in update(data[:21_000], status=3).err
+    assert si.load("store").manifest["version"] == 2
+
+
+def test_a_model_in_memory_is_updated_on_either_engine(engine):
+    frame = ratings(100, 30, 1500)
+    first = si.fit(frame[:1300], max_rank=3, dtype="float64")
+    local, other = si.update(first, frame, max_iter=2), si.update(first, frame, max_iter=2, engine=engine, blocks=2)
+    assert other.manifest["entries"] == 1500
+    assert other.manifest["held_out"]["rmse"] == pytest.approx(local.manifest["held_out"]["rmse"])
+    np.testing.assert_allclose(other.singular_values, local.singular_values)
+
+
+def interrupt_after(monkeypatch, saves):
+    save, calls = journal.checkpoints.save, []
+
+    def counting(*arguments):
+        save(*arguments)
+        calls.append(1)
+        if len(calls) == saves:
+            raise RuntimeError("killed")
+
+    monkeypatch.setattr(journal.checkpoints, "save", counting)
+    return calls
+
+
+@pytest.mark.parametrize("flags", [[], ["--penalty", "mcp"], ["--solver", "svd"]])
+@pytest.mark.parametrize("share", [0.2, 0.6, 0.98])
+def test_a_killed_fit_resumes_to_the_same_model(cli, files, tmp_path, monkeypatch, flags, share):
+    command = ["fit", "train.csv", "--out", "model", "--checkpoint-every", 0, "--json", "--max-rank", 6, *flags]
+    with monkeypatch.context() as patch:
+        all_saves = interrupt_after(patch, None)
+        whole = cli(*command).json
+    with monkeypatch.context() as patch:
+        done = interrupt_after(patch, int(share * len(all_saves)))
+        cli(*command, status=1)
+    rest = interrupt_after(monkeypatch, None)
+    resumed = cli(*command)
+    assert "Resuming" in resumed.err and len(rest) <= len(all_saves) - len(done) + 15
+    assert resumed.json["objective"] == pytest.approx(whole["objective"], rel=5e-3)
+    assert not (tmp_path / ".model.checkpoint").exists()
+
+
+@pytest.mark.parametrize("change", ["data", "options", "damage"])
+def test_a_checkpoint_is_never_used_for_other_work(cli, files, tmp_path, monkeypatch, change):
+    command = ["fit", "train.csv", "--out", "model", "--checkpoint-every", 0]
+    interrupt_after(monkeypatch, 5)
+    cli(*command, status=1)
+    if change == "data":
+        files[0].assign(rating=files[0].rating.where(files[0].index != 7, 0.25)).to_csv("train.csv", index=False)
+    if change == "damage":
+        (tmp_path / ".model.checkpoint").write_bytes((tmp_path / ".model.checkpoint").read_bytes()[:999])
+    assert "starting afresh" in cli(*command, *["--seed", 1] * (change == "options")).err
