@@ -171,7 +171,7 @@ def _frame_source(frame: Any, options: ReadOptions, needs_value: bool, expected:
         layout = Wide(0, list(range(1, len(used))))
     sheet = replace(sheet, names=[names[k] for k in used], sample=[sheet.sample[k] for k in used])
     log.info("Reading the DataFrame: %s.", layout.describe(sheet))
-    selected = frame.select(*map(quoted, sheet.names))
+    selected = frame.select(*map(quoted, sheet.names)).toDF(*(f"c{k}" for k in range(len(used))))
     return Source(sheet.label, sheet, layout, portions_of(sheet, layout, options), selected)
 
 

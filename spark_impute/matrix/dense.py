@@ -65,7 +65,9 @@ def whitening(gram: np.ndarray, dtype: Any) -> np.ndarray:
     """Return the matrix that makes the columns behind a Gram matrix orthonormal, less those that only repeat others."""
     norms, values, vectors = unit_eigh(gram)
     keep = values > max(1e-14, (30 * np.finfo(dtype).eps) ** 2) * len(values)
-    return vectors[:, keep] / np.sqrt(values[keep]) / norms[:, None]
+    scaled = vectors[:, keep] / np.sqrt(values[keep]) / norms[:, None]
+    # Where values nearly tie, rounding decides the eigenvectors. Turning back makes the result independent of them.
+    return scaled @ vectors.T if keep.all() else scaled
 
 
 def orthonormal(tall: np.ndarray) -> np.ndarray:

@@ -55,18 +55,21 @@ def filled_in_sweep(
 
 
 def alternate(
-    matrix: ObservedMatrix, start: Estimate, penalty: Penalty, sweep: Sweep, seeded: bool
+    matrix: ObservedMatrix, start: Estimate, penalty: Penalty, sweep: Sweep, done: int = 0
 ) -> Iterator[Iterate]:
-    """Yield sweeps, each brought back into SVD form. A concave penalty enters as its slope at each component."""
+    """Yield sweeps, each brought back into SVD form. A concave penalty enters as its slope at each component.
+
+    ``done`` is how many sweeps led to the start.
+    """
     estimate = start
-    for count in itertools.count(1):
+    for count in itertools.count(done + 1):
         before = estimate.low_rank.values
         estimate, loss = sweep(matrix, estimate, penalty.slope(before), count == 1)
         estimate = estimate.with_low_rank(LowRank.balanced(estimate.low_rank.factors, matrix.roots))
         after = estimate.low_rank.values
-        # A seed moves the objective only once it has turned towards the data and grown.
-        waking = (seeded and count < 3) or bool(np.any(after > _GROWTH * before[: len(after)]))
-        yield Iterate(estimate, objective(matrix, estimate, penalty, loss), float(waking and len(after) > 0))
+        # A small component that is still growing has yet to move the objective.
+        waking = bool(np.any(after > _GROWTH * before[: len(after)]))
+        yield Iterate(estimate, objective(matrix, estimate, penalty, loss), float(waking))
 
 
 def seeded(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rank: int, rng: np.random.Generator) -> Estimate:

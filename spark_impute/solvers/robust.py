@@ -70,7 +70,7 @@ def _iterates(
 ) -> Iterator[Iterate]:
     rng, penalty = np.random.default_rng(seed), Penalty("schatten", strength, p)
     estimate, near, rank = matrix.zero(), np.zeros((matrix.shape[COLUMNS], 0), matrix.dtype), min(4, max_rank)
-    mu = strength / top ** (2 - p)
+    mu = float(strength / top ** (2 - p))
 
     def advanced(state: Any, estimate: Estimate, last_mu: float, mu: float) -> Any:
         views = [matrix.view(estimate, side) for side in (ROWS, COLUMNS)]

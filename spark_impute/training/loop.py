@@ -60,17 +60,14 @@ class Trainer:
         *,
         rough: bool = False,
         grow: bool = True,
-        max_iter: int | None = None,
     ) -> Solution:
         """Solve from each start, or from zero, and keep the lowest objective. ``grow`` lets ALS add components."""
 
         def work(start: Solution | Estimate, resumed: Solution | None) -> Solution:
             if resumed:
-                return self._converge(
-                    matrix, penalty, resumed.estimate, resumed.notes["history"], rough, False, max_iter
-                )
+                return self._converge(matrix, penalty, resumed.estimate, resumed.notes["history"], rough, False)
             first = matrix.adopt(start.estimate if isinstance(start, Solution) else start)
-            return self._converge(matrix, penalty, first, [], rough, grow, max_iter)
+            return self._converge(matrix, penalty, first, [], rough, grow)
 
         solutions = [self.journal.step(partial(work, start)) for start in starts or [matrix.zero()]]
         return min(solutions, key=lambda solution: solution.notes["objective"])
@@ -110,7 +107,9 @@ class Trainer:
             kept.blocks.run(jobs.prediction_errors, view, clip_range(self.options, kept), cap, groups, len(ACTIVITY)), 0
         )
 
-    def _iterates(self, matrix: ObservedMatrix, penalty: Penalty, start: Estimate, grow: bool) -> Iterator[Iterate]:
+    def _iterates(
+        self, matrix: ObservedMatrix, penalty: Penalty, start: Estimate, grow: bool, done: int
+    ) -> Iterator[Iterate]:
         options, rank = self.options, min(self.options.max_rank, *matrix.shape)
         if options.loss == "lp":
             top = self.lambda_max(matrix) / matrix.centering.unit or 1.0
@@ -123,11 +122,10 @@ class Trainer:
             )
         if options.solver == "svd":
             return soft_impute(matrix, start, penalty, SVDS[str(options.svd)], rank, options.proximal, self.rng())
-        seeded = grow and start.low_rank.rank < rank
         if grow:
             start = als.seeded(matrix, start, penalty, rank, self.rng())
         sweep = als.line_searched_sweep if options.solver == "als" else als.filled_in_sweep
-        return als.alternate(matrix, start, penalty, sweep, seeded)
+        return als.alternate(matrix, start, penalty, sweep, done)
 
     def _converge(
         self,
@@ -137,18 +135,17 @@ class Trainer:
         history: list[dict[str, Any]],
         rough: bool,
         grow: bool,
-        max_iter: int | None,
     ) -> Solution:
         options, lp = self.options, self.options.loss == "lp"
         assert options.tol is not None and options.max_iter is not None
-        tol, most = options.tol * (_ROUGHER if rough else 1), min(max_iter or options.max_iter, options.max_iter)
+        tol, most = options.tol * (_ROUGHER if rough else 1), options.max_iter
         scale = matrix.centering.unit ** (penalty.shape if lp else 2)
         history = [] if lp else list(history)  # That solver's state is not in a checkpoint.
         began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
         stage = f"{'Trying' if rough else 'Fitting'} λ = {penalty.strength:.4g}"
         # A fall this small is rounding, whatever is left of the objective.
         floor = matrix.survey.entries * np.finfo(matrix.dtype).eps ** 2 * scale
-        for last in self._iterates(matrix, penalty, start, grow):
+        for last in self._iterates(matrix, penalty, start, grow, len(history)):
             value = last.objective * scale
             fall = history[-1]["objective"] - value if history else np.inf
             converged = bool(

@@ -131,7 +131,7 @@ def test_limits_are_refused_quickly_under_a_memory_cap(tmp_path):
         f"%%MatrixMarket matrix coordinate real general\n{10**12} {10**12} 2\n1 1 1\n{10**12} 2 3\n"
     )
     assert capped(tmp_path, "fit", "huge.mtx", "--out", "m").returncode == 0
-    (tmp_path / "line.gz").write_bytes(gzip.compress(HEAD * 40) + gzip.compress(bytes([49]) * 2**24) * 300)
+    (tmp_path / "line.gz").write_bytes(gzip.compress(HEAD + b"1,1,1\n" * 78) + gzip.compress(bytes([49]) * 2**24) * 300)
     (tmp_path / "cells.gz").write_bytes(
         gzip.compress(b"1.5," * 99 + b"1\n") + gzip.compress((b"1," * 99 + b"1\n") * 50_000) * 300
     )

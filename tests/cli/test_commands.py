@@ -144,7 +144,8 @@ def test_complete_fills_the_holes_and_keeps_the_rest(cli, tmp_path, separator, m
 
 
 def test_help_and_import_load_neither_spark_nor_numba():
-    code = "import sys, spark_impute.cli as c; c.run(['fit', '--help']); assert not {'numba', 'pyspark'} & set(sys.modules)"
+    code = "import sys, spark_impute.cli as c; c.run(['fit', '--help']); "
+    code += "assert not {'numba', 'pyspark'} & set(sys.modules)"
     assert (
         "--max-rank" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     )

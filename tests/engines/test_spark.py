@@ -14,8 +14,7 @@ pytestmark = pytest.mark.spark
 
 
 def scratch_files(spark):
-    folders = spark.sparkContext._jvm.org.apache.spark.SparkEnv.get().blockManager().diskBlockManager().localDirs()
-    return [path for folder in folders for path in Path(folder.getPath()).glob("spark-impute-*/*")]
+    return list(Path(spark.conf.get("spark.local.dir")).glob("*/spark-impute-*/*"))
 
 
 def test_a_dataframe_is_fitted_scored_and_predicted_on_the_callers_session(spark):

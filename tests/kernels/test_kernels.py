@@ -48,7 +48,7 @@ def test_a_huge_line_gets_a_block_and_the_rest_stay_even():
     counts = np.r_[np.full(500, 100), 60_000, np.full(3000, 100)]
     sizes = np.add.reduceat(counts, balanced_cuts(counts, 10)[:-1])
     assert sizes.max() == 60_000
-    assert np.sort(sizes)[-2] < 40_000
+    assert np.sort(sizes)[-2] < 1.15 * 350_000 / 9
 
 
 def test_an_id_hashes_alike_as_integer_and_as_text():

@@ -21,7 +21,8 @@ def test_the_page_of_a_store_has_everything_and_keeps_ids_as_text(cli, files, tm
     browser = shutil.which("chromium")
     if not browser and os.environ.get("CI") != "true":
         pytest.skip("Chromium is not installed")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync"
     command = [
         browser,
         *flags.split(),

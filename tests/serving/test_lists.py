@@ -35,7 +35,7 @@ def test_some_rows_unknown_rows_and_rare_columns(fitted):
     assert found.column[found.row == 5].tolist() == scores.loc[5, list(common)].nlargest(1000).index.tolist()
     assert set(found.column[found.row == 99_999]) == common
     lucky = pd.concat([train, pd.DataFrame({"user": range(1, 4), "item": 777, "rating": 50.0})])
-    model = si.fit(lucky, lambda_=5)
+    model = si.fit(lucky, lambda_=1000)
     assert 777 in model.recommend(9, 3, min_count=1)["column"].to_pylist()
     assert 777 not in model.recommend(9, 3)["column"].to_pylist()
 

@@ -125,7 +125,11 @@ def sniff(text: str, label: str, options: ReadOptions, expected: Collection[str]
     known = {plain(name) for name in expected if not name.isdigit()} - {""}
     heads = [k for k, (_, fields) in enumerate(records[:_TITLE_LINES]) if _knows(fields, known)]
     heads = [k for k in heads if not any(sum(map(_number, fields)) > 1 for _, fields in records[:k])]
-    width, share = _width(records[heads[0] + 1 :] if heads else records)
+    width, share = _width(records[heads[-1] + 1 :] if heads else records)
+    # A title or a comment can mention users and ratings too.
+    fitting = [k for k in heads if abs(len(records[k][1]) - width) <= 1 or width == 1]
+    exact = [k for k in fitting if len(records[k][1]) == width]
+    heads = exact or fitting or [k for k in heads if not records[k][1][0].startswith("#")]
     if heads and options.header != "no":
         first, named = heads[0], True
     else:
@@ -134,6 +138,7 @@ def sniff(text: str, label: str, options: ReadOptions, expected: Collection[str]
         shifted = [row[-len(fields) :] if row[-1] else row for row in rest]
         named = _is_header(fields, shifted) if options.header == "auto" else options.header == "yes"
     before, names = records[first]
+    names = names[1:] if names[0] in ("#", "%") and len(names) > width else names
     if max(width, len(names)) < 2:
         raise InputError(f"{label} line {before + 1} has one column. Name the separator with --separator.")
     if not named:

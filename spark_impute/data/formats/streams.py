@@ -85,7 +85,9 @@ class TextFile:
                 yield excel.as_csv(raw, str(self.location), self.sheet, lines)
             elif self.packing == "zip":
                 archive = zipfile.ZipFile(raw)
-                members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
+                members = [
+                    m for m in archive.infolist() if not m.filename.endswith("/") and "__MACOSX" not in m.filename
+                ]
                 if len(members) != 1 or members[0].flag_bits & 1:
                     raise InputError(f"{self.location} is not an open archive of one file. Unpack it first.")
                 yield archive.open(members[0])
