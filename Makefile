@@ -14,7 +14,7 @@ demo: install
 	@$(BIN)/spark-impute demo $(if $(DATA),"$(DATA)")
 
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -10,7 +10,9 @@ import spark_impute as si
 from .common import line, rmse, synth, timed
 
 if __name__ == "__main__":
-    (users, items, values), test = ([column.to_numpy() for column in pq.read_table(file).columns] for file in synth("10m"))
+    (users, items, values), test = (
+        [column.to_numpy() for column in pq.read_table(file).columns] for file in synth("10m")
+    )
     matrix = scipy.sparse.coo_matrix((values, (users, items)))
     quick = {"use_float": True, "use_cg": True, "finalize_chol": False, "precompute_for_predictions": False}
     peer = CMF(k=32, niter=10, lambda_=0.04, scale_lam=True, nthreads=2, verbose=False, **quick)

@@ -29,7 +29,9 @@ def test_error(model, observed, truth):
 def simulations(repeats=3):
     """Soft-Impute's three 100 × 100 simulations: the least test error, and the rank there."""
     page, axes = figure(3)
-    for one, (name, rank, seen, snr) in zip(axes, (("a", 10, 0.5, 1), ("b", 6, 0.5, 1), ("c", 5, 0.2, 10)), strict=True):
+    for one, (name, rank, seen, snr) in zip(
+        axes, (("a", 10, 0.5, 1), ("b", 6, 0.5, 1), ("c", 5, 0.2, 10)), strict=True
+    ):
         curves = {"Soft-Impute": [], "unshrunk": [], "Hard-Impute": []}
         for seed in range(repeats):
             observed, truth = gaussian_model((100, 100), rank, seen, snr, seed)
@@ -44,7 +46,9 @@ def simulations(repeats=3):
             one.plot(ranks, errors, ".-", label=label)
             line(name, label, errors.min(), round(ranks[errors.argmin()], 1))
         one.axvline(rank, color="grey", linestyle=":")
-        one.set(xlabel="rank", ylabel="test error", ylim=(0, 1.1), title=f"{name}: rank {rank}, SNR {snr}, {seen:.0%} seen")
+        one.set(
+            xlabel="rank", ylabel="test error", ylim=(0, 1.1), title=f"{name}: rank {rank}, SNR {snr}, {seen:.0%} seen"
+        )
     axes[2].legend(frameon=False)
     page.savefig(IMAGES / "simulations.png", dpi=100)
 
@@ -65,17 +69,30 @@ def huge():
 def solvers():
     """Seconds to come within 0.01% of the optimum, on a simulation of the softImpute-ALS paper and on a sparser one."""
     page, axes = figure(2)
-    for one, (shape, rank, seen, share) in zip(axes, (((1200, 900), 100, 0.2, 0.62), ((6000, 3000), 10, 0.02, 0.5)), strict=True):
+    for one, (shape, rank, seen, share) in zip(
+        axes, (((1200, 900), 100, 0.2, 0.62), ((6000, 3000), 10, 0.02, 0.5)), strict=True
+    ):
         observed, _ = gaussian_model(shape, rank, seen, 3, 0)
         strength = share * si.svd(observed, 1, tol=1e-4).d[0]
         options = {"lambda_": strength, "max_rank": rank + 20, "tol": 1e-8, "max_iter": 400} | CLASSIC
         models = {solver: si.fit(observed, solver=solver, **options).manifest for solver in ("svd", "als-em", "als")}
         least = min(model["objective"] for model in models.values())
         for solver, model in models.items():
-            seconds, excess = np.array([(step["seconds"], step["objective"] / least - 1) for step in model["history"]]).T
+            seconds, excess = np.array(
+                [(step["seconds"], step["objective"] / least - 1) for step in model["history"]]
+            ).T
             one.loglog(seconds[excess > 1e-7], excess[excess > 1e-7], label=solver)
-            line(shape, solver, model["rank"], seconds[excess < 1e-4][0] if excess[-1] < 1e-4 else f"over {seconds[-1]:.1f}")
-        one.set(xlabel="seconds", ylabel="objective above the optimum, relative", title=f"{shape[0]} × {shape[1]}, {seen:.0%} seen")
+            line(
+                shape,
+                solver,
+                model["rank"],
+                seconds[excess < 1e-4][0] if excess[-1] < 1e-4 else f"over {seconds[-1]:.1f}",
+            )
+        one.set(
+            xlabel="seconds",
+            ylabel="objective above the optimum, relative",
+            title=f"{shape[0]} × {shape[1]}, {seen:.0%} seen",
+        )
     axes[0].legend(frameon=False)
     page.savefig(IMAGES / "solvers.png", dpi=100)
 
@@ -88,25 +105,44 @@ def growing_sequence():
     values = np.einsum("ik,ik->i", (left * rng.random(50))[rows], right[columns])
     values, draws = values / values.std() + rng.normal(0, 0.1, len(rows)), draws[rows, columns]
     training = rng.random(len(rows)) < 0.5
-    steps = [(5000, 1000, seen) for seen in np.linspace(0.03, 0.1, 10)] + [(5000 + 500 * k, 1000 + 50 * k, 0.1) for k in range(1, 11)]
+    steps = [(5000, 1000, seen) for seen in np.linspace(0.03, 0.1, 10)] + [
+        (5000 + 500 * k, 1000 + 50 * k, 0.1) for k in range(1, 11)
+    ]
     for height, width, seen in steps:
         present = (rows < height) & (columns < width) & (draws < seen)
-        yield [scipy.sparse.coo_array((values[use], (rows[use], columns[use])), (height, width)) for use in (present & training, present & ~training)]
+        yield [
+            scipy.sparse.coo_array((values[use], (rows[use], columns[use])), (height, width))
+            for use in (present & training, present & ~training)
+        ]
 
 
 def online():
     """The update SVD against Lanczos, on every third matrix of the growing sequence, each started from the last."""
     sequence, results = list(growing_sequence())[1::3], {}
     for svd in ("update", "lanczos"):
-        options, seconds, errors, model = {"svd": svd, "max_rank": 50, "tol": 1e-3, "center": "rows", "classic": True}, 0, [], None
+        options, seconds, errors, model = (
+            {"svd": svd, "max_rank": 50, "tol": 1e-3, "center": "rows", "classic": True},
+            0,
+            [],
+            None,
+        )
         for train, test in sequence:
-            model = si.update(model, train) if model else si.fit(train, lambda_=0.2 * si.svd(train, 1, tol=1e-3).d[0], **options)
+            model = (
+                si.update(model, train)
+                if model
+                else si.fit(train, lambda_=0.2 * si.svd(train, 1, tol=1e-3).d[0], **options)
+            )
             seconds += model.manifest["history"][-1]["seconds"]
             errors.append(model.evaluate(test)["rmse"])
         results[svd] = seconds, np.array(errors)
         line(svd, seconds, *errors)
     (ours, our_errors), (exact, exact_errors) = results.values()
-    line("speed ratio, and the largest and last RMSE excess", exact / ours, np.max(our_errors - exact_errors), our_errors[-1] - exact_errors[-1])
+    line(
+        "speed ratio, and the largest and last RMSE excess",
+        exact / ours,
+        np.max(our_errors - exact_errors),
+        our_errors[-1] - exact_errors[-1],
+    )
 
 
 def nonconvex():

@@ -21,12 +21,17 @@ if __name__ == "__main__":
     os.environ["PYSPARK_PYTHON"] = sys.executable
     settings = {"spark.driver.memory": "6g", "spark.sql.shuffle.partitions": 2, "spark.ui.showConsoleProgress": "false"}
     spark = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
-    models = {"MLlib": ALSModel.load(str(DATA / "mllib-lists")), "SoftImputeALSModel": SoftImputeALSModel(si.load(DATA / "model")._fitted)}
+    models = {
+        "MLlib": ALSModel.load(str(DATA / "mllib-lists")),
+        "SoftImputeALSModel": SoftImputeALSModel(si.load(DATA / "model")._fitted),
+    }
     seconds = {}
     for name, model in models.items():
         model.recommendForUserSubset(spark.range(50).toDF("user"), 10).collect()  # Warms the JVM and the workers.
         seconds[name], _ = timed(lambda: model.recommendForAllUsers(10).write.parquet(str(DATA / "lists"), "overwrite"))
     spark.stop()
-    seconds["recommend, one whole process"] = command("recommend", DATA / "model", "--out", DATA / "lists.parquet").seconds
+    seconds["recommend, one whole process"] = command(
+        "recommend", DATA / "model", "--out", DATA / "lists.parquet"
+    ).seconds
     for name, taken in seconds.items():
         line(name, taken, seconds["MLlib"] / taken)

@@ -26,7 +26,7 @@ def movielens_in_time(folder):
 def paper_in_steps():
     """The paper's own steps add up to a quarter at once, so its entries arrive here in its order, 5% at a time."""
     sequence = list(growing_sequence())
-    (train, test), sizes = sequence[-1], [part.nnz for part, _ in sequence]
+    train, sizes = sequence[-1][0], [part.nnz for part, _ in sequence]
     arrival = np.random.default_rng(0).random(train.nnz)
     for part, _ in sequence:
         arrival += ~np.isin(train.row * 1500 + train.col, part.row * 1500 + part.col)
@@ -42,8 +42,20 @@ def follow(name, steps, **options):
             warm = si.update(store, train, keep=1, **options)
             if k in (1, 5, 10, 20):
                 cold = si.fit(train, **options)
-                seconds, errors = ([get(model) for model in (warm, cold)] for get in (lambda m: m.manifest["solve_seconds"], lambda m: m.evaluate(test)["rmse"]))
-                line(name, k, *seconds, seconds[0] / seconds[1], *errors, f"{errors[0] / errors[1] - 1:+.2%}", warm.lambda_, cold.lambda_)
+                seconds, errors = (
+                    [get(model) for model in (warm, cold)]
+                    for get in (lambda m: m.manifest["solve_seconds"], lambda m: m.evaluate(test)["rmse"])
+                )
+                line(
+                    name,
+                    k,
+                    *seconds,
+                    seconds[0] / seconds[1],
+                    *errors,
+                    f"{errors[0] / errors[1] - 1:+.2%}",
+                    warm.lambda_,
+                    cold.lambda_,
+                )
 
 
 if __name__ == "__main__":

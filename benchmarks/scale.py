@@ -68,7 +68,12 @@ def inputs():
         report(path.name, command("fit", path, *flags))
     even, _ = synth("tall", (1_000_000, 10_000, 10_000_000))
     rest, hot = synth("tall-less", (1_000_000, 10_000, 9_000_000))[0], DATA / "hot-column.parquet"
-    pq.write_table(pa.table({"user": np.arange(1, 1_000_001), "item": np.zeros(1_000_000, int), "rating": np.full(1_000_000, 4.0)}), hot)
+    pq.write_table(
+        pa.table(
+            {"user": np.arange(1, 1_000_001), "item": np.zeros(1_000_000, int), "rating": np.full(1_000_000, 4.0)}
+        ),
+        hot,
+    )
     for label, files in {"no huge column": [even], "a huge column": [rest, hot]}.items():
         run = command("fit", *files, *flags, "--max-rank", 8, "--blocks", 8, *ENGINES["spark"])
         line(f"{label}: seconds in all, and solving", run.seconds, run.json["solve_seconds"])

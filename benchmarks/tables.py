@@ -32,7 +32,11 @@ if __name__ == "__main__":
     for name, train, test in tables():
         spread, hidden, cells = np.nanstd(np.fmax(train, test), 0), ~np.isnan(test), []
         spread[spread == 0] = 1
-        for imputer, unit in ((SoftImputer(), 1), (KNNImputer(n_neighbors=10), spread), (IterativeImputer(random_state=0), 1)):
+        for imputer, unit in (
+            (SoftImputer(), 1),
+            (KNNImputer(n_neighbors=10), spread),
+            (IterativeImputer(random_state=0), 1),
+        ):
             seconds, filled = timed(lambda: imputer.fit_transform(train / unit) * unit)
             cells += [f"{rmse((filled / spread)[hidden], (test / spread)[hidden]):.3f}", f"{seconds:.2f}"]
         line(f"{name}, {len(train)} × {train.shape[1]}", *cells)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from spark_impute.cli import run
-from spark_impute.engines.session import find_java
+from spark_impute.engines.launch import find_java
 from tests.support import ratings
 
 settings.register_profile(

@@ -8,7 +8,13 @@ import pytest
 from spark_impute.options import GROUPS, declared, flag
 from tests.support import ROOT
 
-PAGES = ["README.md", "docs/tables.md", "docs/recommendations.md", "docs/report.md", pytest.param("docs/spark-ml.md", marks=pytest.mark.spark)]
+PAGES = [
+    "README.md",
+    "docs/tables.md",
+    "docs/recommendations.md",
+    "docs/report.md",
+    pytest.param("docs/spark-ml.md", marks=pytest.mark.spark),
+]
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -15,7 +15,10 @@ from tests.support import FIXTURES
 
 
 def arguments(function):
-    return [str(parameter.replace(annotation=parameter.empty)) for parameter in inspect.signature(function).parameters.values()]
+    return [
+        str(parameter.replace(annotation=parameter.empty))
+        for parameter in inspect.signature(function).parameters.values()
+    ]
 
 
 def surface():
@@ -29,7 +32,10 @@ def surface():
         "SoftImputer": arguments(sklearn.SoftImputer),
         "SoftImputeALS": list(OWN),
         "options": {name: [option.metadata["metavar"], option.default] for name, option in declared(*GROUPS).items()},
-        "commands": {name: " ".join(word for parameter in command.params for word in parameter.opts) for name, command in commands.items()},
+        "commands": {
+            name: " ".join(word for parameter in command.params for word in parameter.opts)
+            for name, command in commands.items()
+        },
     }
 
 

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..engines.session import INSTALL_JAVA, find_java, java_version, open_engine
+from ..engines.launch import INSTALL_JAVA, find_java, java_version
+from ..engines.session import open_engine
 from ..errors import InputError
 from ..options import RunOptions
 

@@ -38,7 +38,10 @@ class Engine(Protocol):
     """A place to keep collections."""
 
     name: str
-    slots: int
+
+    @property
+    def slots(self) -> int:
+        """How many items are worked on at once."""
 
     def scatter(self, items: Sequence[Any]) -> Collection:
         """Make a collection of small items, such as descriptions of files."""

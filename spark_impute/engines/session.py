@@ -1,16 +1,7 @@
-"""Chooses the engine, and finds or starts Spark."""
+"""Chooses the engine that suits some data, and opens it."""
 
 import contextlib
-import os
-import re
-import shutil
-import subprocess
-import sys
-import tempfile
-import threading
-import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -19,16 +10,11 @@ from ..errors import InputError
 from ..options import RunOptions
 from ..progress import log
 from .base import Engine
+from .launch import CONNECT, find_or_start, under_spark_submit
 from .local import LocalEngine
 from .machine import cores, driver_threads, memory
 
 _BYTES_PER_ENTRY = 36  # At the peak of ingest, with a time column.
-CONNECT = (
-    "Spark Connect has no RDDs, which spark-impute runs on. Submit the job with spark-submit, or use a classic session "
-    "(unset SPARK_REMOTE, or set spark.api.mode=classic), or write the data to Parquet and pass its path with "
-    "--engine local."
-)
-INSTALL_JAVA = "Install Java 17 or later (on Debian: apt install default-jre-headless), or set JAVA_HOME"
 
 
 def is_spark_frame(data: Any) -> bool:
@@ -46,26 +32,6 @@ def context_of(frame: Any) -> Any:
 def quoted(name: str) -> str:
     """Quote a DataFrame's column name."""
     return "`" + name.replace("`", "``") + "`"
-
-
-def under_spark_submit() -> bool:
-    return "PYSPARK_GATEWAY_PORT" in os.environ
-
-
-def find_java() -> str | None:
-    """Return the ``java`` that Spark would run."""
-    home = os.environ.get("JAVA_HOME")
-    return shutil.which("java", path=os.path.join(home, "bin") if home else None)
-
-
-def java_version(java: str) -> int | None:
-    """Return a Java's major version, or None if it does not run."""
-    try:
-        banner = subprocess.run([java, "-version"], capture_output=True, text=True, timeout=60).stderr
-    except (OSError, subprocess.TimeoutExpired):
-        return None
-    version = re.search(r'version "(?:1\.)?(\d+)', banner)
-    return int(version[1]) if version else None
 
 
 def _why_spark(options: RunOptions, frame: Any, entries: int) -> str | None:
@@ -90,7 +56,7 @@ def open_engine(options: RunOptions, frame: Any = None, entries: int = 0) -> Ite
     reason = _why_spark(options, frame, entries)
     engine: Engine
     if reason:
-        context, owned = (context_of(frame), False) if frame is not None else _context(options)
+        context, owned = (context_of(frame), False) if frame is not None else find_or_start(options)
         from .spark import SparkEngine
 
         engine = SparkEngine(context, owned)
@@ -105,97 +71,3 @@ def open_engine(options: RunOptions, frame: Any = None, entries: int = 0) -> Ite
             yield engine
     finally:
         driver_threads.reset(before)
-
-
-def _context(options: RunOptions) -> tuple[Any, bool]:
-    """Return the running SparkContext, or a new one, and whether it is new."""
-    if os.environ.get("SPARK_HOME") and "pyspark" not in sys.modules and not under_spark_submit():
-        import findspark
-
-        try:
-            findspark.init()
-        except Exception:
-            raise InputError(
-                f"SPARK_HOME is {os.environ['SPARK_HOME']}, which holds no Spark. Mend or unset it."
-            ) from None
-    from pyspark import SparkConf, SparkContext
-
-    if running := SparkContext._active_spark_context:
-        if options.master and options.master != running.master:
-            log.warning("Using the running Spark session on %s, not %s.", running.master, options.master)
-        return running, False
-    master = options.master or ""
-    if master.startswith("sc://") or "SPARK_CONNECT_MODE_ENABLED" in os.environ or os.environ.get("SPARK_REMOTE"):
-        raise InputError(CONNECT)
-    if master and not re.fullmatch(r"local(-cluster)?(\[[\d*, ]+\])?|yarn|(spark|k8s|mesos)://.+", master):
-        raise InputError(f"--master must be local[N], spark://HOST:PORT, yarn or k8s://URL, not {master!r}.")
-    launching = SparkContext._gateway is None and not under_spark_submit()
-    if launching and not find_java():
-        raise InputError(f"Spark needs Java, and none was found. {INSTALL_JAVA}, or use --engine local.")
-    if under_spark_submit():
-        SparkContext._ensure_initialized()
-    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    conf = SparkConf()
-    if master:
-        conf.setMaster(master)
-    for key, value in _settings(conf.get("spark.master") or master, options.threads, launching).items():
-        conf.setIfMissing(key, value)
-    with tempfile.TemporaryFile() as noise, warnings.catch_warnings(action="ignore", category=FutureWarning):
-        try:
-            if launching:
-                from pyspark.java_gateway import launch_gateway
-
-                from ..kernels.jit import start_numba
-
-                threading.Thread(target=start_numba).start()
-                streams = {} if os.environ.get("SPARK_IMPUTE_DEBUG") else {"stdout": noise, "stderr": noise}
-                SparkContext._ensure_initialized(gateway=launch_gateway(conf, streams))
-            return SparkContext(conf=conf), True
-        except Exception as error:
-            noise.seek(0)
-            said = noise.read(10_000).decode(errors="replace").splitlines() + str(error).splitlines()
-            cause = next((line for line in said if re.search("Error|Exception", line)), said[-1]).strip(" :.")
-            advice = "Check the master's URL, run spark-impute doctor, or use --engine local."
-            raise InputError(f"Spark did not start: {cause}. {advice}") from None
-
-
-def _settings(master: str, threads: int | None, launching: bool) -> dict[str, str]:
-    """Return the settings of a session that we start. What the user has set comes first."""
-    settings = {
-        "spark.app.name": "spark-impute",
-        "spark.driver.maxResultSize": "0",
-        "spark.ui.showConsoleProgress": "false",
-        # Factors and packed entries hardly compress.
-        "spark.broadcast.compress": "false",
-        "spark.broadcast.checksum": "false",
-        "spark.shuffle.compress": "false",
-        # A task that runs away from its blocks' files has to rebuild them.
-        "spark.locality.wait": "60s",
-        # Without this, the default parallelism is read before the executors have come.
-        "spark.scheduler.minRegisteredResourcesRatio": "1.0",
-    }
-    if not under_spark_submit():
-        settings["spark.master"] = master = master or f"local[{threads or cores()}]"
-    if launching:
-        logging = Path(__file__).with_name("log4j2.properties").as_uri()
-        settings["spark.driver.memory"] = f"{min(max(memory() >> 32, 1), 16)}g"
-        settings["spark.driver.extraJavaOptions"] = f"-Dlog4j2.configurationFile={logging} -XX:+UseParallelGC"
-    if re.fullmatch(r"local(\[.*)?", master):
-        settings["spark.python.unix.domain.socket.enabled"] = "true"
-        if launching:
-            settings["spark.ui.enabled"] = "false"
-            # The JVM only moves bytes here, and its optimising compiler would compete with the kernels.
-            settings["spark.driver.extraJavaOptions"] += " -XX:TieredStopAtLevel=1"
-            if os.environ["PYSPARK_PYTHON"] == sys.executable and "SPARK_HOME" not in os.environ:
-                settings["spark.python.daemon.module"] = f"{__package__}.daemon"
-            settings["spark.driver.host"] = settings["spark.driver.bindAddress"] = "127.0.0.1"
-    return {key: value for key, value in settings.items() if not (launching and key in _user_defaults())}
-
-
-def _user_defaults() -> str:
-    """Return the settings that the launcher will read, and that ours would override."""
-    folder = os.environ.get("SPARK_CONF_DIR") or os.path.join(os.environ.get("SPARK_HOME", os.devnull), "conf")
-    text = os.environ.get("PYSPARK_SUBMIT_ARGS", "").replace("--master", "spark.master")
-    with contextlib.suppress(OSError):
-        text += re.sub(r"#.*", "", Path(folder, "spark-defaults.conf").read_text())
-    return text

@@ -33,13 +33,17 @@ class SparkEngine:
 
     def __init__(self, context: Any, owned: bool = False) -> None:
         self.context, self._owned = context, owned
-        self.slots = max(context.defaultParallelism, 1)
         self.scratch = token()
         self.broadcasts = Broadcasts(context)
         self.stages: weakref.WeakSet[_Stage] = weakref.WeakSet()
         self.handles: list[_Handles] = []
         self.pinned: list[Any] = []
         self._numbers = itertools.count()
+
+    @property
+    def slots(self) -> int:
+        """Asked each time, since a cluster's executors arrive after its context has started."""
+        return max(self.context.defaultParallelism, 1)
 
     def partitions(self, items: int) -> int:
         """Return how many tasks share some items: whole rounds of the slots."""

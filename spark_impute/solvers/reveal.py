@@ -14,20 +14,26 @@ from .penalties import Penalty
 _ALIVE = 0.1
 
 
-def reveal_rank(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iterate:
-    """Threshold the SVD of X*·V, then drop the components that still cost more than they explain."""
-    estimate, step = last.estimate, matrix.safe_step
-    values = estimate.low_rank.values
+def reveal_rank(matrix: ObservedMatrix, last: Iterate, penalty: Penalty, rough: bool) -> Iterate:
+    """Threshold the SVD of X*·V, unless ``rough``, then drop the components that cost more than they explain."""
+    values = last.estimate.low_rank.values
     # A value d stands for a singular value of about λ + d·density in the data. Well above λ, it is not fading.
     if np.all(values * matrix.density > _ALIVE * penalty.slope(values)):
         return last
+    return _prune(matrix, last if rough else _threshold(matrix, last, penalty), penalty)
+
+
+def _threshold(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iterate:
+    estimate, step = last.estimate, matrix.safe_step
     basis = orthonormal(estimate.low_rank.vectors(COLUMNS, matrix.roots))
     spectrum = within(filled(matrix, estimate, step), COLUMNS, basis)
     values = penalty.threshold(spectrum.values, step)
     estimate = estimate.with_low_rank(LowRank.from_svd(spectrum.vectors, values, matrix.roots))
-    best = min(Iterate(estimate, objective(matrix, estimate, penalty)), last, key=lambda iterate: iterate.objective)
+    return min(Iterate(estimate, objective(matrix, estimate, penalty)), last, key=lambda iterate: iterate.objective)
 
-    # That step is as short as if every cell were observed, so on sparse data it leaves most fading components.
+
+def _prune(matrix: ObservedMatrix, best: Iterate, penalty: Penalty) -> Iterate:
+    """The threshold's step is as short as if every cell were observed, so on sparse data most fading ones survive."""
     low_rank = best.estimate.low_rank
     left, right = (low_rank.vectors(side, matrix.roots) for side in (ROWS, COLUMNS))
     pulls = np.einsum("ik,ik->k", left, gradient(matrix, best.estimate).product(ROWS, right))

@@ -158,8 +158,8 @@ class Trainer:
                 break
             if not lp:
                 self.journal.progress(Solution(last.estimate, {"history": history}))
-        if options.solver != "svd" and not rough:
-            last = reveal_rank(matrix, last, penalty)
+        if options.solver != "svd":
+            last = reveal_rank(matrix, last, penalty, rough)
         return self._solution(matrix, last.estimate, penalty, history, converged, last.objective)
 
     def _solution(

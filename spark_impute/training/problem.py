@@ -8,12 +8,14 @@ import numpy as np
 from ..data.ingest import Dataset
 from ..engines.base import Engine
 from ..engines.machine import check_memory
+from ..errors import InputError
 from ..matrix import jobs
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.centering import HUBER, fit_centering, sides
 from ..matrix.estimate import Pair
 from ..matrix.observed import ObservedMatrix
 from ..options import FitOptions
+from ..progress import log
 from ..solvers.penalties import Penalty
 
 _BYTES_PER_LINE = 100  # Ids, counts, offsets, weights, and their copies.
@@ -30,6 +32,17 @@ def check_shape(options: FitOptions, engine: Engine, rows: int, columns: int) ->
     what = f"Factors of rank {rank:,} for {rows:,} rows and {columns:,} columns"
     check_memory(needed, what, "Lower --max-rank, or give the driver a larger machine.")
     engine.check_result_size(max(rows, columns) * (width * size + 8))
+
+
+def check_precision(matrix: ObservedMatrix, label: str) -> None:
+    """Refuse values that are all too small for their type, and warn where it has rounded their differences away."""
+    survey, single = matrix.survey, matrix.dtype == np.float32
+    largest = max(abs(survey.low), abs(survey.high))
+    if 0 < largest < (1e-36 if single else 1e-70):
+        way_out = "Pass --dtype float64" if single else "Multiply them by a power of ten"
+        raise InputError(f"{label}: no value is above {largest:.3g} in size, too small for {matrix.dtype}. {way_out}.")
+    if single and survey.entries > 1 and survey.spread <= 1e-5 * largest:
+        log.warning("%s: every value is %.6g, or too near it for float32; see --dtype float64.", label, survey.mean)
 
 
 def pose(matrix: ObservedMatrix, options: FitOptions, rough: bool = False) -> ObservedMatrix:

@@ -32,7 +32,9 @@ def refit(
     """Train on all the current data. ``strength`` is a λ, or "auto", or None to hold λ/λ_max."""
     options, old = trainer.options, previous.record
     changed = [name for name in _STRUCTURAL if getattr(options, name) != old["options"].get(name)]
-    if isinstance(strength, str) or changed:
+    # A tuned model of rank 0 sits at λ_max, and holding that ratio would keep it there for ever.
+    stuck = strength is None and options.lambda_ == "auto" and not old["rank"]
+    if isinstance(strength, str) or changed or stuck:
         log.info("Fitting afresh, since %s.", f"--{changed[0]} has changed" if changed else "λ is to be tuned again")
         return fit(trainer, given, dataset, measured=True)
 

@@ -20,7 +20,7 @@ from ..store.fitted import Fitted
 from ..version import __version__
 from .journal import Journal
 from .loop import Trainer
-from .problem import check_shape, fingerprint
+from .problem import check_precision, check_shape, fingerprint
 
 T = TypeVar("T")
 
@@ -72,6 +72,7 @@ def _opened(
         dataset = ingest(
             source, engine, resolved.dtype, blocks=where.blocks, check_shape=limit, whole_shape=whole_shape
         )
+        check_precision(dataset.matrix, source.label)
         shape = " × ".join(f"{size:,}" for size in dataset.matrix.shape)
         log.info(
             "Read %s entries, %s, in %.1f s.", f"{dataset.matrix.survey.entries:,}", shape, time.perf_counter() - began

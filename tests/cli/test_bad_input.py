@@ -19,6 +19,7 @@ FILES = {
     "headerless text": (b"1,2,good\n1,3,4\n2,3,4\n", "line 1"),
     "infinity": (HEAD + b"1,2,-inf\n", 'line 3: "-inf" in column "rating" is not finite'),
     "beyond float32": (HEAD + b"1,2,1e60\n", "--dtype float64"),
+    "below float32": (b"user,item,rating\n1,1,1e-40\n1,2,3e-40\n", "--dtype float64"),
     "no id": (HEAD + b",2,3\n", "line 3"),
     "unquoted decimal commas": (b"user,item,rating\n1,1,3,5\n2,1,4,0\n3,1,2,5\n", "line 2"),
     "open quote": (HEAD + b'1,"2,3\n', "line 3 opens a quote"),
@@ -47,6 +48,12 @@ def test_a_bad_file_gets_one_message_and_spares_the_model(cli, tmp_path, case):
     message = result.err.splitlines()[-1]
     assert message.startswith("Error: input") and FILES[case][1] in message and not result.out
     assert {path.name: path.read_bytes() for path in (tmp_path / "model").iterdir()} == before
+
+
+def test_differences_that_float32_rounds_away_get_a_warning(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("user,item,value\n1,1,1000000001\n1,2,1000000002\n")
+    assert "see --dtype float64" in cli("fit", "a.csv", "--out", "m").err
+    assert "float" not in cli("fit", "a.csv", "--out", "m", "--dtype", "float64").err
 
 
 def test_errors_and_skipped_lines_come_back_from_either_engine(cli, tmp_path, engine):

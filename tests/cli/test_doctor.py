@@ -6,7 +6,9 @@ import pytest
 @pytest.mark.spark
 def test_a_healthy_set_up(cli, spark):
     found = cli("doctor", "--json").json
-    assert [(check["name"], check["ok"]) for check in found["checks"]] == [(name, True) for name in ("kernels", "Java", "Spark", "executors")]
+    assert [(check["name"], check["ok"]) for check in found["checks"]] == [
+        (name, True) for name in ("kernels", "Java", "Spark", "executors")
+    ]
 
 
 @pytest.mark.spark

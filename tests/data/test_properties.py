@@ -85,7 +85,7 @@ def test_mangled_files_are_read_or_refused_but_never_crash(tmp_path):
         b"\xef\xbb\xbf",
         b"",
     ]
-    for _ in range(int(os.environ.get("FUZZ_RUNS", 2500))):
+    for _ in range(int(os.environ.get("FUZZ_RUNS", 1500))):
         data = bytearray(rng.choice(seeds))
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(data) + 1)

@@ -46,12 +46,20 @@ def cluster(tmp_path_factory):
 
     folder, home, started = tmp_path_factory.mktemp("cluster"), Path(pyspark.__file__).parent, []
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK", "SPARK"))}
-    environment |= {"SPARK_HOME": str(home), "SPARK_LOCAL_IP": "127.0.0.1", "SPARK_DAEMON_JAVA_OPTS": f"{QUICK_JVM} -Dspark.master.rest.enabled=false"}
+    environment |= {
+        "SPARK_HOME": str(home),
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "SPARK_DAEMON_JAVA_OPTS": f"{QUICK_JVM} -Dspark.master.rest.enabled=false",
+    }
 
     def start(name, *command, **more):
         with (folder / f"{name}.log").open("w") as log:
             streams = {"stdout": log, "stderr": subprocess.STDOUT, "stdin": subprocess.DEVNULL}
-            started.append(subprocess.Popen(list(map(str, command)), cwd=folder, env=environment | more, start_new_session=True, **streams))
+            started.append(
+                subprocess.Popen(
+                    list(map(str, command)), cwd=folder, env=environment | more, start_new_session=True, **streams
+                )
+            )
         return started[-1]
 
     def said(name):
@@ -63,12 +71,29 @@ def cluster(tmp_path_factory):
     url, daemon = f"spark://127.0.0.1:{port}", [home / "bin" / "spark-class"]
 
     def start_worker(name):
-        size = "--host", "127.0.0.1", "--webui-port", 0, "--cores", 1, "--memory", "1g", "--work-dir", folder / f"{name}-work"
-        return start(name, *daemon, "org.apache.spark.deploy.worker.Worker", *size, url, SPARK_LOCAL_DIRS=str(folder / name))
+        size = (
+            "--host",
+            "127.0.0.1",
+            "--webui-port",
+            0,
+            "--cores",
+            1,
+            "--memory",
+            "1g",
+            "--work-dir",
+            folder / f"{name}-work",
+        )
+        return start(
+            name, *daemon, "org.apache.spark.deploy.worker.Worker", *size, url, SPARK_LOCAL_DIRS=str(folder / name)
+        )
 
     def submit(job, *arguments, python=sys.executable, using=()):
         settings = {"spark.pyspark.python": python, "spark.pyspark.driver.python": sys.executable, "spark.cores.max": 2}
-        settings |= {"spark.ui.enabled": "false", "spark.executor.extraJavaOptions": QUICK_JVM, "spark.shuffle.io.maxRetries": 0}
+        settings |= {
+            "spark.ui.enabled": "false",
+            "spark.executor.extraJavaOptions": QUICK_JVM,
+            "spark.shuffle.io.maxRetries": 0,
+        }
         options = [word for key, value in settings.items() for word in ("--conf", f"{key}={value}")]
         options += ["--master", url, "--driver-java-options", QUICK_JVM, *using]
         return start("job", home / "bin" / "spark-submit", *options, ROOT / "jobs" / job, *arguments, "--json")
@@ -78,7 +103,17 @@ def cluster(tmp_path_factory):
         return json.loads(next(text for text in said("job").splitlines() if text.startswith('{"')))
 
     try:
-        start("master", *daemon, "org.apache.spark.deploy.master.Master", "--host", "127.0.0.1", "--port", port, "--webui-port", 0)
+        start(
+            "master",
+            *daemon,
+            "org.apache.spark.deploy.master.Master",
+            "--host",
+            "127.0.0.1",
+            "--port",
+            port,
+            "--webui-port",
+            0,
+        )
         wait_for(lambda: "ALIVE" in said("master"), "the master")
         workers = [start_worker(name) for name in ("first", "second")]
         wait_for(lambda: said("master").count("Registering worker") == 2, "the workers")
@@ -96,14 +131,27 @@ def python_without_the_package(folder):
     venv.create(folder, symlinks=True)
     packages = next(folder.glob("lib/*/site-packages"))
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    assert subprocess.run([folder / "bin" / "python", "-c", "import spark_impute"], cwd=folder, capture_output=True).returncode
+    assert subprocess.run(
+        [folder / "bin" / "python", "-c", "import spark_impute"], cwd=folder, capture_output=True
+    ).returncode
     return packages
 
 
 def test_retraining_with_the_package_in_py_files(cluster, tmp_path):
     python_without_the_package(tmp_path / "bare")
     archive = shutil.make_archive(tmp_path / "package", "zip", ROOT, "spark_impute")
-    job = cluster.submit("retrain.py", "store", "train.csv", "--config", ROOT / "conf/retrain.toml", *FLAGS, "--max-iter", 2, python=tmp_path / "bare/bin/python", using=["--py-files", archive])
+    job = cluster.submit(
+        "retrain.py",
+        "store",
+        "train.csv",
+        "--config",
+        ROOT / "conf/retrain.toml",
+        *FLAGS,
+        "--max-iter",
+        2,
+        python=tmp_path / "bare/bin/python",
+        using=["--py-files", archive],
+    )
     result, local = cluster.finish(job), si.update(tmp_path / "store", cluster.frame, **OPTIONS | {"max_iter": 2})
     assert (result["engine"], result["version"]) == ("spark", 1)
     assert result["objective"] == pytest.approx(local.manifest["objective"], rel=1e-9)
@@ -116,7 +164,17 @@ def test_scoring_with_a_packed_environment(cluster, tmp_path):
     venv_pack.pack(str(tmp_path / "packed"), str(tmp_path / "environment.tar.gz"))
     si.fit(cluster.frame, **OPTIONS).save(tmp_path / "model")
     using = ["--archives", f"{tmp_path}/environment.tar.gz#environment"]
-    cluster.finish(cluster.submit("score.py", tmp_path / "model", "train.csv", "--out", "scores.csv", python="./environment/bin/python", using=using))
+    cluster.finish(
+        cluster.submit(
+            "score.py",
+            tmp_path / "model",
+            "train.csv",
+            "--out",
+            "scores.csv",
+            python="./environment/bin/python",
+            using=using,
+        )
+    )
     np.testing.assert_allclose(pd.read_csv(cluster.folder / "scores.csv").prediction, cluster.expected)
 
 
@@ -134,4 +192,8 @@ def test_a_fit_survives_a_deleted_scratch_file_and_a_killed_worker(cluster):
     shutil.rmtree(cluster.folder / "second")
     assert cluster.finish(job)["iterations"] == OPTIONS["max_iter"]
     assert "Lost executor" in cluster.said("job")
-    np.testing.assert_allclose(si.load(cluster.folder / "model").predict(cluster.frame.user, cluster.frame["item"]), cluster.expected, atol=1e-8)
+    np.testing.assert_allclose(
+        si.load(cluster.folder / "model").predict(cluster.frame.user, cluster.frame["item"]),
+        cluster.expected,
+        atol=1e-8,
+    )

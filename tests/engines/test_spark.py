@@ -1,4 +1,6 @@
 import gc
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +36,13 @@ def test_a_dataframe_is_fitted_scored_and_predicted_on_the_callers_session(spark
     assert not scratch_files(spark) and not spark.sparkContext._jsc.getPersistentRDDs()
     with pytest.raises(si.InputError, match=r"DataFrame at \[a, 1\].*not finite"):
         si.fit(spark.createDataFrame([("a", 1, float("inf"))], ["user", "item", "rating"]))
+
+
+def test_a_session_that_we_start_is_quiet(files, tmp_path):
+    flags = ["--engine", "spark", "--lambda", "9", "--max-iter", "1"]
+    command = [sys.executable, "-m", "spark_impute", "fit", "train.csv", "--out", "m", *flags]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True, timeout=300).stderr
+    assert "Engine: spark on local[" in said and "WARN " not in said and len(said.splitlines()) < 8
 
 
 def test_spark_reads_a_saved_model(spark, tmp_path):
@@ -90,6 +99,5 @@ def test_many_partitions_are_merged_on_the_executors(spark):
     from spark_impute.engines.spark import SparkEngine
 
     engine = SparkEngine(spark.sparkContext)
-    engine.slots = 9
     assert engine.scatter(range(90)).fold(abs, sum) == sum(range(90))
     engine.close()

@@ -13,6 +13,7 @@ def test_auto_is_close_to_the_best_lambda_in_hindsight():
     assert model.evaluate(test)["rmse"] < best * 1.005
     errors = [point["held_out_rmse"] for point in model.manifest["path"]]
     assert errors[0] == model.manifest["held_out"]["offsets_rmse"]
+    assert model.manifest["path"][1]["rank"] < 8  # Components that only fade are not counted.
     assert len(errors) - 3 <= np.argmin(errors) < len(errors) - 1
 
 

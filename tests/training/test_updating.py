@@ -52,6 +52,11 @@ def test_the_held_out_error_does_not_leak_over_many_updates(tmp_path, data):
     assert len(list((tmp_path / "store").glob("v*"))) == 2
 
 
+def test_a_store_that_began_with_offsets_alone_is_tuned_again(data):
+    first = si.fit(data[:5])
+    assert first.rank == 0 < si.update(first, data).rank
+
+
 def shuffled(frame):
     return frame.assign(rating=frame.rating.sample(frac=1, random_state=0).to_numpy())
 

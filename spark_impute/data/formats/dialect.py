@@ -89,9 +89,10 @@ def _number(cell: str) -> bool:
 
 
 def _knows(fields: list[str], expected: Collection[str]) -> bool:
-    """Whether a record has at least two names that columns are known by."""
+    """Whether a record has two names that columns are known by, or three beside a number: "Reader,Game,5" is data."""
     short = [name for name in fields if len(name) < 40]
-    return len({role_of(name)[0] for name in short} - {None}) > 1 or len({*map(plain, short)} & {*expected}) > 1
+    known = max(len({role_of(name)[0] for name in short} - {None}), len({*map(plain, short)} & {*expected}))
+    return known > 1 + any(map(_number, short))
 
 
 def _is_header(first: list[str], rest: list[list[str]]) -> bool:
