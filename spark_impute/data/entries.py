@@ -157,7 +157,7 @@ class Portion:
             cell = batch.columns[k][line : line + 1]
             cause = "is not a number" if unreadable[line] else "is not finite"
             if np.isfinite(numbers[line]):
-                cause = "is too large" + (" for float32 (see --dtype float64)" if most < 1e40 else "")
+                cause = "is too large" + (" for float32 (see --dtype float64)" if np.dtype(dtype) == np.float32 else "")
             elif is_text(cell.type) and matches(cell.cast(pa.string()), EITHER_MARK)[0]:
                 cause = "could have a decimal comma or a thousands separator (say which with --decimal comma or point)"
             self._refuse(batch, k, bad, cause)

@@ -46,9 +46,9 @@ def square_sums(tall: np.ndarray, weights: np.ndarray) -> np.ndarray:
     )
 
 
-def times(tall: np.ndarray, small: np.ndarray) -> np.ndarray:
-    """Return ``tall @ small`` in the precision of ``tall``."""
-    out, right = np.empty((len(tall), small.shape[1]), tall.dtype), small.astype(tall.dtype)
+def times(tall: np.ndarray, small: np.ndarray, cancels: bool = False) -> np.ndarray:
+    """Return ``tall @ small`` in the precision of ``tall``. Where the sum ``cancels``, it is taken in float64."""
+    out, right = np.empty((len(tall), small.shape[1]), tall.dtype), small.astype(np.float64 if cancels else tall.dtype)
     _summed(lambda rows: len(np.matmul(tall[rows], right, out=out[rows])), len(tall))
     return out
 
@@ -73,7 +73,7 @@ def whitening(gram: np.ndarray, dtype: Any) -> np.ndarray:
 def orthonormal(tall: np.ndarray) -> np.ndarray:
     """Return an orthonormal basis of the columns. The second round mends what the first one's rounding left."""
     for _ in range(2):
-        tall = times(tall, whitening(cross(tall), tall.dtype))
+        tall = times(tall, whitening(cross(tall), tall.dtype), cancels=True)
     return tall
 
 

@@ -156,8 +156,8 @@ def prediction_errors(
         errors = values - np.clip(values - errors, *clip)
     standard = errors * multipliers
     scores = np.minimum(np.abs(standard), cap) if cap < np.inf else standard**2
-    terms = None, errors**2, np.abs(errors), errors**4, scores
-    return np.array([np.bincount(groups[rows], term, count) for term in terms])
+    squares, owners = errors**2, groups[rows].astype(np.intp)
+    return np.array([np.bincount(owners, term, count) for term in (None, squares, np.abs(errors), squares**2, scores)])
 
 
 def component_equations(item: Item, view: View) -> tuple[np.ndarray, np.ndarray]:

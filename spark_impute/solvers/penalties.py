@@ -106,7 +106,7 @@ class Penalty:
                 pull, half = step * lam / np.log1p(shape), (sigma - 1 / shape) / 2
                 root = np.sqrt(np.maximum((half + 1 / shape) ** 2 - pull, 0))
                 # For a small γ the two terms of the root cancel; the product of the roots gives it stably.
-                return [np.where(half > 0, half + root, (sigma / shape - pull) / np.maximum(root - half, 1e-300))]
+                return [np.divide(sigma / shape - pull, root - half, out=half + root, where=half < 0)]
         out = np.empty_like(sigma)
         power_threshold(sigma, step * lam, shape, out)
         return [out]

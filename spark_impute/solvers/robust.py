@@ -85,7 +85,8 @@ def _iterates(
         last_mu, mu = mu, min(mu * _GROWTH, 1e18)
         state = advanced(state, estimate, last_mu, mu)
         loss, distance = np.sum(state.run(_measure, p), 0)
-        unrest = float(np.sqrt(distance / max(matrix.survey.entries, 1)))
+        # In float32 the distance ends at a few roundings, and going on from there would only fit those.
+        unrest = max(float(np.sqrt(distance / max(matrix.survey.entries, 1)) - 10 * np.finfo(matrix.dtype).eps), 0.0)
         yield Iterate(estimate, float(loss) + penalty.total(low_rank.values), unrest, monotone=False)
 
 

@@ -144,7 +144,7 @@ class Trainer:
         began = time.perf_counter() - (history[-1]["seconds"] if history else 0)
         stage = f"{'Trying' if rough else 'Fitting'} λ = {penalty.strength:.4g}"
         # A fall this small is rounding, whatever is left of the objective.
-        floor = matrix.survey.entries * np.finfo(matrix.dtype).eps ** 2 * scale
+        floor = matrix.survey.entries * float(np.finfo(matrix.dtype).eps) ** 2 * scale
         for last in self._iterates(matrix, penalty, start, grow, len(history)):
             value = last.objective * scale
             fall = history[-1]["objective"] - value if history else np.inf

@@ -130,7 +130,7 @@ def python_without_the_package(folder):
     """Make an environment that has the dependencies alone, and return its site-packages."""
     venv.create(folder, symlinks=True)
     packages = next(folder.glob("lib/*/site-packages"))
-    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    (packages / "dependencies.pth").write_text(f"import sys; sys.path.append({sysconfig.get_path('purelib')!r})")
     assert subprocess.run(
         [folder / "bin" / "python", "-c", "import spark_impute"], cwd=folder, capture_output=True
     ).returncode
