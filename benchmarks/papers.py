@@ -54,7 +54,7 @@ def simulations(repeats=3):
 
 
 def huge():
-    """Soft-Impute on 10⁶ × 10⁶ with 10⁵ entries, true rank 15 and SNR 1, at the λ that gives rank 80."""
+    """Soft-Impute on 10⁶ × 10⁶ with 10⁵ entries, true rank 15 and SNR 1, at a λ with 80 singular values above it."""
     rng, side = np.random.default_rng(0), 10**6
     cells = rng.integers(0, side, (2, 10**5))
     left, right = (rng.standard_normal((side, 15), np.float32)[lines] for lines in cells)
@@ -62,8 +62,11 @@ def huge():
     data = {"row": cells[0], "column": cells[1], "value": values}
     # Nearly every entry is alone in its row and column, so the singular values are nearly the entries' sizes.
     strength = np.sort(np.abs(values))[-81]
-    seconds, model = timed(lambda: si.fit(data, lambda_=strength, max_rank=100, solver="svd", classic=True, tol=1e-6))
-    line(f"{model.shape} with entries", model.rank, model.manifest["iterations"], seconds)
+    for solver in ("svd", "als"):
+        seconds, model = timed(
+            lambda: si.fit(data, lambda_=strength, max_rank=80, solver=solver, classic=True, tol=1e-7)
+        )
+        line(solver, f"{model.shape} with entries", model.rank, f"{model.manifest['objective']:.1f}", seconds)
 
 
 def solvers():
@@ -121,7 +124,7 @@ def online():
     sequence, results = list(growing_sequence())[1::3], {}
     for svd in ("update", "lanczos"):
         options, seconds, errors, model = (
-            {"svd": svd, "max_rank": 50, "tol": 1e-3, "center": "rows", "classic": True},
+            {"svd": svd, "max_rank": 50, "tol": 1e-5, "center": "rows", "classic": True},
             0,
             [],
             None,

@@ -39,7 +39,8 @@ def soft_impute(
     shortest = matrix.safe_step / (1 + proximal)
     # A convex problem has the same fixed points at any step, and sparse data allows far longer ones than 1.
     longest = (1 / matrix.density if penalty.convex or not penalty.strength else 1) / (1 + proximal)
-    step = max(shortest, min(longest, 0.5 / matrix.density))
+    # That needs singular vectors that are spread out, which lines of very few entries do not give.
+    step = max(shortest, min(longest, 0.5 / matrix.density, matrix.survey.entries * matrix.density))
     current = previous = start
     near = start.low_rank.vectors(COLUMNS, matrix.roots)
     value, run, fall = objective(matrix, start, penalty), 0, 1.0
