@@ -1,9 +1,11 @@
-"""Costs at scale: scale [auto] [serving] [inputs] [shapes] [endurance]."""
+"""Costs at scale: scale [auto] [sweep] [serving] [inputs] [shapes] [endurance]."""
 
 import logging
 import os
 import sys
 import tempfile
+import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +14,14 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 import spark_impute as si
+from spark_impute.data.ingest import ingest
+from spark_impute.data.source import open_source
 from spark_impute.data.writers import Output
 from spark_impute.engines.session import open_engine
-from spark_impute.options import RunOptions
+from spark_impute.matrix.estimate import LowRank
+from spark_impute.options import ReadOptions, RunOptions
 
-from .common import DATA, command, line, synth
+from .common import DATA, command, line, synth, timed
 from .speed import ENGINES
 
 MODEL = DATA / "model"
@@ -36,6 +41,36 @@ def auto():
         given = report(f"{size}, that λ", command("fit", train, "--out", MODEL, "--lambda", tuned.json["lambda"]))
         line("ratio", tuned.seconds / given.seconds)
     report("100m, no flags, Spark", command("fit", train, "--out", MODEL, "--engine", "spark"))
+
+
+def sweep():
+    """Where a sweep's time goes at 100m. The kernels are timed inside the tasks, and shared among the two cores."""
+
+    class TimedBlocks:
+        def run(self, job, *arguments):
+            def in_task(item):
+                began = time.perf_counter()
+                return job(item, *arguments), time.perf_counter() - began
+
+            results, seconds = zip(*dataset.matrix.blocks.run(in_task), strict=True)
+            laps[-1].append(sum(seconds) / 2)
+            return results
+
+    rng = np.random.default_rng(0)
+    line("engine", "ingest", "row kernels", "row step", "column kernels", "column step", "SVD form")
+    for name in ("local", "spark"):
+        with open_engine(RunOptions(engine=name, threads=2)) as engine:
+            reading, dataset = timed(lambda: ingest(open_source(synth("100m")[0], ReadOptions()), engine, "float32"))
+            matrix, laps = replace(dataset.matrix, blocks=TimedBlocks(), refines=(True, True)), []
+            factors = tuple(rng.standard_normal((size, 32), np.float32) / 10 for size in matrix.shape)
+            estimate = matrix.zero().with_low_rank(LowRank(factors, np.ones(32)))
+            for _ in range(3):
+                laps.append([])
+                for side in (0, 1):
+                    seconds, (estimate, _) = timed(lambda: matrix.solve_lines(side, estimate, np.full(32, 30), 2))
+                    laps[-1].append(seconds)
+                laps[-1].append(timed(lambda: LowRank.balanced(estimate.low_rank.factors, matrix.roots))[0])
+            line(name, reading, *np.median(laps, 0).tolist())
 
 
 def serving():
@@ -114,6 +149,6 @@ def endurance():
 
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or ["auto", "serving", "inputs", "shapes", "endurance"]:
+    for section in sys.argv[1:] or ["auto", "sweep", "serving", "inputs", "shapes", "endurance"]:
         print(f"\n{globals()[section].__doc__}")
         globals()[section]()

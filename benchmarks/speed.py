@@ -1,6 +1,6 @@
 """Whole-process time, from Parquet to a saved model, to reach MLlib's test RMSE: speed [10m] [100m].
 
-MLlib takes about half an hour and a 12 GB heap at 100m.
+MLlib takes about 20 minutes and a 12 GB heap at 100m. It is quickest with a native BLAS, such as libopenblas0.
 """
 
 import json
@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from .common import DATA, IMAGES, ROOT, command, figure, line, python, rmse, synth
 
-# MLlib's regParam, blocks and heap, and our λ. Both penalties are the best of a search on the 10m set's test error;
+# MLlib's regParam, blocks and heap, and our λ. Both penalties are near the best for the 10m set's test error;
 # ours grows with the square root of the entries in a line.
 SETTINGS = {"10m": (0.04, 4, "6g", 18), "100m": (0.04, 4, "12g", 30)}
 CORES = ("--threads", 2)

@@ -1,10 +1,12 @@
 """Train MLlib's ALS from Parquet and save it: mllib_fit.py TRAIN OUT REG_PARAM BLOCKS HEAP [ITERATIONS]."""
 
+import os
 import sys
 
 from pyspark.ml.recommendation import ALS
 from pyspark.sql import SparkSession
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # As Spark advises, since each core runs a task.
 train, out, reg_param, blocks, heap, *rest = sys.argv[1:]
 spark = (
     SparkSession.builder.master("local[2]")
