@@ -61,4 +61,5 @@ def follow(name, steps, **options):
 if __name__ == "__main__":
     line("set", "update", "seconds", "cold seconds", "ratio", "RMSE", "cold RMSE", "excess", "λ", "cold λ")
     follow("MovieLens", movielens_in_time(sys.argv[1]))
-    follow("paper", paper_in_steps(), max_rank=50)
+    follow("paper", paper_in_steps())
+    follow("paper, rank 50", paper_in_steps(), max_rank=50)

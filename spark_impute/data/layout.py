@@ -135,6 +135,8 @@ def _detect(sheet: Sheet, options: ReadOptions, needs_value: bool, expected: Seq
     # A file of pairs may carry its value too, and --layout long vouches for the usual order.
     spare = len(free) if options.layout == "long" and not found else int(not needs_value and "value" not in found)
     if not len(lacking) <= len(free) <= len(lacking) + spare:
+        if sheet.textual and not len(sheet.sample[0]):
+            raise InputError(f"{sheet.label} has no entries.")
         columns = ", ".join(_title(sheet, k) for k in range(min(len(sheet.names), 12)))
         cause = "has no" if len(free) < len(lacking) else "does not show which is the"
         wide = "" if recognised else ", or pass --layout wide for a matrix row a line"

@@ -14,7 +14,7 @@ def verdict(manifest: dict[str, Any], test: dict[str, Any] | None) -> list[str]:
         where = "test" if test else "held-out"
         side = "below" if gain >= 0 else "above"
         evidence.append(
-            f"Its {where} {key.upper()} is {error:.4g}, {abs(gain):.1%} {side} the {baseline:.4g} of offsets alone."
+            f"Its {where} {key.upper()} is {error:.4g}, {abs(gain):.1%} {side} the {baseline:.4g} of its offsets alone."
         )
         if gain < -0.005:
             troubles.append("The low-rank term makes predictions worse: raise --lambda, or leave it at auto.")

@@ -68,9 +68,8 @@ def fit(trainer: Trainer, given: FitOptions, dataset: Dataset, measured: bool = 
         penalty = penalty_of(options, whole, strength, shape)
         solution = trainer.finished(whole, trainer.solve(whole, penalty, [best], grow=penalty.convex))
         top = trainer.lambda_max(posed, solution.estimate)
-    return with_holdout(
-        trainer, given, dataset, (whole, solution), (kept, best), baseline, share, lambda_max=top, path=path
-    )
+    extra = {"lambda_max": top, "path": path, "tuned_on": whole.survey.entries if options.lambda_ == "auto" else None}
+    return with_holdout(trainer, given, dataset, (whole, solution), (kept, best), baseline, share, **extra)
 
 
 def with_holdout(

@@ -81,6 +81,7 @@ def assemble(
         "data": dataset.facts
         | {"mean": survey.mean, "spread": survey.spread, "lowest": survey.low, "highest": survey.high},
         "path": [],
+        "tuned_on": None,
         "history": notes["history"],
         "row_problem": asdict(problem),
     }

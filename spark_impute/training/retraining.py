@@ -19,6 +19,7 @@ from .record import assemble, stored_options
 
 # With any of these changed, the old λ means something else, or the old shadow has seen the new holdout.
 _STRUCTURAL = ("penalty", "gamma", "p", "loss", "delta", "center", "scale", "weighting", "classic", "seed")
+_OUTGROWN = 1.5
 
 
 def inherited(previous: Fitted | None, given: Mapping[str, Any]) -> FitOptions:
@@ -47,6 +48,9 @@ def refit(
     whole = pose(whole, options)
     start = whole.adopt(previous.model.estimate(*lines))
     top, shape = trainer.lambda_max(whole, start), old["gamma"] or old["p"]
+    extra = {"lambda_max": top, "tuned_on": old["tuned_on"] if strength is None else None}
+    if extra["tuned_on"] and (growth := whole.survey.entries / extra["tuned_on"]) > _OUTGROWN:
+        log.warning("There are %.1f times the entries that λ was tuned on. Run once with --lambda auto.", growth)
     if strength is None:
         power = 0 if options.loss == "lp" else {"rank": 2, "schatten": 2 - (shape or 1)}.get(options.penalty, 1)
         strength = old["lambda"] * (top / old["lambda_max"]) ** power if old["lambda_max"] else old["lambda"]
@@ -55,7 +59,7 @@ def refit(
     grow = penalty.convex and start.low_rank.rank < min(options.max_rank, *whole.shape)
     solution = trainer.finished(whole, trainer.solve(whole, penalty, [start], grow=grow))
     if kept is None or previous.shadow is None:
-        return assemble(trainer, given, dataset, whole, solution, lambda_max=top)
+        return assemble(trainer, given, dataset, whole, solution, **extra)
 
     kept = with_delta(pose(kept, options), old["delta"])
     penalty = replace(
@@ -66,4 +70,4 @@ def refit(
     shadow = trainer.solve(kept, penalty, [previous.shadow.estimate(*lines)], rough=True, grow=grow)
     shadow = trainer.scored(kept, trainer.finished(kept, shadow))
     baseline = trainer.errors(kept, kept.zero())
-    return with_holdout(trainer, given, dataset, (whole, solution), (kept, shadow), baseline, share, lambda_max=top)
+    return with_holdout(trainer, given, dataset, (whole, solution), (kept, shadow), baseline, share, **extra)

@@ -12,6 +12,8 @@ HEAD = b"user,item,rating\n1,1,1\n"
 FILES = {
     "empty": (b"", "no entries"),
     "header only": (b"user,item,rating\n", "no entries"),
+    "wide header only": (b"name,a,b,c,d\n", "no entries"),
+    "stray byte": (HEAD + "Zoë,1,1\nJosé,1,2\n".encode() + b"A\xffn,1,3\n", "line 5 is not utf-8"),
     "all missing": (b"user,item,rating\n1,1,NA\n", "every value is missing"),
     "no value column": (b"user,item,timestamp\n1,1,978300760\n", "no value column"),
     "two value columns": (b"user,item,score,stars\n1,1,2,3\n", "--columns"),

@@ -43,9 +43,10 @@ def test_a_store_follows_growing_and_changing_data(update, cli, data, solver):
     assert si.load("store").manifest["path"]
 
 
-def test_the_held_out_error_does_not_leak_over_many_updates(tmp_path, data):
+def test_the_held_out_error_does_not_leak_over_many_updates(tmp_path, data, caplog):
     for size in range(14_000, 24_001, 1000):
         model = si.update(tmp_path / "store", data[:size], keep=2)
+        assert ("Run once with --lambda auto" in caplog.text) == (size > 21_000)
     assert model.manifest["version"] == 11
     cold = si.fit(data[:24_000], lambda_="auto")
     assert model.manifest["held_out"]["rmse"] == pytest.approx(cold.manifest["held_out"]["rmse"], rel=0.01)

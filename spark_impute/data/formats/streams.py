@@ -172,15 +172,13 @@ class TextFile:
             raise InputError(f"{block.place(at)} holds a zero byte: the file is damaged, or needs --encoding.")
         if data.isascii():
             return data
-        position = 0
-        for encoding in {"ascii": ["utf-8", "cp1252"]}.get(
-            self.encoding, [self.encoding if self._bytewise else "utf-8"]
-        ):
-            try:
-                return data.decode(encoding).removeprefix("\ufeff").encode()
-            except UnicodeDecodeError as error:
-                position = error.start
-        raise InputError(f"{block.place(position)} is not {encoding} text. Name its encoding with --encoding.")
+        encoding = self.encoding if self._bytewise else "utf-8"
+        encoding = _utf8_or_windows(data, True) if encoding == "ascii" else encoding
+        try:
+            return data.decode(encoding).removeprefix("\ufeff").encode()
+        except UnicodeDecodeError as error:
+            place = block.place(error.start)
+            raise InputError(f"{place} is not {encoding} text. Fix it, or name the encoding with --encoding.") from None
 
 
 def encoding_of(head: bytes, ended: bool) -> str:
@@ -191,10 +189,12 @@ def encoding_of(head: bytes, ended: bool) -> str:
     even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
     if max(even, odd) > len(head[:200]) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
-    if head.isascii():
-        return "ascii"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, ended)
-    except UnicodeDecodeError:
-        return "utf-8" if head.startswith(codecs.BOM_UTF8) else "cp1252"
-    return "utf-8"
+    return "ascii" if head.isascii() else _utf8_or_windows(head, ended)
+
+
+def _utf8_or_windows(data: bytes, ended: bool) -> str:
+    """UTF-8 with a stray byte is still UTF-8: reading it as Windows-1252 would change every accented id."""
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data, ended)
+    stray = text.count("\ufffd") - data.count("\ufffd".encode())
+    accented = len(text) - len(text.encode("ascii", "ignore"))
+    return "utf-8" if 2 * stray <= accented or data.startswith(codecs.BOM_UTF8) else "cp1252"
