@@ -25,4 +25,4 @@ lint: install
 # The same environment, with the oldest supported PySpark ahead of it on the path.
 test-spark-3.5: install
 	test -d .venv-spark-3.5 || $(BIN)/pip install --quiet --target .venv-spark-3.5 "pyspark==3.5.*"
-	PYTHONPATH=$(CURDIR)/.venv-spark-3.5 $(BIN)/pytest -m spark $(ARGS)
+	PYTHONPATH=$(CURDIR)/.venv-spark-3.5 $(BIN)/pytest --numprocesses 2 --dist loadfile -m spark $(ARGS)

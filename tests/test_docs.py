@@ -10,6 +10,7 @@ from tests.support import ROOT
 
 PAGES = [
     "README.md",
+    "docs/methods.md",
     "docs/tables.md",
     "docs/recommendations.md",
     "docs/report.md",

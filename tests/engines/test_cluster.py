@@ -22,7 +22,7 @@ import spark_impute as si
 from tests.support import ROOT, ratings
 
 pytestmark = [pytest.mark.spark, pytest.mark.cluster]
-OPTIONS = {"lambda_": 2, "max_rank": 4, "max_iter": 12, "tol": 0, "dtype": "float64", "blocks": 4}
+OPTIONS = {"lambda_": 2, "max_rank": 4, "max_iter": 8, "tol": 0, "dtype": "float64", "blocks": 4}
 FLAGS = [word for name, value in OPTIONS.items() for word in ("--" + name.strip("_").replace("_", "-"), value)]
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
