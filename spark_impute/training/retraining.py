@@ -19,12 +19,19 @@ from .record import assemble, stored_options
 
 # With any of these changed, the old λ means something else, or the old shadow has seen the new holdout.
 _STRUCTURAL = ("penalty", "gamma", "p", "loss", "delta", "center", "scale", "weighting", "classic", "seed")
+_SETTINGS = {"solver": ("svd", "proximal"), "penalty": ("gamma", "p"), "loss": ("delta",)}
 _OUTGROWN = 1.5
 
 
 def inherited(previous: Fitted | None, given: Mapping[str, Any]) -> FitOptions:
-    """Return the stored options, overridden by the given ones."""
-    return FitOptions(**(stored_options(previous.record) if previous else {}) | dict(given))
+    """Return the stored options, overridden by the given ones. A changed choice takes its own settings along."""
+    if previous is None:
+        return FitOptions(**given)
+    stored = stored_options(previous.record)
+    for choice, settings in _SETTINGS.items():
+        if given.get(choice) not in (None, previous.record["options"][choice]):
+            stored = {name: value for name, value in stored.items() if name not in settings}
+    return FitOptions(**stored | dict(given))
 
 
 def refit(

@@ -58,6 +58,12 @@ def test_a_store_that_began_with_offsets_alone_is_tuned_again(data):
     assert first.rank == 0 < si.update(first, data).rank
 
 
+def test_a_changed_choice_drops_the_settings_that_belonged_to_it(data):
+    first = si.fit(data[:2000], svd="randomized", penalty="mcp", gamma=50, lambda_=5, max_rank=3, max_iter=3)
+    options = si.update(first, data[:2100], solver="als", penalty="nuclear").manifest["options"]
+    assert (options["svd"], options["gamma"], options["max_rank"]) == (None, None, 3)
+
+
 def shuffled(frame):
     return frame.assign(rating=frame.rating.sample(frac=1, random_state=0).to_numpy())
 
