@@ -19,6 +19,10 @@ def scratch_files(spark):
     return list(Path(spark.conf.get("spark.local.dir")).glob("*/spark-impute-*/*"))
 
 
+def persisted(spark):
+    return set(spark.sparkContext._jsc.getPersistentRDDs())
+
+
 def test_a_dataframe_is_fitted_scored_and_predicted_on_the_callers_session(spark):
     frame = (
         ratings(60, 20, 600)
@@ -26,14 +30,14 @@ def test_a_dataframe_is_fitted_scored_and_predicted_on_the_callers_session(spark
         .rename(columns={"item": "item.id"})
     )
     remote, options = spark.createDataFrame(frame).repartition(3), {"lambda_": 2, "max_iter": 3, "dtype": "float64"}
-    settings = spark.sparkContext.getConf().getAll()
+    settings, others = spark.sparkContext.getConf().getAll(), persisted(spark)
     model, local = si.fit(remote, **options), si.fit(frame, **options)
     assert model.manifest["engine"] == "spark" and local.manifest["engine"] == "local"
     assert model.evaluate(remote) == pytest.approx(local.evaluate(frame))
     predicted = model.predict(remote).toPandas()
     np.testing.assert_allclose(predicted.prediction, local.predict(predicted.user, predicted["item.id"]))
     assert spark.sparkContext.getConf().getAll() == settings
-    assert not scratch_files(spark) and not spark.sparkContext._jsc.getPersistentRDDs()
+    assert not scratch_files(spark) and persisted(spark) <= others
     with pytest.raises(si.InputError, match=r"DataFrame at \[a, 1\].*not finite"):
         si.fit(spark.createDataFrame([("a", 1, float("inf"))], ["user", "item", "rating"]))
 
@@ -83,7 +87,7 @@ def test_deleted_scratch_files_are_rebuilt(spark, monkeypatch, caplog, options):
 
 def test_iterations_leave_nothing_behind(spark):
     observed, _ = low_rank(5000, 6, seen=0.5)
-    sizes = []
+    sizes, others = [], persisted(spark)
     with ingested(observed, "spark", 2) as dataset:
         matrix = dataset.matrix
         for _ in range(6):
@@ -91,7 +95,7 @@ def test_iterations_leave_nothing_behind(spark):
             matrix.residual_blocks(estimate).run(len)
             gc.collect()
             broadcasts = len(list(Path(spark.sparkContext._temp_dir).iterdir()))
-            sizes.append((len(scratch_files(spark)), broadcasts, len(spark.sparkContext._jsc.getPersistentRDDs())))
+            sizes.append((len(scratch_files(spark)), broadcasts, len(persisted(spark) - others)))
     assert sizes[1][1] > 0 and len(set(sizes[1:])) == 1
 
 
