@@ -37,12 +37,14 @@ def objections(
             compare([candidate, current], validation, engine, power), measure, f"entries of {validation.label}"
         )
     since, newest = (fitted.record["data"]["newest_time"] for fitted in (current, candidate))
-    if candidate.shadow and since is not None and newest is not None and newest > since:
+    if candidate.shadow and current.shadow and since is not None and newest is not None and newest > since:
         # The candidate has trained on the new entries. Its shadow has not on the held-out ones, and stands in.
-        shadow, seed = replace(candidate, model=candidate.shadow), candidate.record["options"]["seed"]
+        # It has less data than the current model, so its fair rival is that model's shadow.
+        shadows = [replace(candidate, model=candidate.shadow), replace(current, model=current.shadow)]
+        seed = candidate.record["options"]["seed"]
         keys = candidate.ids[ROWS].keys(ROWS, seed), candidate.ids[COLUMNS].keys(COLUMNS, seed)
-        unseen = partial(_new_and_held, shadow.light(), keys, since, candidate.record["holdout_share"])
-        reasons += _paired(compare([shadow, current], source, engine, power, unseen), measure, "new held-out entries")
+        unseen = partial(_new_and_held, shadows[0].light(), keys, since, candidate.record["holdout_share"])
+        reasons += _paired(compare(shadows, source, engine, power, unseen), measure, "new held-out entries")
     return reasons
 
 
