@@ -32,15 +32,19 @@ def fit_centering(
     robust: bool = False,
     tol: float = 1e-18,
     cycles: int = 200,
+    start: Centering | None = None,
 ) -> Centering:
     """Cycle through the sides until the lines' means and log mean squares move by less than ``tol``, squared.
 
-    ``damped`` pulls thinly observed lines towards the rest, and ``robust`` gives outliers Huber's weights.
+    ``damped`` pulls thinly observed lines towards the rest, and ``robust`` gives outliers Huber's weights. The
+    offsets begin at those of ``start``.
     """
     survey = matrix.survey
     mean = survey.mean if any(center) else 0.0
     unit = float(np.hypot(survey.spread, survey.mean - mean)) or abs(survey.mean) or 1.0
     centering = replace(Centering.none(matrix.shape), mean=mean, unit=unit)
+    if start:
+        centering = replace(centering, offsets=start.offsets)
     if robust:
         centering = _robust_start(matrix, centering, any(center))
     spread = centering.unit

@@ -14,11 +14,14 @@ from .penalties import Penalty
 _ALIVE = 0.1
 
 
+def has_weak_component(matrix: ObservedMatrix, values: np.ndarray, penalty: Penalty) -> bool:
+    """Whether a value may be fading. A value d stands for a singular value of about λ + d·density in the data."""
+    return not np.all(values * matrix.density > _ALIVE * penalty.slope(values))
+
+
 def reveal_rank(matrix: ObservedMatrix, last: Iterate, penalty: Penalty, rough: bool) -> Iterate:
     """Threshold the SVD of X*·V, unless ``rough``, then drop the components that cost more than they explain."""
-    values = last.estimate.low_rank.values
-    # A value d stands for a singular value of about λ + d·density in the data. Well above λ, it is not fading.
-    if np.all(values * matrix.density > _ALIVE * penalty.slope(values)):
+    if not has_weak_component(matrix, last.estimate.low_rank.values, penalty):
         return last
     return _prune(matrix, last if rough else _threshold(matrix, last, penalty), penalty)
 

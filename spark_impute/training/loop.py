@@ -20,7 +20,7 @@ from ..solvers import als
 from ..solvers.certificate import lambda_max
 from ..solvers.iterate import Iterate, objective
 from ..solvers.penalties import Penalty
-from ..solvers.reveal import reveal_rank
+from ..solvers.reveal import has_weak_component, reveal_rank
 from ..solvers.robust import robust_completion
 from ..solvers.soft_impute import soft_impute
 from ..solvers.unshrink import unshrink, unshrink_core
@@ -60,13 +60,21 @@ class Trainer:
         *,
         rough: bool = False,
         grow: bool = True,
+        near: bool = False,
     ) -> Solution:
-        """Solve from each start, or from zero, and keep the lowest objective. ``grow`` lets ALS add components."""
+        """Solve from each start, or from zero, and keep the lowest objective. ``grow`` lets ALS add components.
+
+        A ``near`` start solved almost this problem. It keeps its rank while it has a weak component, since a missing
+        one would be weaker still, and its rank is not revealed again. Unless ``rough``, it stops as soon as the next
+        fall is expected to be within the tolerance.
+        """
 
         def work(start: Solution | Estimate, resumed: Solution | None) -> Solution:
             if resumed:
                 return self._converge(matrix, penalty, resumed.estimate, resumed.notes["history"], rough, False)
             first = matrix.adopt(start.estimate if isinstance(start, Solution) else start)
+            if near and (not grow or has_weak_component(matrix, first.low_rank.values, penalty)):
+                return self._converge(matrix, penalty, first, [], rough, False, near=True)
             return self._converge(matrix, penalty, first, [], rough, grow)
 
         solutions = [self.journal.step(partial(work, start)) for start in starts or [matrix.zero()]]
@@ -135,6 +143,7 @@ class Trainer:
         history: list[dict[str, Any]],
         rough: bool,
         grow: bool,
+        near: bool = False,
     ) -> Solution:
         options, lp = self.options, self.options.loss == "lp"
         assert options.tol is not None and options.max_iter is not None
@@ -145,11 +154,14 @@ class Trainer:
         stage = f"{'Trying' if rough else 'Fitting'} λ = {penalty.strength:.4g}"
         # A fall this small is rounding, whatever is left of the objective.
         floor = matrix.survey.entries * float(np.finfo(matrix.dtype).eps) ** 2 * scale
+        value = history[-1]["objective"] if history else objective(matrix, start, penalty) * scale if near else np.inf
+        fall = 0.0
         for last in self._iterates(matrix, penalty, start, grow, len(history)):
-            value = last.objective * scale
-            fall = history[-1]["objective"] - value if history else np.inf
+            earlier, fall, value = fall, value - last.objective * scale, last.objective * scale
+            # Falls shrink by a steady factor, but the first is mostly new lines' and would promise too much.
+            telling = fall * max(fall / earlier, 1 / _ROUGHER) if near and not rough and 0 < fall < earlier else fall
             converged = bool(
-                last.unrest <= tol and (not last.monotone or (tol > 0 and fall <= max(tol * value, floor)))
+                last.unrest <= tol and (not last.monotone or (tol > 0 and telling <= max(tol * value, floor)))
             )
             seconds = round(time.perf_counter() - began, 4)
             history.append({"objective": value, "rank": last.estimate.low_rank.rank, "seconds": seconds})
@@ -158,7 +170,7 @@ class Trainer:
                 break
             if not lp:
                 self.journal.progress(Solution(last.estimate, {"history": history}))
-        if options.solver != "svd":
+        if options.solver != "svd" and not near:
             last = reveal_rank(matrix, last, penalty, rough)
         return self._solution(matrix, last.estimate, penalty, history, converged, last.objective)
 

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..matrix import jobs
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.centering import HUBER, fit_centering, sides
-from ..matrix.estimate import Pair
+from ..matrix.estimate import Centering, Pair
 from ..matrix.observed import ObservedMatrix
 from ..options import FitOptions
 from ..progress import log
@@ -45,15 +45,23 @@ def check_precision(matrix: ObservedMatrix, label: str) -> None:
         log.warning("%s: every value is %.6g, or too near it for float32; see --dtype float64.", label, survey.mean)
 
 
-def pose(matrix: ObservedMatrix, options: FitOptions, rough: bool = False) -> ObservedMatrix:
-    """Center, scale and weight. ``rough`` offsets will do where a solver goes on to refine them."""
+def pose(
+    matrix: ObservedMatrix, options: FitOptions, rough: bool = False, near: Centering | None = None
+) -> ObservedMatrix:
+    """Center, scale and weight.
+
+    Where a solver goes on to refine the offsets, ``rough`` ones will do, and those of a ``near`` fit are a start.
+    """
     center, scale, robust = sides(options.center), sides(options.scale), options.loss != "squared"
     refined = not options.classic and not any(scale) and options.loss != "lp"
-    exact = 1e-18 if options.dtype == "float64" else 1e-12
-    tol, cycles = (
-        (exact, 500) if options.classic and not robust else (1e-5, 1 if rough and refined and not robust else 30)
+    tol, cycles, start = 1e-5, 30, None
+    if options.classic and not robust:
+        tol, cycles = 1e-18 if options.dtype == "float64" else 1e-12, 500
+    elif refined and not robust and (rough or near):
+        cycles, start = 1, near
+    centering = fit_centering(
+        matrix, center, scale, damped=not options.classic, robust=robust, tol=tol, cycles=cycles, start=start
     )
-    centering = fit_centering(matrix, center, scale, damped=not options.classic, robust=robust, tol=tol, cycles=cycles)
     delta = (options.delta / centering.unit if options.delta else HUBER) if options.loss == "huber" else np.inf
     refines = center if refined else (False, False)
     return replace(matrix, centering=centering, theta=options.weighting or 0.0, refines=refines, delta=delta)

@@ -1,5 +1,6 @@
 """Turns a solution into a model and the record of how it came about."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any
@@ -94,7 +95,7 @@ def _as_json(options: dict[str, Any]) -> dict[str, Any]:
     return {name.rstrip("_"): list(value) if isinstance(value, tuple) else value for name, value in options.items()}
 
 
-def stored_options(record: dict[str, Any]) -> dict[str, Any]:
+def stored_options(record: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that a model was given, as arguments."""
     return {"lambda_" if name == "lambda" else name: value for name, value in record["options_given"].items()}
 

@@ -34,7 +34,7 @@ def inherit(previous: Fitted | None, given: Mapping[str, Any]) -> list[Any]:
 
 def _is_repeat(record: Mapping[str, Any], run: Run, strength: float | str | None) -> bool:
     """Whether a run would only make a version again."""
-    options, before = asdict(run.given.resolved()), asdict(FitOptions(**stored_options(dict(record))).resolved())
+    options, before = asdict(run.given.resolved()), asdict(FitOptions(**stored_options(record)).resolved())
     tuned = bool(record["path"]) or not record["rank"]
     return (
         record["data"].get("fingerprint") == run.fingerprint() and options == before and (strength != "auto" or tuned)

@@ -14,6 +14,14 @@ def data():
     return frame.assign(timestamp=1_500_000_000 + np.arange(len(frame)))
 
 
+def low_noise(rows, columns, rank, entries):
+    rng = np.random.default_rng(0)
+    row, column = np.divmod(rng.choice(rows * columns, entries, replace=False), columns)
+    full = rng.normal(size=(rows, rank)) @ rng.normal(size=(rank, columns)) / rank**0.5
+    values = full[row, column] + rng.normal(0, 0.1, entries)
+    return pd.DataFrame({"user": row, "item": column, "rating": values, "timestamp": 10**9 + np.arange(entries)})
+
+
 @pytest.fixture
 def update(cli, tmp_path):
     def call(frame, *flags, status=0):
@@ -51,6 +59,35 @@ def test_the_held_out_error_does_not_leak_over_many_updates(tmp_path, data, capl
     cold = si.fit(data[:24_000], lambda_="auto")
     assert model.manifest["held_out"]["rmse"] == pytest.approx(cold.manifest["held_out"]["rmse"], rel=0.01)
     assert len(list((tmp_path / "store").glob("v*"))) == 2
+
+
+def test_small_steps_take_few_sweeps_and_stay_near_the_optimum(data):
+    model, sweeps = si.fit(data[:20_000]), []
+    for size in range(21_000, 28_001, 1000):
+        model = si.update(model, data[:size])
+        sweeps.append(model.manifest["iterations"])
+    exact = si.fit(data[:28_000], lambda_=model.lambda_, tol=1e-6)
+    assert max(sweeps) <= 3
+    assert model.manifest["objective"] == pytest.approx(exact.manifest["objective"], rel=1e-3)
+
+
+@pytest.mark.parametrize("asked", [{"tol": 1e-6}, {"classic": True}])
+def test_an_update_is_exact_where_that_was_asked_for(data, asked):
+    first = si.fit(data[:20_000], lambda_=12, dtype="float64", **asked)
+    model = si.update(first, data[:21_000])
+    cold = si.fit(data[:21_000], lambda_=model.lambda_, dtype="float64", **asked)
+    assert model.manifest["objective"] == pytest.approx(cold.manifest["objective"], rel=2e-5)
+    assert model.rank == cold.rank
+
+
+@pytest.mark.parametrize(("strength", "has_weak"), [(3, False), (1.75, True)])
+def test_a_small_step_raises_the_rank_when_the_values_call_for_it(strength, has_weak):
+    before, extra = (low_noise(300, 200, rank, 20_000) for rank in (2, 8))
+    first = si.fit(before, lambda_=strength)
+    assert first.rank < 8 and (first.singular_values[-1] < 0.01 * first.singular_values[0]) == has_weak
+    after = before.assign(rating=before.rating + extra.rating)
+    model, cold = si.update(first, after, lambda_=strength), si.fit(after, lambda_=strength)
+    assert model.manifest["objective"] == pytest.approx(cold.manifest["objective"], rel=2e-3)
 
 
 def test_a_store_that_began_with_offsets_alone_is_tuned_again(data):
@@ -99,6 +136,14 @@ def test_new_entries_catch_damage_to_the_old_ones(update, data):
     update(data[:24_000])
     damaged = pd.concat([data[:24_000].assign(rating=data.rating[:24_000] - 0.5), data[24_000:]])
     assert "new held-out entries" in update(damaged, status=3).err
+
+
+@pytest.mark.parametrize("window", [False, True])
+def test_slow_growth_passes_where_a_tenth_of_the_entries_matters(tmp_path, window):
+    frame = low_noise(4000, 1000, 10, 220_000)
+    for night in range(4):
+        model = si.update(tmp_path / "store", frame[6000 * night * window : 200_000 + 6000 * night])
+    assert model.manifest["version"] == 4
 
 
 def test_rollback_holds_until_the_data_changes(update, cli, data):
