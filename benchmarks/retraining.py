@@ -1,14 +1,18 @@
 """Twenty updates of a store, each with 5% more data, beside cold automatic fits: retraining DATA_FOLDER."""
 
+import shutil
 import sys
 import tempfile
+from operator import itemgetter
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
 
 import spark_impute as si
 
-from .common import line, movielens
+from .common import jester, line, movielens, synth
 from .papers import growing_sequence
 
 
@@ -36,30 +40,42 @@ def paper_in_steps():
         yield scipy.sparse.coo_array((train.data[some], (train.row[some], train.col[some]))), tests
 
 
-def follow(name, steps, **options):
-    with tempfile.TemporaryDirectory() as store:
+def shuffled(train, test):
+    """The same lines fill up, where time order mostly brings new ones."""
+    train = train.sample(frac=1, random_state=0)
+    for size in in_steps(len(train)):
+        yield train[:size], test
+
+
+def long(table):
+    rows, columns = np.nonzero(~np.isnan(table))
+    return pd.DataFrame({"user": rows, "item": columns, "rating": table[rows, columns]})
+
+
+def follow(name, steps, repeats=3, **options):
+    """Time each step as the best of some alternating runs, on copies of the store."""
+    ratios, excesses = [], []
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(folder, "first")
+        si.update(store, next(steps)[0], **options)
         for k, (train, test) in enumerate(steps):
-            warm = si.update(store, train, keep=1, **options)
-            if k in (1, 5, 10, 20):
-                cold = si.fit(train, **options)
-                seconds, errors = (
-                    [get(model) for model in (warm, cold)]
-                    for get in (lambda m: m.manifest["solve_seconds"], lambda m: m.evaluate(test)["rmse"])
-                )
-                line(
-                    name,
-                    k,
-                    *seconds,
-                    seconds[0] / seconds[1],
-                    *errors,
-                    f"{errors[0] / errors[1] - 1:+.2%}",
-                    warm.lambda_,
-                    cold.lambda_,
-                )
+            copies = [shutil.copytree(store, Path(folder, f"{k}-{repeat}")) for repeat in range(repeats)]
+            warm, cold = zip(
+                *[(si.update(copy, train, keep=1), si.fit(train, **options)) for copy in copies], strict=True
+            )
+            seconds = [min(model.manifest["solve_seconds"] for model in models) for models in (warm, cold)]
+            ratios.append(seconds[0] / seconds[1])
+            excesses.append(warm[0].evaluate(test)["rmse"] / cold[0].evaluate(test)["rmse"] - 1)
+            store = copies[0]
+    shares = ", ".join(f"{pick(ratios):.2f}" for pick in (itemgetter(0), itemgetter(-1), np.median, max))
+    errors = ", ".join(f"{pick(excesses):+.2%}" for pick in (itemgetter(0), itemgetter(-1), max))
+    line(name, shares, errors, warm[0].lambda_, cold[0].lambda_)
 
 
 if __name__ == "__main__":
-    line("set", "update", "seconds", "cold seconds", "ratio", "RMSE", "cold RMSE", "excess", "λ", "cold λ")
+    line("data", "share of the time: first, last, median, worst", "RMSE above: first, last, worst", "λ", "cold λ")
     follow("MovieLens", movielens_in_time(sys.argv[1]))
     follow("paper", paper_in_steps())
     follow("paper, rank 50", paper_in_steps(), max_rank=50)
+    follow("Jester", shuffled(*map(long, jester(sys.argv[1]))))
+    follow("10m", shuffled(*map(pd.read_parquet, synth("10m"))), repeats=1)
