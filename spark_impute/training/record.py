@@ -100,6 +100,11 @@ def stored_options(record: Mapping[str, Any]) -> dict[str, Any]:
     return {"lambda_" if name == "lambda" else name: value for name, value in record["options_given"].items()}
 
 
+def has_options(record: Mapping[str, Any], given: FitOptions) -> bool:
+    """Whether a model was trained with these options, once the defaults are filled in."""
+    return given.resolved() == FitOptions(**stored_options(record)).resolved()
+
+
 def _certificate(trainer: Trainer, matrix: ObservedMatrix, solution: Solution) -> dict[str, Any]:
     unit, notes = matrix.centering.unit, solution.notes
     found = certify(matrix, solution.estimate, notes["lambda"] / unit, trainer.rng())

@@ -17,7 +17,7 @@ from ..store.fitted import Fitted
 from .fitting import fit, more_data_factor, with_delta, with_holdout
 from .loop import Trainer
 from .problem import cell_keys, hold_out, holdout_share, penalty_of, pose
-from .record import assemble, stored_options
+from .record import assemble, has_options, stored_options
 
 # With any of these changed, the old λ means something else, or the old shadow has seen the new holdout.
 _STRUCTURAL = ("penalty", "gamma", "p", "loss", "delta", "center", "scale", "weighting", "classic", "seed")
@@ -41,9 +41,9 @@ def inherited(previous: Fitted | None, given: Mapping[str, Any]) -> FitOptions:
 def _is_small_step(given: FitOptions, dataset: Dataset, old: Mapping[str, Any]) -> bool:
     """Whether the problem is almost the earlier one, and nobody has asked for an exact optimum."""
     options = given.resolved()
-    usual = options.solver == "als" and options.penalty == "nuclear" and options.loss != "lp"
+    usual = options.solver == "als" and options.penalty == "nuclear"
     exact = options.classic or options.certify or given.tol is not None
-    same = options == FitOptions(**stored_options(old)).resolved()
+    same = has_options(old, given)
     return usual and same and not exact and abs(dataset.matrix.survey.entries / old["entries"] - 1) <= _SMALL_STEP
 
 

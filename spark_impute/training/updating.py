@@ -1,7 +1,7 @@
 """Scheduled retraining of a store."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..options import GROUPS, FitOptions, declared, split
@@ -11,7 +11,7 @@ from ..store.fitted import Fitted
 from ..store.versions import Store, number_of
 from .fitting import fit
 from .gate import objections
-from .record import stored_options
+from .record import has_options
 from .retraining import inherited, refit
 from .runs import Run, running
 
@@ -34,10 +34,11 @@ def inherit(previous: Fitted | None, given: Mapping[str, Any]) -> list[Any]:
 
 def _is_repeat(record: Mapping[str, Any], run: Run, strength: float | str | None) -> bool:
     """Whether a run would only make a version again."""
-    options, before = asdict(run.given.resolved()), asdict(FitOptions(**stored_options(record)).resolved())
     tuned = bool(record["path"]) or not record["rank"]
     return (
-        record["data"].get("fingerprint") == run.fingerprint() and options == before and (strength != "auto" or tuned)
+        record["data"].get("fingerprint") == run.fingerprint()
+        and has_options(record, run.given)
+        and (strength != "auto" or tuned)
     )
 
 
