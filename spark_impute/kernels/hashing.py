@@ -60,13 +60,15 @@ def move_held_last(
 ) -> None:
     """Copy each run with the cells that draw a number in [low, high) at its end, from ``middles[i]`` on."""
     for i in range(len(middles)):
-        front, back = pointers[i], pointers[i + 1]
+        front, back, key = pointers[i], pointers[i + 1], own_keys[lines[i]]
         for entry in range(pointers[i], pointers[i + 1]):
             e = np.uint64(entry)
-            held = low <= uniform(own_keys[lines[i]] + other_keys[np.uint32(indices[e])]) < high
+            draw = uniform(key + other_keys[np.uint32(indices[e])])
+            # No branch, as no processor can foresee one that follows a hash.
+            held = (low <= draw) & (draw < high)
             back -= held
-            to = np.uint64(back if held else front)
-            front += not held
+            to = np.uint64(front + held * (back - front))
+            front += 1 - held
             new_indices[to] = indices[e]
             new_values[to] = values[e]
         middles[i] = front

@@ -73,13 +73,18 @@ def _curvature_pass(
     offset_direction: np.ndarray,
     curved: np.ndarray,
     sums: np.ndarray,
-    length_only: bool,
+    left: np.ndarray,
 ) -> None:
-    """Add Σ w·t·b to ``curved`` and Σ w·t and Σ w·t² to ``sums``, where t is how a direction moves an estimate."""
+    """Add Σ w·t·b to ``curved`` and Σ w·t and Σ w·t² to ``sums``, where t is how a direction moves an estimate.
+
+    ``left`` counts each line's steps, this one included. A last step needs no ``curved``.
+    """
     tile = np.zeros(TILE, other.dtype)
     robust = len(weights) > 0
     for s in range(len(lines)):
         i = np.uint32(lines[s])
+        if not left[i]:
+            continue
         pull, squares = zeros(other), zeros(other)
         for first in range(starts[s], ends[s], TILE):
             size = min(TILE, ends[s] - first)
@@ -89,7 +94,7 @@ def _curvature_pass(
                 force = move * load(weights, first + t) if robust else move
                 store(tile, t, force)
                 pull, squares = pull + force, squares + force * move
-            if not length_only:
+            if left[i] > 1:
                 add_rows(other, indices, first, size, tile, curved, i)
         sums[i, 0] += total(pull)
         sums[i, 1] += total(squares)
@@ -114,6 +119,8 @@ def solve_lines(
     delta: float,
     steps: int,
     relaxation: float,
+    enough: float,
+    damping: float,
     work: np.ndarray,
 ) -> float:
     """Improve ``own`` and ``offsets`` in place, and return half the (weighted) squared error that is left.
@@ -122,6 +129,9 @@ def solve_lines(
     standardised units and already part of ``own_affine``; a negative ``kappa`` holds them fixed. A finite ``delta``
     gives the Huber loss, through weights that majorise it at the starting point. ``work`` is three zero arrays of
     the shape of ``own``. The whole move is multiplied by ``relaxation``, which descends for any value below 2.
+
+    A line's steepness for each entry is about twice what it has yet to gain. Below ``enough``, the step under way
+    is its last. ``damping`` takes the relaxation of a steep line towards 1.
     """
     count, width = own.shape
     descent, direction, curved = work[0], work[1], work[2]
@@ -132,10 +142,12 @@ def solve_lines(
         lines, starts, ends, indices, values, own, other, own_affine, other_affine, delta, weights, descent, start
     )
     offset_descent, masses = start[:, 0], start[:, 1]
-    floors = np.zeros(count)
+    floors, stretches, left = np.zeros(count), np.zeros(count), np.full(count, steps, np.int32)
 
     for step in range(steps):
         for i in range(count):
+            if not left[i]:
+                continue
             row, weight = i * width, line_weights[i]
             if step == 0:
                 offset_descent[i] -= kappa * offsets[i]
@@ -151,20 +163,25 @@ def solve_lines(
             offset_scaled = offset_descent[i] / (masses[i] + kappa + _TINY) if kappa >= 0 else 0.0
             steepness = total(slope) + offset_scaled * offset_descent[i]
             keep = steepness / slopes[i] if slopes[i] > 0 else 0.0
-            # Once a line is solved to rounding, further steps would only follow noise.
             if step == 0:
+                # Once a line is solved to rounding, further steps would only follow noise.
                 floors[i] = max(_TINY, steepness * np.finfo(other.dtype).eps ** 1.5)
+                stretches[i] = 1 + (relaxation - 1) / (1 + damping * steepness / (masses[i] + 1))
             slopes[i] = steepness if steepness > floors[i] else 0.0
+            if slopes[i] <= enough * masses[i]:
+                left[i] = 1
             offset_direction[i] = offset_scaled + keep * offset_direction[i]
             for k in range(row, row + width, LANES):
                 store(direction, k, load(curved, k) + load(direction, k) * keep)
                 store(curved, k, zeros(other))
             sums[i, 0] = sums[i, 1] = 0
 
-        last = step == steps - 1
-        _curvature_pass(lines, starts, ends, indices, other, weights, direction, offset_direction, curved, sums, last)
+        _curvature_pass(lines, starts, ends, indices, other, weights, direction, offset_direction, curved, sums, left)
 
         for i in range(count):
+            if not left[i]:
+                continue
+            left[i] -= 1
             row, weight = i * width, line_weights[i]
             bend, lean = zeros(other), zeros(other)
             for k in range(0, width, LANES):
@@ -174,15 +191,17 @@ def solve_lines(
             penalty_curvature = total(bend) + offset_penalised * offset_direction[i]
             curvature = sums[i, 1] + penalty_curvature
             length = slopes[i] / curvature if curvature > _TINY else 0.0
-            taken = length * relaxation
+            taken = length * stretches[i]
             # The fall of the line's objective is known; what the penalty does not account for is the loss's.
             penalty_rise = taken * (total(lean) + offset_penalised * offsets[i] + taken * penalty_curvature / 2)
-            loss -= taken * slopes[i] * (1 - relaxation / 2) + penalty_rise
+            loss -= taken * slopes[i] * (1 - stretches[i] / 2) + penalty_rise
             for k in range(0, width, LANES):
                 along = load(direction, row + k) * length
-                store(own, row + k, load(own, row + k) + along * relaxation)
+                store(own, row + k, load(own, row + k) + along * stretches[i])
                 change = load(curved, row + k) * length + load(ridge, k) * weight * along
                 store(descent, row + k, load(descent, row + k) - change)
             offsets[i] += taken * offset_direction[i]
             offset_descent[i] -= length * (sums[i, 0] + offset_penalised)
+        if not left.any():
+            break
     return max(loss, 0.0)

@@ -95,8 +95,7 @@ def solve_lines(
     spectrum: np.ndarray,
     kappa: float,
     delta: float,
-    steps: int,
-    relaxation: float,
+    pace: tuple[int, float, float, float],
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return a block's improved factor rows and offsets, and its loss. ``spectrum`` is the ridge and mean squares."""
     block = item[view.side]
@@ -104,7 +103,7 @@ def solve_lines(
     own, new_offsets = arguments[5], offsets[block.span].astype(np.float64)
     work = padded(np.empty((3 * block.count, 0)), own.dtype, own.shape[1]).reshape(3, *own.shape)
     penalty = np.square(roots[block.span]), *padded(spectrum, own.dtype)
-    left = ridge.solve_lines(*arguments, new_offsets, *penalty, kappa, delta, steps, relaxation, work)
+    left = ridge.solve_lines(*arguments, new_offsets, *penalty, kappa, delta, *pace, work)
     return own[:, : view.other.rank], new_offsets, left
 
 

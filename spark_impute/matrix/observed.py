@@ -94,15 +94,20 @@ class ObservedMatrix:
         """Return the estimate that has offsets alone."""
         return Estimate(LowRank.zero(self.shape, self.dtype), self.centering)
 
+    def balanced(self, estimate: Estimate) -> Estimate:
+        """Bring an estimate into SVD form."""
+        return estimate.with_low_rank(LowRank.balanced(estimate.low_rank.factors, self.roots))
+
     def adopt(self, estimate: Estimate) -> Estimate:
-        """Make a starting point of an estimate from related data, such as a part of these entries."""
+        """Restate an estimate from related data, such as a part of these entries. That leaves the SVD form."""
         mine, theirs = self.centering, estimate.centering
         offsets = [(theirs if self.refines[side] else mine).offsets[side] for side in (ROWS, COLUMNS)]
         if any(self.refines):
             side = COLUMNS if self.refines[COLUMNS] else ROWS
             offsets[side] = offsets[side] + (theirs.mean - mine.mean) * (self.survey.counts[side] > 0)
-        a, b = (factor.astype(self.dtype, copy=False) for factor in estimate.low_rank.factors)
-        low_rank = LowRank.balanced((a, b * self.dtype.type(theirs.unit / mine.unit)), self.roots)
+        ratio = theirs.unit / mine.unit
+        a, b = (np.multiply(factor, ratio**0.5, dtype=self.dtype) for factor in estimate.low_rank.factors)
+        low_rank = LowRank((a, b), estimate.low_rank.values * ratio)
         return Estimate(low_rank, replace(mine, offsets=(offsets[ROWS], offsets[COLUMNS])))
 
     def view(self, estimate: Estimate, side: int = ROWS, part: Part | None = None) -> jobs.View:
@@ -144,14 +149,25 @@ class ObservedMatrix:
         return square_sums(factor, self.survey.counts[side]) / max(self.survey.entries, 1)
 
     def solve_lines(
-        self, side: int, estimate: Estimate, ridge: np.ndarray, steps: int, relaxation: float = 1.0
+        self,
+        side: int,
+        estimate: Estimate,
+        ridge: np.ndarray,
+        steps: int,
+        relaxation: float = 1.0,
+        enough: float = 0.0,
+        damping: float = 0.0,
     ) -> tuple[Estimate, float]:
-        """Take conjugate-gradient steps on each line's ridge problem. Return the result and its squared loss."""
+        """Take conjugate-gradient steps on each line's ridge problem. Return the result and its squared loss.
+
+        ``ridge.solve_lines`` explains the last three arguments.
+        """
         other, unit = estimate.low_rank.factors[1 - side], estimate.centering.unit
         mean_squares = self.mean_squares(1 - side, other)
         problem = self.roots[side], np.array([ridge, mean_squares]), KAPPA if self.refines[side] else -1.0, self.delta
         offsets = estimate.centering.offsets[side] / unit if self.refines[side] else np.zeros(self.shape[side], np.int8)
-        results = self.blocks.run(jobs.solve_lines, self.view(estimate, side), offsets, *problem, steps, relaxation)
+        pace = steps, relaxation, enough, damping
+        results = self.blocks.run(jobs.solve_lines, self.view(estimate, side), offsets, *problem, pace)
         factors, new_offsets, losses = zip(*results, strict=True)
         estimate = estimate.with_factor(side, np.concatenate(factors))
         if self.refines[side]:

@@ -20,7 +20,7 @@ from .penalties import Penalty
 Sweep = Callable[[ObservedMatrix, Estimate, np.ndarray, bool], tuple[Estimate, float]]
 
 _STEPS = 2
-_RELAXATION = 1.35
+RELAXATION = 1.35
 _POWER = 2
 _GROWTH = 1.25
 
@@ -33,7 +33,7 @@ def line_searched_sweep(
     Alternating creeps along valleys, so going past each minimum saves about a third of the sweeps. The ``first``
     one does not, as new lines are then far from theirs.
     """
-    relaxation = 1.0 if first else _RELAXATION
+    relaxation = 1.0 if first else RELAXATION
     estimate, _ = matrix.solve_lines(ROWS, estimate, ridge, _STEPS, relaxation)
     estimate, loss = matrix.solve_lines(COLUMNS, estimate, ridge, _STEPS, relaxation)
     return estimate, loss if matrix.delta == np.inf else matrix.loss(estimate)
@@ -65,7 +65,7 @@ def alternate(
     for count in itertools.count(done + 1):
         before = estimate.low_rank.values
         estimate, loss = sweep(matrix, estimate, penalty.slope(before), count == 1)
-        estimate = estimate.with_low_rank(LowRank.balanced(estimate.low_rank.factors, matrix.roots))
+        estimate = matrix.balanced(estimate)
         after = estimate.low_rank.values
         # A small component that is still growing has yet to move the objective.
         waking = bool(np.any(after > _GROWTH * before[: len(after)]))

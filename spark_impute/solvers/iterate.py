@@ -12,13 +12,13 @@ class Iterate:
     """An estimate and its objective, in standardised units.
 
     ``unrest`` is a share that must fall below the tolerance too, for when a still objective does not mean the end.
-    Where the objective is not ``monotone``, it alone decides.
+    Where the objective's fall says nothing more, ``unrest_decides`` alone.
     """
 
     estimate: Estimate
     objective: float
     unrest: float = 0.0
-    monotone: bool = True
+    unrest_decides: bool = False
 
 
 def objective(matrix: ObservedMatrix, estimate: Estimate, penalty: Penalty, loss: float | None = None) -> float:

@@ -87,7 +87,7 @@ def _iterates(
         loss, distance = np.sum(state.run(_measure, p), 0)
         # In float32 the distance ends at a few roundings, and going on from there would only fit those.
         unrest = max(float(np.sqrt(distance / max(matrix.survey.entries, 1)) - 10 * np.finfo(matrix.dtype).eps), 0.0)
-        yield Iterate(estimate, float(loss) + penalty.total(low_rank.values), unrest, monotone=False)
+        yield Iterate(estimate, float(loss) + penalty.total(low_rank.values), unrest, unrest_decides=True)
 
 
 def robust_completion(

@@ -18,6 +18,7 @@ from ..progress import advance
 from ..serving.scoring import ACTIVITY, activity_groups
 from ..solvers import als
 from ..solvers.certificate import lambda_max
+from ..solvers.following import follow, settled
 from ..solvers.iterate import Iterate, objective
 from ..solvers.penalties import Penalty
 from ..solvers.reveal import has_weak_component, reveal_rank
@@ -45,7 +46,8 @@ class Trainer:
     def lambda_max(self, matrix: ObservedMatrix, near: Estimate | None = None) -> float:
         """Return λ_max, in the data's units."""
         advance("Finding λ_max")
-        tol = 1e-5 if self.options.classic else 0.03
+        # A near start has found the leading vectors already, and its value is off by about the square of this.
+        tol = 1e-5 if self.options.classic else 0.03 if near is None else 0.05
         return lambda_max(matrix, self.rng(), tol, near) * matrix.centering.unit
 
     def offsets_only(self, matrix: ObservedMatrix, penalty: Penalty) -> Solution:
@@ -65,17 +67,17 @@ class Trainer:
         """Solve from each start, or from zero, and keep the lowest objective. ``grow`` lets ALS add components.
 
         A ``near`` start solved almost this problem. It keeps its rank while it has a weak component, since a missing
-        one would be weaker still, and its rank is not revealed again. Unless ``rough``, it stops as soon as the next
-        fall is expected to be within the tolerance.
+        one would be weaker still, and is then only followed.
         """
 
         def work(start: Solution | Estimate, resumed: Solution | None) -> Solution:
             if resumed:
-                return self._converge(matrix, penalty, resumed.estimate, resumed.notes["history"], rough, False)
+                history, following = resumed.notes["history"], resumed.notes.get("following", False)
+                return self._converge(matrix, penalty, resumed.estimate, history, rough, False, following)
             first = matrix.adopt(start.estimate if isinstance(start, Solution) else start)
             if near and (not grow or has_weak_component(matrix, first.low_rank.values, penalty)):
-                return self._converge(matrix, penalty, first, [], rough, False, near=True)
-            return self._converge(matrix, penalty, first, [], rough, grow)
+                return self._converge(matrix, penalty, first, [], rough, False, True)
+            return self._converge(matrix, penalty, matrix.balanced(first), [], rough, grow, False)
 
         solutions = [self.journal.step(partial(work, start)) for start in starts or [matrix.zero()]]
         return min(solutions, key=lambda solution: solution.notes["objective"])
@@ -143,7 +145,7 @@ class Trainer:
         history: list[dict[str, Any]],
         rough: bool,
         grow: bool,
-        near: bool = False,
+        following: bool,
     ) -> Solution:
         options, lp = self.options, self.options.loss == "lp"
         assert options.tol is not None and options.max_iter is not None
@@ -154,14 +156,15 @@ class Trainer:
         stage = f"{'Trying' if rough else 'Fitting'} λ = {penalty.strength:.4g}"
         # A fall this small is rounding, whatever is left of the objective.
         floor = matrix.survey.entries * float(np.finfo(matrix.dtype).eps) ** 2 * scale
-        value = history[-1]["objective"] if history else objective(matrix, start, penalty) * scale if near else np.inf
-        fall = 0.0
-        for last in self._iterates(matrix, penalty, start, grow, len(history)):
-            earlier, fall, value = fall, value - last.objective * scale, last.objective * scale
-            # Falls shrink by a steady factor, but the first is mostly new lines' and would promise too much.
-            telling = fall * max(fall / earlier, 1 / _ROUGHER) if near and not rough and 0 < fall < earlier else fall
+        value = history[-1]["objective"] if history else np.inf
+        if following:
+            iterates = follow(matrix, start, penalty, rough)
+        else:
+            iterates = self._iterates(matrix, penalty, start, grow, len(history))
+        for last in iterates:
+            fall, value = value - last.objective * scale, last.objective * scale
             converged = bool(
-                last.unrest <= tol and (not last.monotone or (tol > 0 and telling <= max(tol * value, floor)))
+                last.unrest <= tol and (last.unrest_decides or (tol > 0 and fall <= max(tol * value, floor)))
             )
             seconds = round(time.perf_counter() - began, 4)
             history.append({"objective": value, "rank": last.estimate.low_rank.rank, "seconds": seconds})
@@ -169,8 +172,10 @@ class Trainer:
             if converged or len(history) >= most:
                 break
             if not lp:
-                self.journal.progress(Solution(last.estimate, {"history": history}))
-        if options.solver != "svd" and not near:
+                self.journal.progress(Solution(last.estimate, {"history": history, "following": following}))
+        if following:
+            last = settled(matrix, last, penalty)
+        elif options.solver != "svd":
             last = reveal_rank(matrix, last, penalty, rough)
         return self._solution(matrix, last.estimate, penalty, history, converged, last.objective)
 
