@@ -120,7 +120,7 @@ def solve_lines(
     steps: int,
     relaxation: float,
     enough: float,
-    damping: float,
+    damped: bool,
     work: np.ndarray,
 ) -> float:
     """Improve ``own`` and ``offsets`` in place, and return half the (weighted) squared error that is left.
@@ -131,7 +131,7 @@ def solve_lines(
     the shape of ``own``. The whole move is multiplied by ``relaxation``, which descends for any value below 2.
 
     A line's steepness for each entry is about twice what it has yet to gain. Below ``enough``, the step under way
-    is its last. ``damping`` takes the relaxation of a steep line towards 1.
+    is its last. A ``damped`` relaxation falls towards 1 where a move is large beside the line, as a new line's is.
     """
     count, width = own.shape
     descent, direction, curved = work[0], work[1], work[2]
@@ -151,13 +151,15 @@ def solve_lines(
             row, weight = i * width, line_weights[i]
             if step == 0:
                 offset_descent[i] -= kappa * offsets[i]
-            slope = zeros(other)
+            slope, size = zeros(other), zeros(other)
             for k in range(0, width, LANES):
                 down = load(descent, row + k)
+                diagonal = load(mean_squares, k) * masses[i] + load(ridge, k) * weight + _TINY
                 if step == 0:
-                    down = down - load(ridge, k) * weight * load(own, row + k)
+                    current = load(own, row + k)
+                    down, size = down - load(ridge, k) * weight * current, size + diagonal * current * current
                     store(descent, row + k, down)
-                scaled = down / (load(mean_squares, k) * masses[i] + load(ridge, k) * weight + _TINY)
+                scaled = down / diagonal
                 store(curved, row + k, scaled)
                 slope = slope + scaled * down
             offset_scaled = offset_descent[i] / (masses[i] + kappa + _TINY) if kappa >= 0 else 0.0
@@ -166,7 +168,7 @@ def solve_lines(
             if step == 0:
                 # Once a line is solved to rounding, further steps would only follow noise.
                 floors[i] = max(_TINY, steepness * np.finfo(other.dtype).eps ** 1.5)
-                stretches[i] = 1 + (relaxation - 1) / (1 + damping * steepness / (masses[i] + 1))
+                stretches[i] = 1 + (relaxation - 1) / (1 + damped * steepness / (total(size) + _TINY))
             slopes[i] = steepness if steepness > floors[i] else 0.0
             if slopes[i] <= enough * masses[i]:
                 left[i] = 1

@@ -95,7 +95,7 @@ def solve_lines(
     spectrum: np.ndarray,
     kappa: float,
     delta: float,
-    pace: tuple[int, float, float, float],
+    pace: tuple[int, float, float, bool],
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return a block's improved factor rows and offsets, and its loss. ``spectrum`` is the ridge and mean squares."""
     block = item[view.side]

@@ -156,7 +156,7 @@ class ObservedMatrix:
         steps: int,
         relaxation: float = 1.0,
         enough: float = 0.0,
-        damping: float = 0.0,
+        damped: bool = False,
     ) -> tuple[Estimate, float]:
         """Take conjugate-gradient steps on each line's ridge problem. Return the result and its squared loss.
 
@@ -166,7 +166,7 @@ class ObservedMatrix:
         mean_squares = self.mean_squares(1 - side, other)
         problem = self.roots[side], np.array([ridge, mean_squares]), KAPPA if self.refines[side] else -1.0, self.delta
         offsets = estimate.centering.offsets[side] / unit if self.refines[side] else np.zeros(self.shape[side], np.int8)
-        pace = steps, relaxation, enough, damping
+        pace = steps, relaxation, enough, damped
         results = self.blocks.run(jobs.solve_lines, self.view(estimate, side), offsets, *problem, pace)
         factors, new_offsets, losses = zip(*results, strict=True)
         estimate = estimate.with_factor(side, np.concatenate(factors))

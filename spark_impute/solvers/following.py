@@ -1,8 +1,8 @@
 """softImpute-ALS under the nuclear norm, from the solution of almost the same problem.
 
 Such a start is wrong in two ways. A few lines, new or with many new entries, are far from their solutions, and get
-many steps. All lines lag a little along the valleys that alternating creeps through, and get one step that goes
-past the minimum.
+many steps. All lines lag a little along the valleys that alternating creeps through, and get a step that goes past
+the minimum: the furthest in the weakest components, whose valleys are the flattest.
 """
 
 from collections.abc import Iterator
@@ -18,29 +18,31 @@ from .iterate import Iterate, objective
 from .penalties import Penalty
 
 _MOST_STEPS = 8
-_MOST_RELAXATION = 1.9
-_SOLVED, _FAR = 0.002, 0.2  # A line's steepness for each entry, as a share of the objective for each entry.
-_LENIENCE = 3  # The next update carries on from where this one stops.
+_SOLVED = 0.002  # A line's steepness for each entry, as a share of the objective for each entry.
+_WORTH_STRETCHING = 1.1
+_LOPSIDED = 10
+_LENIENCE = 4  # How many tolerances may be left, as the next update carries on from where this one stops.
 
 
 def follow(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rough: bool) -> Iterator[Iterate]:
     """Yield sweeps, whose unrest is the next fall to expect. They stay near the SVD form without being put in it."""
-    estimate, ridge = start, penalty.slope(start.low_rank.values)
-    relaxation = RELAXATION if rough else _relaxation(matrix, start, ridge)
-    # The side with fewer lines has more entries in each, so its new lines can be found without the other side's.
-    sides = (ROWS, COLUMNS) if matrix.shape[ROWS] <= matrix.shape[COLUMNS] else (COLUMNS, ROWS)
-    value = _bound(matrix, start, ridge, matrix.loss(start))
+    ridge, stretching = penalty.slope(start.low_rank.values), not rough
+    new = [np.flatnonzero(~factor.any(1)) for factor in start.low_rank.factors]
+    sides = _order(matrix, new)
+    ahead, value = start, _bound(matrix, start, ridge, matrix.loss(start))
     while True:
-        typical = max(value / max(matrix.survey.entries, 1), 1e-30)
-        pace = _MOST_STEPS, relaxation, _SOLVED * typical, 1 / (_FAR * typical)
+        enough = _SOLVED * value / max(matrix.survey.entries, 1)
         for side in sides:
-            estimate, loss = matrix.solve_lines(side, estimate, ridge, *pace)
-        before, value = (
-            value,
-            _bound(matrix, estimate, ridge, loss if matrix.delta == np.inf else matrix.loss(estimate)),
-        )
-        # Over-relaxed sweeps shrink the error by about ω − 1 each, and the falls by its square.
-        expected = (before - value) * (relaxation - 1) ** 2
+            estimate, loss = matrix.solve_lines(side, ahead, ridge, _MOST_STEPS, RELAXATION, enough, damped=True)
+            stretches = _stretches(matrix, start.low_rank.values, ridge, loss) if stretching else None
+            ahead = estimate if stretches is None else _stretched(ahead, estimate, side, stretches, new[side])
+        loss = loss if matrix.delta == np.inf else matrix.loss(estimate)
+        before, value = value, _bound(matrix, estimate, ridge, loss)
+        # A relaxation of ω shrinks the error by about ω − 1 in each sweep, and the falls by its square.
+        expected = (before - value) * float(np.mean((RELAXATION * (1 if stretches is None else stretches) - 1) ** 2))
+        if stretches is not None and value > before:
+            # Only a relaxation that all components share is sure to descend.
+            ahead, stretching, expected = estimate, False, np.inf
         yield Iterate(estimate, value, expected / (_LENIENCE * value or 1), unrest_decides=True)
 
 
@@ -51,13 +53,37 @@ def settled(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iterate:
     return Iterate(estimate, objective(matrix, estimate, penalty, max(loss, 0.0)))
 
 
-def _relaxation(matrix: ObservedMatrix, start: Estimate, ridge: np.ndarray) -> float:
-    """Go further the less the weakest component is shrunk.
+def _order(matrix: ObservedMatrix, new: list[np.ndarray]) -> tuple[int, int]:
+    """Return the side to begin with, and the other.
 
-    Where the rank's cap cuts through strong components, the last ones turn very slowly towards those left out.
+    The side with fewer lines has more entries in each, so its new lines can be found without the other side's. But
+    unsolved lines mislead the rest, so where nearly all are on the long side, that begins.
     """
-    weakest = start.low_rank.values[-1] * matrix.density
-    return float(RELAXATION + (_MOST_RELAXATION - RELAXATION) * weakest / (weakest + ridge[-1]))
+    short, long = (ROWS, COLUMNS) if matrix.shape[ROWS] <= matrix.shape[COLUMNS] else (COLUMNS, ROWS)
+    entries = [int(counts[lines].sum()) for counts, lines in zip(matrix.survey.counts, new, strict=True)]
+    return (long, short) if entries[long] > _LOPSIDED * entries[short] else (short, long)
+
+
+def _stretches(matrix: ObservedMatrix, values: np.ndarray, ridge: np.ndarray, loss: float) -> np.ndarray | None:
+    """Return each component's relaxation as a multiple of the shared one, or None where they would hardly differ.
+
+    Where the rank's cap cuts through strong components, each turns towards the strongest one left out as slowly as
+    in a power iteration, and its relaxation nears 2. That rival is no larger than the last one, or than the residual.
+    A value d stands for a singular value of about λ + d·density in the data.
+    """
+    rival = min(values[-1], np.sqrt(2 * loss / matrix.density)) * matrix.density
+    stretches = 1 + (2 / RELAXATION - 1) * rival * (ridge + rival) / (ridge + values * matrix.density) ** 2
+    return stretches if stretches[-1] > _WORTH_STRETCHING else None
+
+
+def _stretched(before: Estimate, after: Estimate, side: int, stretches: np.ndarray, spared: np.ndarray) -> Estimate:
+    """Multiply each component's move on one side, except in the ``spared`` lines."""
+    old, solved = before.low_rank.factors[side], after.low_rank.factors[side]
+    factor = solved - old
+    factor *= stretches.astype(factor.dtype)
+    factor += old
+    factor[spared] = solved[spared]
+    return after.with_factor(side, factor)
 
 
 def _bound(matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, loss: float) -> float:

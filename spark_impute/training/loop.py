@@ -46,7 +46,7 @@ class Trainer:
     def lambda_max(self, matrix: ObservedMatrix, near: Estimate | None = None) -> float:
         """Return λ_max, in the data's units."""
         advance("Finding λ_max")
-        # A near start has found the leading vectors already, and its value is off by about the square of this.
+        # The value is off by about the square of this, unless a random start has yet to find the leading vector.
         tol = 1e-5 if self.options.classic else 0.03 if near is None else 0.05
         return lambda_max(matrix, self.rng(), tol, near) * matrix.centering.unit
 
