@@ -1,5 +1,6 @@
 """Twenty updates of a store, each with 5% more data, beside cold automatic fits: retraining DATA_FOLDER."""
 
+import logging
 import shutil
 import sys
 import tempfile
@@ -73,9 +74,12 @@ def follow(name, steps, repeats=3, **options):
 
 
 if __name__ == "__main__":
+    logging.getLogger("spark_impute").setLevel(logging.ERROR)  # Later updates all advise tuning λ again.
     line("data", "share of the time: first, last, median, worst", "RMSE above: first, last, worst", "λ", "cold λ")
-    follow("MovieLens", movielens_in_time(sys.argv[1]))
-    follow("paper", paper_in_steps())
+    for seed in range(3):
+        follow(f"MovieLens, seed {seed}", movielens_in_time(sys.argv[1]), repeats=5, seed=seed)
+    for seed in range(3):
+        follow(f"paper, seed {seed}", paper_in_steps(), repeats=5, seed=seed)
     follow("paper, rank 50", paper_in_steps(), max_rank=50)
     follow("Jester", shuffled(*map(long, jester(sys.argv[1]))))
     follow("10m", shuffled(*map(pd.read_parquet, synth("10m"))), repeats=1)

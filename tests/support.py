@@ -37,6 +37,14 @@ def ratings(rows=300, columns=80, entries=8000, seed=0, noise=0.4):
     return frame.sample(frac=1, random_state=seed).reset_index(drop=True).astype({"rating": float})
 
 
+def low_noise(rows, columns, rank, entries, noise=0.1, decay=1.0):
+    rng = np.random.default_rng(0)
+    row, column = np.divmod(rng.choice(rows * columns, entries, replace=False), columns)
+    full = rng.normal(size=(rows, rank)) * decay ** np.arange(rank) @ rng.normal(size=(rank, columns)) / rank**0.5
+    values = full[row, column] + rng.normal(0, noise, entries)
+    return pd.DataFrame({"user": row, "item": column, "rating": values, "timestamp": 10**9 + np.arange(entries)})
+
+
 def dense(model, shape=None):
     """Return all predictions of a model whose ids are indices."""
     rows, columns = np.indices(shape or model.shape)

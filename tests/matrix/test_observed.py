@@ -62,6 +62,21 @@ def test_line_solves_report_their_loss_and_reach_the_ridge_solution(relaxation):
         )
 
 
+def test_each_line_stops_and_is_relaxed_on_its_own():
+    observed, _ = low_rank(20, 300)
+    b, ridge = np.random.default_rng(0).normal(size=(300, 4)), np.array([1.0, 2, 3, 4])
+    with ingested(observed, blocks=3) as dataset:
+        matrix = dataset.matrix
+        zero = matrix.zero().with_low_rank(LowRank((np.zeros((20, 4)), b), np.ones(4)))
+        exact = matrix.solve_lines(0, zero, ridge, 12)[0].low_rank.factors[0]
+        start = zero.with_factor(0, np.vstack([np.zeros((10, 4)), exact[10:] * (1 + 1e-5)]))
+        result, loss = matrix.solve_lines(0, start, ridge, 12, 1.5, 1e-9, damped=True)
+        assert loss == pytest.approx(matrix.loss(result), rel=1e-10)
+        one_step = matrix.solve_lines(0, start, ridge, 1, 1.5)[0].low_rank.factors[0]
+    np.testing.assert_allclose(result.low_rank.factors[0][:10], exact[:10], atol=1e-5)
+    np.testing.assert_allclose(result.low_rank.factors[0][10:], one_step[10:], atol=1e-12, rtol=0)
+
+
 @pytest.mark.parametrize(("case", "scale"), [("centered", NEITHER), ("centered_and_scaled", BOTH)])
 def test_centering_matches_r(engine, case, scale):
     with ingested(REFERENCE_CSV, engine, 2) as dataset:

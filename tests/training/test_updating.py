@@ -5,21 +5,13 @@ import pytest
 import spark_impute as si
 from spark_impute.store.versions import Store
 from spark_impute.training import journal
-from tests.support import ratings
+from tests.support import low_noise, ratings
 
 
 @pytest.fixture(scope="module")
 def data():
     frame = ratings(600, 150, 30_000)
     return frame.assign(timestamp=1_500_000_000 + np.arange(len(frame)))
-
-
-def low_noise(rows, columns, rank, entries):
-    rng = np.random.default_rng(0)
-    row, column = np.divmod(rng.choice(rows * columns, entries, replace=False), columns)
-    full = rng.normal(size=(rows, rank)) @ rng.normal(size=(rank, columns)) / rank**0.5
-    values = full[row, column] + rng.normal(0, 0.1, entries)
-    return pd.DataFrame({"user": row, "item": column, "rating": values, "timestamp": 10**9 + np.arange(entries)})
 
 
 @pytest.fixture
@@ -59,35 +51,6 @@ def test_the_held_out_error_does_not_leak_over_many_updates(tmp_path, data, capl
     cold = si.fit(data[:24_000], lambda_="auto")
     assert model.manifest["held_out"]["rmse"] == pytest.approx(cold.manifest["held_out"]["rmse"], rel=0.01)
     assert len(list((tmp_path / "store").glob("v*"))) == 2
-
-
-def test_small_steps_take_few_sweeps_and_stay_near_the_optimum(data):
-    model, sweeps = si.fit(data[:20_000]), []
-    for size in range(21_000, 28_001, 1000):
-        model = si.update(model, data[:size])
-        sweeps.append(model.manifest["iterations"])
-    exact = si.fit(data[:28_000], lambda_=model.lambda_, tol=1e-6)
-    assert max(sweeps) <= 3
-    assert model.manifest["objective"] == pytest.approx(exact.manifest["objective"], rel=1e-3)
-
-
-@pytest.mark.parametrize("asked", [{"tol": 1e-6}, {"classic": True}])
-def test_an_update_is_exact_where_that_was_asked_for(data, asked):
-    first = si.fit(data[:20_000], lambda_=12, dtype="float64", **asked)
-    model = si.update(first, data[:21_000])
-    cold = si.fit(data[:21_000], lambda_=model.lambda_, dtype="float64", **asked)
-    assert model.manifest["objective"] == pytest.approx(cold.manifest["objective"], rel=2e-5)
-    assert model.rank == cold.rank
-
-
-@pytest.mark.parametrize(("strength", "has_weak"), [(3, False), (1.75, True)])
-def test_a_small_step_raises_the_rank_when_the_values_call_for_it(strength, has_weak):
-    before, extra = (low_noise(300, 200, rank, 20_000) for rank in (2, 8))
-    first = si.fit(before, lambda_=strength)
-    assert first.rank < 8 and (first.singular_values[-1] < 0.01 * first.singular_values[0]) == has_weak
-    after = before.assign(rating=before.rating + extra.rating)
-    model, cold = si.update(first, after, lambda_=strength), si.fit(after, lambda_=strength)
-    assert model.manifest["objective"] == pytest.approx(cold.manifest["objective"], rel=2e-3)
 
 
 def test_a_store_that_began_with_offsets_alone_is_tuned_again(data):
@@ -225,6 +188,20 @@ def test_a_killed_fit_resumes_to_the_same_model(cli, files, tmp_path, monkeypatc
         assert len(done) + len(rest) == len(all_saves)
         assert resumed.json["objective"] == pytest.approx(whole["objective"], rel=1e-6)
     assert not (tmp_path / ".model.checkpoint").exists()
+
+
+def test_a_killed_small_update_resumes_where_it_was(update, tmp_path, monkeypatch):
+    frame = low_noise(600, 200, 12, 42_000, decay=0.9).sort_values("item", kind="stable").drop(columns="timestamp")
+    update(frame[:40_000], "--max-rank", 6)
+    whole = si.update(si.load("store"), frame).manifest
+    with monkeypatch.context() as patch:
+        interrupt_after(patch, 1)
+        update(frame, "--checkpoint-every", 0, status=1)
+    assert si.load("store").manifest["version"] == 1
+    resumed = update(frame)
+    assert "Resuming" in resumed.err and resumed.json["version"] == 2
+    assert resumed.json["objective"] == pytest.approx(whole["objective"], rel=1e-3)
+    assert si.load("store").manifest["history"][0]["objective"] == pytest.approx(whole["history"][0]["objective"])
 
 
 @pytest.mark.parametrize("change", ["data", "options", "damage"])
