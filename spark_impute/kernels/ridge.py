@@ -142,7 +142,7 @@ def solve_lines(
         lines, starts, ends, indices, values, own, other, own_affine, other_affine, delta, weights, descent, start
     )
     offset_descent, masses = start[:, 0], start[:, 1]
-    floors, stretches, left = np.zeros(count), np.zeros(count), np.full(count, steps, np.int32)
+    floors, relaxations, left = np.zeros(count), np.zeros(count), np.full(count, steps, np.int32)
 
     for step in range(steps):
         for i in range(count):
@@ -168,7 +168,7 @@ def solve_lines(
             if step == 0:
                 # Once a line is solved to rounding, further steps would only follow noise.
                 floors[i] = max(_TINY, steepness * np.finfo(other.dtype).eps ** 1.5)
-                stretches[i] = 1 + (relaxation - 1) / (1 + damped * steepness / (total(size) + _TINY))
+                relaxations[i] = 1 + (relaxation - 1) / (1 + damped * steepness / (total(size) + _TINY))
             slopes[i] = steepness if steepness > floors[i] else 0.0
             if slopes[i] <= enough * masses[i]:
                 left[i] = 1
@@ -193,13 +193,13 @@ def solve_lines(
             penalty_curvature = total(bend) + offset_penalised * offset_direction[i]
             curvature = sums[i, 1] + penalty_curvature
             length = slopes[i] / curvature if curvature > _TINY else 0.0
-            taken = length * stretches[i]
+            taken = length * relaxations[i]
             # The fall of the line's objective is known; what the penalty does not account for is the loss's.
             penalty_rise = taken * (total(lean) + offset_penalised * offsets[i] + taken * penalty_curvature / 2)
-            loss -= taken * slopes[i] * (1 - stretches[i] / 2) + penalty_rise
+            loss -= taken * slopes[i] * (1 - relaxations[i] / 2) + penalty_rise
             for k in range(0, width, LANES):
                 along = load(direction, row + k) * length
-                store(own, row + k, load(own, row + k) + along * stretches[i])
+                store(own, row + k, load(own, row + k) + along * relaxations[i])
                 change = load(curved, row + k) * length + load(ridge, k) * weight * along
                 store(descent, row + k, load(descent, row + k) - change)
             offsets[i] += taken * offset_direction[i]

@@ -75,9 +75,10 @@ class Trainer:
                 history, following = resumed.notes["history"], resumed.notes.get("following", False)
                 return self._converge(matrix, penalty, resumed.estimate, history, rough, False, following)
             first = matrix.adopt(start.estimate if isinstance(start, Solution) else start)
-            if near and (not grow or has_weak_component(matrix, first.low_rank.values, penalty)):
-                return self._converge(matrix, penalty, first, [], rough, False, True)
-            return self._converge(matrix, penalty, matrix.balanced(first), [], rough, grow, False)
+            following = near and (not grow or has_weak_component(matrix, first.low_rank.values, penalty))
+            if not following:
+                first = matrix.balanced(first)
+            return self._converge(matrix, penalty, first, [], rough, grow, following)
 
         solutions = [self.journal.step(partial(work, start)) for start in starts or [matrix.zero()]]
         return min(solutions, key=lambda solution: solution.notes["objective"])
