@@ -1,11 +1,10 @@
 """The two inner loops over gathered factor rows, as portable LLVM IR.
 
-Each walks a run of entries with a panel of 32, 16 or 8 factor columns held in registers. Rank stays a run-time
-value, so one compiled kernel serves every rank. Entries go eight at a time with no test for the end, so ``indices``
-and the per-entry arrays need ``LANES`` spare elements, and factor widths are multiples of it: see ``padded``.
+Each takes eight entries, and walks along their factor rows. Rank stays a run-time value, so one compiled kernel serves
+every rank. There is no test for a run's end, so ``indices`` and the per-entry arrays need ``LANES`` spare elements, and
+factor widths are multiples of it: see ``padded``.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,11 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .jit import helper
-from .lanes import FAST, I32, LANES, spread
+from .lanes import FAST, I32, LANES, Lanes
 
-_PANELS = (32, 16, 8)
 _CACHE_LINE = 64
 _ROWS_AHEAD = 8192
+_EVEN = [0, 2, 8, 10, 4, 6, 12, 14]  # The even lanes of two vectors, half by half.
 
 
 def aligned(rows: int, width: int, dtype: Any) -> np.ndarray:
@@ -47,132 +46,101 @@ def is_padded(factor: np.ndarray, dtype: Any) -> bool:
 
 
 class _Emitter:
-    """Emits code for arguments that begin with ``factor, indices, first, count``."""
+    """Emits code for arguments that begin with ``table, indices, first``, on the rows of eight entries."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.builder = builder
-        values = [
-            context.make_array(kind)(context, builder, value)
-            if isinstance(kind, types.Array)
-            else context.cast(builder, value, kind, types.intp)
+        table, indices, first, *self.rest = (
+            context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
             for kind, value in zip(signature.args, arguments, strict=True)
-        ]
-        self.factor, indices, first, self.count, *self.rest = values
-        self.indices = builder.gep(indices.data, [first])
-        self.width = builder.extract_value(self.factor.shape, 1)
+        )
+        self.width = builder.extract_value(table.shape, 1)
         self.integer = self.width.type
-        self.real = context.get_data_type(signature.args[0].dtype)
-        self.item = signature.args[0].dtype.bitwidth // 8
+        self.vector = context.get_value_type(Lanes(signature.args[0].dtype))
+        start = builder.gep(indices.data, [first])
+        numbers = (builder.load(builder.gep(start, [self.integer(k)])) for k in range(LANES))
+        self.rows = [self.row(table, builder.zext(number, self.integer)) for number in numbers]
 
-    def loop(self, start: Any, stop: Any, step: int) -> Any:
-        return cgutils.for_range_slice(self.builder, start, stop, self.integer(step))
+    def row(self, array: Any, number: Any) -> Any:
+        return self.builder.gep(array.data, [self.builder.mul(number, self.width)])
 
-    def each_panel(self, body: Callable[[Any, int], None]) -> None:
-        """Emit ``body(first column, columns)`` for panels that cover the width."""
-        start = self.integer(0)
-        for size in _PANELS:
-            stop = self.builder.and_(self.width, self.integer(-size))
-            with self.loop(start, stop, size) as (column, _):
-                body(column, size)
-            start = stop
+    def along(self) -> Any:
+        """Loop over the width, a vector at a time."""
+        return cgutils.for_range_slice(self.builder, self.integer(0), self.width, self.integer(LANES))
 
-    def row(self, base: Any, entry: Any, k: int, size: int) -> Any:
-        """Load a panel of the factor row of entry ``entry + k``."""
-        builder = self.builder
-        index = builder.load(builder.gep(self.indices, [builder.add(entry, self.integer(k))]))
-        return self.load(base, builder.mul(builder.zext(index, self.integer), self.width), size)
+    def address(self, row: Any, column: Any) -> Any:
+        return self.builder.bitcast(self.builder.gep(row, [column]), self.vector.as_pointer())
 
-    def _address(self, base: Any, offset: Any, size: int) -> Any:
-        return self.builder.bitcast(self.builder.gep(base, [offset]), ir.VectorType(self.real, size).as_pointer())
+    def load(self, row: Any, column: Any) -> Any:
+        return self.builder.load(self.address(row, column), align=4)
 
-    def load(self, base: Any, offset: Any, size: int) -> Any:
-        return self.builder.load(self._address(base, offset, size), align=self.item)
-
-    def store(self, value: Any, base: Any, offset: Any) -> None:
-        self.builder.store(value, self._address(base, offset, value.type.count), align=self.item)
+    def plus_product(self, total: Any, left: Any, right: Any) -> Any:
+        return self.builder.fadd(total, self.builder.fmul(left, right, flags=FAST), flags=FAST)
 
     def shuffle(self, left: Any, right: Any, lanes: list[int]) -> Any:
         return self.builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(I32, len(lanes)), lanes))
 
-    def halves(self, vector: Any) -> Any:
-        """Add the two halves of a vector."""
-        lanes = list(range(vector.type.count))
-        low, high = (
-            self.shuffle(vector, vector, half) for half in (lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :])
-        )
-        return self.builder.fadd(low, high, flags=FAST)
-
-    def pair_sums(self, left: Any, right: Any) -> Any:
-        """Add neighbours: each group of four lanes gets two sums from ``left``, then two from ``right``."""
-        size = left.type.count
-        even = [group + lane for group in range(0, size, 4) for lane in (0, 2, size, size + 2)]
-        return self.builder.fadd(self.shuffle(left, right, even), self.shuffle(left, right, [k + 1 for k in even]))
+    def joined(self, vectors: list[Any], lanes: list[int], step: int) -> list[Any]:
+        """Make one vector of each two: some of their lanes, plus those ``step`` further on."""
+        return [
+            self.builder.fadd(self.shuffle(*pair, lanes), self.shuffle(*pair, [k + step for k in lanes]))
+            for pair in zip(vectors[::2], vectors[1::2], strict=True)
+        ]
 
 
 @intrinsic
-def dots(typing: Any, factor: Any, indices: Any, first: Any, count: Any, own: Any, line: Any, out: Any) -> Any:
-    """``out[k] = factor[indices[first + k]] · own[line]`` for k below ``count``, rounded up to a multiple of 8."""
+def dots(typing: Any, factor: Any, indices: Any, first: Any, own: Any, line: Any) -> Any:
+    """Return ``factor[indices[first + k]] · own[line]`` in lane k."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         code = _Emitter(context, builder, signature, arguments)
-        own, line, out = code.rest
-        vector, target, zero = builder.gep(own.data, [builder.mul(line, code.width)]), out.data, code.integer(0)
-        nothing = ir.VectorType(code.real, LANES)(None)
-        with builder.if_then(builder.icmp_signed("==", code.width, zero)), code.loop(zero, code.count, LANES) as (k, _):
-            code.store(nothing, target, k)
+        mine = code.row(*code.rest)
+        sums = [cgutils.alloca_once_value(builder, code.vector(None)) for _ in code.rows]
+        with code.along() as (column, _):
+            fixed = code.load(mine, column)
+            for row, total in zip(code.rows, sums, strict=True):
+                builder.store(code.plus_product(builder.load(total), code.load(row, column), fixed), total)
+        # Only the last round crosses between a vector's halves, which costs more.
+        fours = code.joined(code.joined([builder.load(total) for total in sums], _EVEN, 1), _EVEN, 1)
+        return code.joined(fours, [0, 1, 2, 3, 8, 9, 10, 11], 4)[0]
 
-        def panel(column: Any, size: int) -> None:
-            base, fixed = builder.gep(code.factor.data, [column]), code.load(vector, column, size)
-            with code.loop(zero, code.count, LANES) as (entry, _):
-                sums = [builder.fmul(code.row(base, entry, k, size), fixed, flags=FAST) for k in range(LANES)]
-                if size > 16:
-                    sums = [code.halves(product) for product in sums]
-                while len(sums) > 2:
-                    sums = [code.pair_sums(*pair) for pair in zip(sums[::2], sums[1::2], strict=True)]
-                while sums[0].type.count > LANES // 2:
-                    sums = [code.halves(four) for four in sums]
-                earlier = builder.select(builder.icmp_signed("==", column, zero), nothing, code.load(target, entry, 8))
-                code.store(builder.fadd(earlier, code.shuffle(sums[0], sums[1], list(range(LANES)))), target, entry)
-
-        code.each_panel(panel)
-
-    return types.void(factor, indices, first, count, own, line, out), emit
+    return Lanes(factor.dtype)(factor, indices, types.intp, own, types.intp), emit
 
 
 @intrinsic
-def add_rows(typing: Any, factor: Any, indices: Any, first: Any, count: Any, weights: Any, own: Any, line: Any) -> Any:
-    """``own[line] += weights[k] * factor[indices[first + k]]`` for k below ``count``."""
+def add_rows(typing: Any, factor: Any, indices: Any, first: Any, weights: Any, own: Any, line: Any) -> Any:
+    """``own[line] += weights[k] * factor[indices[first + k]]`` for each lane k."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         code = _Emitter(context, builder, signature, arguments)
-        weights, own, line = code.rest
-        source, total = weights.data, builder.gep(own.data, [builder.mul(line, code.width)])
+        weights, mine = code.rest[0], code.row(*code.rest[1:])
+        halves = [code.shuffle(weights, weights, [start + k % 4 for k in range(LANES)]) for start in (0, 4)]
+        spread = [code.shuffle(half, half, [k] * 4 + [k + 4] * 4) for half in halves for k in range(4)]
+        with code.along() as (column, _):
+            total = builder.fmul(code.load(code.rows[0], column), spread[0], flags=FAST)
+            for row, weight in zip(code.rows[1:], spread[1:], strict=True):
+                total = code.plus_product(total, code.load(row, column), weight)
+            builder.store(builder.fadd(code.load(mine, column), total), code.address(mine, column), align=4)
 
-        def panel(column: Any, size: int) -> None:
-            base, kind = builder.gep(code.factor.data, [column]), ir.VectorType(code.real, size)
-            chains = [cgutils.alloca_once(builder, kind) for _ in range(4)]
-            for chain in chains:
-                builder.store(kind(None), chain)
+    return types.void(factor, indices, types.intp, Lanes(factor.dtype), own, types.intp), emit
 
-            def add(entry: Any, k: int) -> None:
-                weight = builder.load(builder.gep(source, [builder.add(entry, code.integer(k))]))
-                product = builder.fmul(code.row(base, entry, k, size), spread(builder, weight, size), flags=FAST)
-                builder.store(builder.fadd(product, builder.load(chains[k]), flags=("contract",)), chains[k])
 
-            even = builder.and_(code.count, code.integer(-len(chains)))
-            with code.loop(code.integer(0), even, len(chains)) as (entry, _):
-                for k in range(len(chains)):
-                    add(entry, k)
-            with code.loop(even, code.count, 1) as (entry, _):
-                add(entry, 0)
-            result = code.load(total, column, size)
-            for chain in chains:
-                result = builder.fadd(result, builder.load(chain))
-            code.store(result, total, column)
+@intrinsic
+def pairs(typing: Any, table: Any, indices: Any, first: Any) -> Any:
+    """Return the two columns of ``table[indices[first + k]]``, each with a lane for k."""
+    both = types.UniTuple(Lanes(table.dtype), 2)
 
-        code.each_panel(panel)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        code = _Emitter(context, builder, signature, arguments)
+        pair = ir.VectorType(code.vector.element, 2).as_pointer()
+        parts = [builder.load(builder.bitcast(code.rows[k], pair), align=4) for k in (0, 1, 4, 5, 2, 3, 6, 7)]
+        while len(parts) > 2:
+            lanes = list(range(2 * parts[0].type.count))
+            parts = [code.shuffle(left, right, lanes) for left, right in zip(parts[::2], parts[1::2], strict=True)]
+        columns = [code.shuffle(parts[0], parts[1], [k + column for k in _EVEN]) for column in (0, 1)]
+        return context.make_tuple(builder, both, columns)
 
-    return types.void(factor, indices, first, count, weights, own, line), emit
+    return both(table, indices, types.intp), emit
 
 
 @intrinsic

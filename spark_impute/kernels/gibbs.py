@@ -8,7 +8,7 @@ from .arguments import Factors, Runs
 from .gather import add_rows
 from .hashing import mix, uniform
 from .jit import helper, kernel
-from .lanes import LANES, load, store, total, zeros
+from .lanes import LANES, leading, load, store, total, zeros
 from .normal import TILE, add_gram, runs_by_line, take_row
 
 
@@ -140,7 +140,7 @@ def draw_lines(
     order, bounds = runs_by_line(lines, count)
     tile, h = np.zeros((TILE, width), own.dtype), np.zeros((width + 1, width), own.dtype)
     weights, forces = np.zeros(TILE + LANES, own.dtype), np.zeros(TILE + LANES, own.dtype)
-    places, inverses = np.arange(TILE + LANES).astype(np.int32), np.zeros(width, own.dtype)
+    places, inverses = np.arange(TILE).astype(np.int32), np.zeros(width, own.dtype)
     sums, right, found = (
         np.zeros((2, width), own.dtype),
         np.zeros((2, width), own.dtype),
@@ -169,8 +169,9 @@ def draw_lines(
                 entry, size = entry + taken, size + taken
                 if size == TILE or ended:
                     add_gram(tile, size, h)
-                    add_rows(tile, places, 0, size, weights, sums, 0)
-                    add_rows(tile, places, 0, size, forces, sums, 1)
+                    for t in range(0, size, LANES):
+                        add_rows(tile, places, t, leading(load(weights, t), size - t), sums, 0)
+                        add_rows(tile, places, t, leading(load(forces, t), size - t), sums, 1)
                     a, b, c = real(0), real(0), real(0)
                     for t in range(size):
                         a, b, c = a + weights[t] * weights[t], b + weights[t] * forces[t], c + forces[t] * forces[t]

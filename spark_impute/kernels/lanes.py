@@ -94,6 +94,27 @@ def total(typing: Any, value: Any) -> Any:
     return value.dtype(value), emit
 
 
+@intrinsic
+def where_positive(typing: Any, test: Any, yes: Any, no: Any) -> Any:
+    """Take each lane from ``yes`` where ``test`` is above zero, and else from ``no``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", arguments[0], arguments[0].type(None)), *arguments[1:])
+
+    return test(test, test, test), emit
+
+
+@intrinsic
+def sizes(typing: Any, value: Any) -> Any:
+    """Return the lanes' absolute values."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        return builder.select(builder.fcmp_ordered("<", vector, vector.type(None)), builder.fneg(vector), vector)
+
+    return value(value), emit
+
+
 def _define(function: Callable[..., Any], instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, left: Any, right: Any) -> Any:

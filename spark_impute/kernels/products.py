@@ -1,91 +1,88 @@
 """Products between a sparse block and thin factors."""
 
+from typing import Any
+
 import numpy as np
 
 from .arguments import Factors, Loss, Runs, Values
-from .gather import add_rows, dots
+from .gather import add_rows, dots, fetch_ahead, pairs
 from .jit import helper, kernel
-from .lanes import LANES, load, store
+from .lanes import LANES, leading, load, sizes, store, total, where_positive, zeros
 
-TILE = 128  # Entries whose factor rows stay in the first-level cache from one loop to the next.
+TILE = 128  # So many entries are added up in their own precision, and then in float64.
+
+
+@helper
+def standardised(values: np.ndarray, affine: np.ndarray, indices: np.ndarray, at: int, shift: Any, scale: Any) -> Any:
+    """Return eight values, given the other side's shifts and multipliers and their own line's."""
+    shifts, multipliers = pairs(affine, indices, at)
+    return (load(values, at) - shift - shifts) * scale * multipliers
 
 
 @kernel
 def residuals(runs: Runs, data: Values, factors: Factors, out: np.ndarray) -> None:
-    """Write each standardised value minus its estimate to ``out``, run after run."""
+    """Write each standardised value minus its estimate to ``out``, run after run, and LANES zeros after them."""
     lines, starts, ends, indices = runs
     values, own_affine, other_affine = data
     own, other = factors
-    tile = np.zeros(TILE, other.dtype)
-    at = 0
+    done = 0
     for s in range(len(lines)):
-        i = np.uint32(lines[s])
+        i, start, end = np.uint32(lines[s]), starts[s], ends[s]
         shift, multiplier = own_affine[i, 0], own_affine[i, 1]
-        for first in range(starts[s], ends[s], TILE):
-            size = min(TILE, ends[s] - first)
-            dots(other, indices, first, size, own, i, tile)
-            for t in range(size):
-                entry = np.uint64(first + t)
-                j = np.uint32(indices[entry])
-                standard = (values[entry] - shift - other_affine[j, 0]) * multiplier * other_affine[j, 1]
-                out[np.uint64(at + t)] = standard - tile[t]
-            at += size
+        for at in range(start, end, LANES):
+            value = standardised(values, other_affine, indices, at, shift, multiplier)
+            store(out, done + at - start, value - dots(other, indices, at, own, i))
+        done += end - start
+    store(out, done, zeros(out))
 
 
 @helper
-def implicit_forces(values: np.ndarray, first: int, size: int, unseen: float, tile: np.ndarray) -> tuple[float, float]:
-    """Turn a tile of estimates into the descent of their loss. Return the sum of the confidences, and that loss."""
-    real = tile.dtype.type
-    mass, loss, nothing = real(0), real(0), real(0)
-    for t in range(size):
-        value, estimate = values[np.uint64(first + t)], tile[t]
-        pull = value + real(unseen) if value > 0 else nothing
-        tile[t] = pull - abs(value) * estimate
-        mass += abs(value)
-        loss += pull - estimate * (pull + tile[t])
-    return mass, loss / 2
+def implicit_forces(value: Any, estimate: Any, unseen: float, nothing: Any) -> tuple[Any, Any]:
+    """Return the descent of eight estimates' loss, and twice that loss. Both are zero where the value is."""
+    pull = where_positive(value, value + unseen, nothing)
+    force = pull - sizes(value) * estimate
+    return force, pull - estimate * (pull + force)
 
 
 @kernel
 def implicit_residuals(runs: Runs, values: np.ndarray, factors: Factors, unseen: float, out: np.ndarray) -> float:
-    """Write what ``implicit_forces`` gives to ``out``, run after run, and return the loss."""
+    """Write what ``implicit_forces`` gives to ``out``, as ``residuals`` would, and return the loss."""
     lines, starts, ends, indices = runs
-    tile, at, loss = np.zeros(TILE, factors.other.dtype), 0, 0.0
+    own, other = factors
+    done, loss = 0, 0.0
     for s in range(len(lines)):
-        for first in range(starts[s], ends[s], TILE):
-            size = min(TILE, ends[s] - first)
-            dots(factors.other, indices, first, size, factors.own, lines[s], tile)
-            loss += implicit_forces(values, first, size, unseen, tile)[1]
-            for t in range(size):
-                out[np.uint64(at + t)] = tile[t]
-            at += size
-    return loss
+        start, end = starts[s], ends[s]
+        for at in range(start, end, LANES):
+            value, estimate = leading(load(values, at), end - at), dots(other, indices, at, own, lines[s])
+            force, twice = implicit_forces(value, estimate, unseen, zeros(other))
+            store(out, done + at - start, force)
+            loss += total(twice)
+        done += end - start
+    return loss / 2
 
 
 @kernel
 def multiply(runs: Runs, weights: np.ndarray, other: np.ndarray, out: np.ndarray) -> None:
-    """Add ``S @ other`` to ``out``. S holds ``weights``, laid out as ``residuals`` writes them, with LANES to spare."""
+    """Add ``S @ other`` to ``out``. S holds ``weights``, laid out as ``residuals`` writes them."""
     lines, starts, ends, indices = runs
-    tile = np.zeros(TILE, other.dtype)
-    at = 0
+    done = fetched = 0
     for s in range(len(lines)):
-        for first in range(starts[s], ends[s], TILE):
-            size = min(TILE, ends[s] - first)
-            for t in range(0, size, LANES):
-                store(tile, t, load(weights, at + t))
-            add_rows(other, indices, first, size, tile, out, lines[s])
-            at += size
+        i, start, end = np.uint32(lines[s]), starts[s], ends[s]
+        fetched = fetch_ahead(other, indices, start, min(TILE, end - start), fetched)
+        for at in range(start, end, LANES):
+            add_rows(other, indices, at, leading(load(weights, done + at - start), end - at), out, i)
+        done += end - start
 
 
 @kernel
 def total_loss(errors: np.ndarray, kind: Loss) -> float:
     """Sum the loss of some errors."""
-    total = 0.0
+    loss = 0.0
     for k in range(len(errors)):
         size = abs(np.float64(errors[k]))
         inner = min(size, kind.width) if kind.huber else size
-        total += inner * (size - 0.5 * inner)
-    return total
+        loss += inner * (size - 0.5 * inner)
+    return loss
 
 
 @kernel
@@ -93,11 +90,11 @@ def pair_products(left: np.ndarray, right: np.ndarray, rows: np.ndarray, columns
     """Write ``left[row] · right[column]`` for each pair to ``out``, or 0 where either index is negative."""
     for pair in range(len(rows)):
         i, j = rows[pair], columns[pair]
-        total = 0.0
+        product = 0.0
         if i >= 0 and j >= 0:
             for k in range(left.shape[1]):
-                total += np.float64(left[np.uint32(i), k]) * right[np.uint32(j), k]
-        out[pair] = total
+                product += np.float64(left[np.uint32(i), k]) * right[np.uint32(j), k]
+        out[pair] = product
 
 
 @kernel

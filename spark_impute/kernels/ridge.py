@@ -11,8 +11,8 @@ import numpy as np
 from .arguments import Factors, Loss, Pace, Ridge, Runs, Search, Values
 from .gather import add_rows, dots, fetch_ahead
 from .jit import chooser, helper, kernel
-from .lanes import LANES, leading, load, store, total, zeros
-from .products import TILE, implicit_forces
+from .lanes import LANES, leading, load, sizes, store, total, where_positive, zeros
+from .products import TILE, implicit_forces, standardised
 
 _TINY = 1e-30
 
@@ -30,33 +30,25 @@ def _gradient_pass(
     lines, starts, ends, indices = runs
     values, own_affine, other_affine = data
     own, other = factors
-    tile, weighted = np.zeros(TILE, other.dtype), np.zeros(TILE, other.dtype)
-    robust, loss, fetched = kind.huber, 0.0, 0
+    robust, loss, fetched, ones = kind.huber, 0.0, 0, zeros(other) + 1.0
     for s in range(len(lines)):
-        i = np.uint32(lines[s])
+        i, end = np.uint32(lines[s]), ends[s]
         shift, multiplier = own_affine[i, 0], own_affine[i, 1]
-        for first in range(starts[s], ends[s], TILE):
-            size = min(TILE, ends[s] - first)
+        for first in range(starts[s], end, TILE):
+            size = min(TILE, end - first)
             fetched = fetch_ahead(other, indices, first, size, fetched)
-            dots(other, indices, first, size, own, i, tile)
-            for t in range(size):
-                entry = np.uint64(first + t)
-                j = np.uint32(indices[entry])
-                tile[t] = (values[entry] - shift - other_affine[j, 0]) * multiplier * other_affine[j, 1] - tile[t]
-            mass = float(size)
-            if robust:
-                for t in range(size):
-                    weights[first + t] = min(1.0, kind.width / (abs(tile[t]) + _TINY))
-                    mass += weights[first + t] - 1
-            pull, squares = zeros(other), zeros(other)
-            for t in range(0, size, LANES):
-                error = leading(load(tile, t), size - t)
-                force = error * load(weights, first + t) if robust else error
-                store(weighted, t, force)
+            pull = squares = mass = zeros(other)
+            for at in range(first, first + size, LANES):
+                value = standardised(values, other_affine, indices, at, shift, multiplier)
+                force = error = leading(value - dots(other, indices, at, own, i), end - at)
+                if robust:
+                    weight = where_positive(sizes(error) - kind.width, ones * kind.width / sizes(error), ones)
+                    store(weights, at, weight)
+                    force, mass = error * weight, mass + leading(weight, end - at)
+                add_rows(other, indices, at, force, descent, i)
                 pull, squares = pull + force, squares + force * error
-            add_rows(other, indices, first, size, weighted, descent, i)
             sums[i, 0] += total(pull)
-            sums[i, 1] += mass
+            sums[i, 1] += total(mass) if robust else size
             loss += total(squares)
     return loss / 2
 
@@ -67,21 +59,23 @@ def _implicit_gradient_pass(
 ) -> float:
     """The same for implicit feedback, whose weights are the confidences."""
     lines, starts, ends, indices = runs
-    own, other = factors
-    tile, loss, fetched = np.zeros(TILE, other.dtype), 0.0, 0
+    values, (own, other) = data.raw, factors
+    loss, fetched = 0.0, 0
     for s in range(len(lines)):
-        i = np.uint32(lines[s])
-        for first in range(starts[s], ends[s], TILE):
-            size = min(TILE, ends[s] - first)
+        i, end = np.uint32(lines[s]), ends[s]
+        for first in range(starts[s], end, TILE):
+            size = min(TILE, end - first)
             fetched = fetch_ahead(other, indices, first, size, fetched)
-            dots(other, indices, first, size, own, i, tile)
-            mass, own_loss = implicit_forces(data.raw, first, size, kind.unseen_weight, tile)
-            add_rows(other, indices, first, size, tile, descent, i)
-            for t in range(size):
-                weights[np.uint64(first + t)] = abs(data.raw[np.uint64(first + t)])
-            sums[i, 1] += mass
-            loss += own_loss
-    return loss
+            mass = losses = zeros(other)
+            for at in range(first, first + size, LANES):
+                value, estimate = leading(load(values, at), end - at), dots(other, indices, at, own, i)
+                force, twice = implicit_forces(value, estimate, kind.unseen_weight, zeros(other))
+                add_rows(other, indices, at, force, descent, i)
+                store(weights, at, sizes(value))
+                mass, losses = mass + sizes(value), losses + twice
+            sums[i, 1] += total(mass)
+            loss += total(losses)
+    return loss / 2
 
 
 @kernel
@@ -100,26 +94,22 @@ def curvature_pass(
     ``left`` counts each line's steps, this one included. A last step needs no ``curved``.
     """
     lines, starts, ends, indices = runs
-    tile = np.zeros(TILE, other.dtype)
-    robust, fetched = len(weights) > 0, 0
+    weighted, fetched = len(weights) > 0, 0
     for s in range(len(lines)):
-        i = np.uint32(lines[s])
-        if not left[i]:
-            continue
-        pull, squares = zeros(other), zeros(other)
-        for first in range(starts[s], ends[s], TILE):
-            size = min(TILE, ends[s] - first)
+        i, end = np.uint32(lines[s]), ends[s]
+        steps, offset = left[i], offset_direction[i]
+        for first in range(starts[s], end if steps else 0, TILE):
+            size = min(TILE, end - first)
             fetched = fetch_ahead(other, indices, first, size, fetched)
-            dots(other, indices, first, size, direction, i, tile)
-            for t in range(0, size, LANES):
-                move = leading(load(tile, t) + offset_direction[i], size - t)
-                force = move * load(weights, first + t) if robust else move
-                store(tile, t, force)
+            pull = squares = zeros(other)
+            for at in range(first, first + size, LANES):
+                move = leading(dots(other, indices, at, direction, i) + offset, end - at)
+                force = move * load(weights, at) if weighted else move
+                if steps > 1:
+                    add_rows(other, indices, at, force, curved, i)
                 pull, squares = pull + force, squares + force * move
-            if left[i] > 1:
-                add_rows(other, indices, first, size, tile, curved, i)
-        sums[i, 0] += total(pull)
-        sums[i, 1] += total(squares)
+            sums[i, 0] += total(pull)
+            sums[i, 1] += total(squares)
 
 
 @chooser
