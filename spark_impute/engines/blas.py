@@ -16,8 +16,6 @@ _before: Any = None
 
 @functools.cache
 def _pools() -> ThreadpoolController:
-    # SciPy has a BLAS of its own, which numba would load at its first kernel: too late to be found.
-    importlib.import_module("scipy.linalg")
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -26,6 +24,21 @@ def _set(limits: Any) -> None:
     # Recent threadpoolctl ignores other threads until the one that set a limit leaves a block, so leave an empty one.
     with _pools().limit(limits=limits):
         pass
+
+
+@functools.cache
+def scipy_linalg(module: str = "scipy.linalg") -> Any:
+    """Import SciPy's linear algebra, and bring its own BLAS under the limit. Most fits are spared the time."""
+    global _before
+    found = importlib.import_module(module)
+    with _lock:
+        if _holders:
+            _set(_before)
+        _pools.cache_clear()
+        if _holders:
+            _before = _pools().info()
+            _set(1)
+    return found
 
 
 @contextlib.contextmanager

@@ -1,8 +1,8 @@
 """PySpark's worker daemon, for the local sessions that we start, with quicker imports.
 
 Spark puts a zipped PySpark and a large jar first on the path. Python compiles the former anew in every process, and
-searches both on every import. The driver's own PySpark is the same one, unpacked. And numba, which takes a
-second to start, is started once here and not in each forked worker.
+searches both on every import. The driver's own PySpark is the same one, unpacked. And numba
+is started once here and not in each forked worker.
 """
 
 import gc
@@ -19,6 +19,7 @@ if __name__ == "__main__":
     for name in ("pyspark.worker", "pyarrow.parquet", "spark_impute.data.ingest", "spark_impute.engines.tasks"):
         importlib.import_module(name)
     importlib.import_module("spark_impute.kernels.jit").start_numba()
+    importlib.import_module("spark_impute.engines.machine").keep_freed_memory()
     gc.freeze()
     gc.enable()
     daemon.manager()

@@ -86,9 +86,6 @@ def find_or_start(options: RunOptions) -> tuple[Any, bool]:
             if launching:
                 from pyspark.java_gateway import launch_gateway
 
-                from ..kernels.jit import start_numba
-
-                threading.Thread(target=start_numba).start()
                 streams = {} if os.environ.get("SPARK_IMPUTE_DEBUG") else {"stdout": noise, "stderr": noise}
                 SparkContext._ensure_initialized(gateway=launch_gateway(conf, streams))
             return SparkContext(conf=conf), True
@@ -100,9 +97,19 @@ def find_or_start(options: RunOptions) -> tuple[Any, bool]:
             raise InputError(f"Spark did not start: {cause}. {advice}") from None
 
 
+def stop(context: Any) -> None:
+    """Stop a context that we started, without waiting for its accumulators' thread, which only looks once a second."""
+    server, context._accumulatorServer = context._accumulatorServer, None
+    context.stop()
+    if server:
+        if isinstance(server.server_address, str):
+            Path(server.server_address).unlink(missing_ok=True)
+        threading.Thread(target=server.shutdown, daemon=True).start()
+
+
 def _settings(master: str, threads: int | None, launching: bool) -> dict[str, str]:
     """Return the settings of a session that we start. What the user has set comes first."""
-    theirs = _user_settings() if launching else {}
+    theirs, gigabytes = _user_settings() if launching else {}, min(max(memory() >> 32, 1), 16)
     settings = {
         "spark.app.name": "spark-impute",
         "spark.driver.maxResultSize": "0",
@@ -122,21 +129,30 @@ def _settings(master: str, threads: int | None, launching: bool) -> dict[str, st
         settings["spark.master"] = master = master or theirs.get("spark.master") or f"local[{threads or cores()}]"
     if launching:
         logging = Path(__file__).with_name("log4j2.properties").as_uri()
-        settings["spark.driver.memory"] = f"{min(max(memory() >> 32, 1), 16)}g"
+        settings["spark.driver.memory"] = f"{gigabytes}g"
         settings["spark.driver.extraJavaOptions"] = f"-Dlog4j2.configurationFile={logging} -XX:+UseParallelGC"
     if (_conf_folder() / "hive-site.xml").exists():
         settings["spark.sql.catalogImplementation"] = "hive"
     if re.fullmatch(r"local(\[.*)?", master):
         settings["spark.python.unix.domain.socket.enabled"] = "true"
+        settings["spark.shuffle.sort.bypassMergeThreshold"] = "0"  # The bypass writes everything twice.
         settings["spark.shuffle.checksum.enabled"] = "false"  # It only tells a bad disk from a bad network.
         if launching:
             settings["spark.ui.enabled"] = "false"
-            # The JVM only moves bytes here, and its optimising compiler would compete with the kernels.
-            settings["spark.driver.extraJavaOptions"] += " -XX:TieredStopAtLevel=1"
+            heap = None if "spark.driver.memory" in theirs else gigabytes << 10
+            settings["spark.driver.extraJavaOptions"] += _local_java_options(heap)
             if os.environ["PYSPARK_PYTHON"] == sys.executable and "SPARK_HOME" not in os.environ:
                 settings["spark.python.daemon.module"] = f"{__package__}.daemon"
             settings["spark.driver.host"] = settings["spark.driver.bindAddress"] = "127.0.0.1"
     return {key: value for key, value in settings.items() if key not in theirs or key == "spark.master"}
+
+
+def _local_java_options(heap_megabytes: int | None) -> str:
+    """The JVM only moves bytes here. Its optimising compiler would compete with the kernels, and fresh pages cost."""
+    options = " -XX:TieredStopAtLevel=1"
+    if heap_megabytes:
+        options += f" -Xmn{min(64 * cores(), heap_megabytes // 3)}m"
+    return options + (" -XX:+UseTransparentHugePages" if sys.platform == "linux" else "")
 
 
 def _conf_folder() -> Path:

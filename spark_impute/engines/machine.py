@@ -11,6 +11,8 @@ import pyarrow as pa
 
 from ..errors import InputError
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's names for them.
+
 driver_threads: ContextVar[int] = ContextVar("driver_threads", default=1)
 """How many threads the dense work in this context may use."""
 
@@ -43,6 +45,12 @@ def release_memory() -> None:
     pa.default_memory_pool().release_unused()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def keep_freed_memory() -> None:
+    """Have glibc use large arrays' pages again, since fresh ones cost more than most work on them. For good."""
+    if sys.platform == "linux" and (option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        option(_MMAP_THRESHOLD, 32 << 20), option(_TRIM_THRESHOLD, 256 << 20)
 
 
 def check_memory(needed: float, what: str, way_out: str) -> None:

@@ -10,7 +10,7 @@ from ..options import RunOptions
 from ..progress import log
 from .base import Engine
 from .blas import one_blas_thread
-from .launch import find_or_start
+from .launch import find_or_start, stop
 from .local import LocalEngine
 from .machine import cores, driver_threads, memory
 from .remote import find_session, is_connect
@@ -77,7 +77,7 @@ def session_first(options: RunOptions, needed: bool) -> Iterator[Any]:
             yield (SparkSession.getActiveSession() or SparkSession(context)) if needed else None
         finally:
             if owned:
-                context.stop()
+                stop(context)
 
 
 @contextlib.contextmanager

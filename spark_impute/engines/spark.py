@@ -21,6 +21,7 @@ from . import tasks
 from .allocation import allowed_slots
 from .base import StateLostError, T
 from .broadcasts import Broadcasts
+from .launch import stop
 from .stages import Stage
 
 _ITEMS_PER_TASK = 8  # A task costs about 0.1 s.
@@ -104,7 +105,7 @@ class SparkEngine:
 
     def close(self) -> None:
         if self._owned:
-            self.context.stop()
+            stop(self.context)
             return
         try:
             # The handles lead tasks to the executors that hold files.

@@ -15,6 +15,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
 
@@ -82,8 +83,10 @@ class KernelCache(caching.FunctionCache):
         return *super()._index_key(signature, codegen), _stamp()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first import all that its compiler can translate, which takes half a second.
+        rtsys.initialize(context)
         with contextlib.suppress(OSError):
-            found = super().load_overload(signature, context)
+            found = self._load_overload(signature, context)
             # Two processes that save different signatures at once can give them the same file.
             if found is not None and found.signature.args == tuple(signature):
                 return found

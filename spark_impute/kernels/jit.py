@@ -22,7 +22,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @kernel
 def start_numba() -> None:
-    """Do nothing. A process's first kernel takes most of a second to load, and this lets that happen early."""
+    """Do nothing. A process's first kernel starts numba's runtime, and this lets that happen early."""
 
 
 def chooser(function: Callable[..., Any]) -> Callable[..., Any]:

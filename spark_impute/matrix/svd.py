@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..engines.blas import scipy_linalg
 from .blocks import COLUMNS, ROWS
 from .dense import cross, gaussian, orthonormal, times, whitening
 from .estimate import Pair
@@ -72,9 +73,7 @@ def update(operator: SparsePlusLowRank, rank: int, near: np.ndarray, rng: np.ran
 
 def lanczos(operator: SparsePlusLowRank, rank: int, near: np.ndarray, rng: np.random.Generator) -> Spectrum:
     """Converge the vectors with ARPACK: the exact reference."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
-    operator, matrix = operator.stored(), operator.matrix
+    operator, matrix, arpack = operator.stored(), operator.matrix, scipy_linalg("scipy.sparse.linalg")
     side = int(np.argmin(matrix.shape))
     size = matrix.shape[side]
     if size <= 2 * rank + OVERSAMPLING:
@@ -87,7 +86,7 @@ def lanczos(operator: SparsePlusLowRank, rank: int, near: np.ndarray, rng: np.ra
     if not start.any():
         return within(operator, side, np.zeros((size, 0), matrix.dtype))
     tol = np.finfo(matrix.dtype).eps ** 0.6
-    _, basis = eigsh(LinearOperator((size, size), square, dtype=np.float64), rank, v0=start, tol=tol)
+    _, basis = arpack.eigsh(arpack.LinearOperator((size, size), square, dtype=np.float64), rank, v0=start, tol=tol)
     return within(operator, side, np.ascontiguousarray(basis, matrix.dtype))
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from ..engines.blas import scipy_linalg
 from ..matrix.context import Features
 
 _FOLDS = 5
@@ -32,7 +33,7 @@ def cold_start(
 
     def solved(gram: np.ndarray, pull: np.ndarray, strength: float) -> np.ndarray:
         ridge = np.r_[1e-6, strength * ridges[features.groups] + 1e-6]
-        return scipy.linalg.cho_solve(scipy.linalg.cho_factor(gram + np.diag(ridge)), pull)
+        return scipy_linalg().cho_solve(scipy_linalg().cho_factor(gram + np.diag(ridge)), pull)
 
     def error(strength: float) -> float:
         misses = (

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # Its parts load at their first use, which spares the other methods a third of a second.
 
+from ..engines.blas import scipy_linalg
 from ..matrix.dense import cross, gaussian, orthonormal, times
 from ..matrix.observed import ObservedMatrix
 from ..matrix.sampled import pattern_product
@@ -95,7 +96,7 @@ def draw_prior(design: Design, lines: np.ndarray, ridges: np.ndarray, rng: np.ra
     """Draw from the normal-Wishart conditional, and then each group's ridge, so that a useless group fades."""
     active, size = design.dense[:, 0], lines.shape[1]
     root = np.linalg.cholesky(design.gram + np.diag(ridges[design.groups]))
-    whitened = scipy.linalg.solve_triangular(root, design.transposed_times(lines), lower=True, check_finite=False)
+    whitened = scipy_linalg().solve_triangular(root, design.transposed_times(lines), lower=True, check_finite=False)
     scatter = np.linalg.cholesky(cross(lines, roots=active) - whitened.T @ whitened + np.eye(size))
     freedom = np.count_nonzero(active) + size + 1
     bartlett = np.tril(rng.standard_normal((size, size)), -1) + np.diag(
@@ -103,7 +104,7 @@ def draw_prior(design: Design, lines: np.ndarray, ridges: np.ndarray, rng: np.ra
     )
     half = np.linalg.solve(scatter.T, bartlett)
     noise = np.linalg.solve(half.T, rng.standard_normal(whitened.shape[::-1])).T
-    weights = scipy.linalg.solve_triangular(root.T, whitened + noise, check_finite=False)
+    weights = scipy_linalg().solve_triangular(root.T, whitened + noise, check_finite=False)
     members, squares = np.bincount(design.groups, None, len(ridges)), np.square(weights @ half).sum(1)
     rates = _GROUP_RATE + np.bincount(design.groups, squares, len(ridges)) / 2
     return Prior(half @ half.T, weights, rng.standard_gamma(_GROUP_SHAPE + members * size / 2) / rates)
