@@ -55,13 +55,13 @@ def command(*arguments, **keywords):
     return python("-m", "spark_impute", *arguments, "--json", **keywords)
 
 
-def synth(name, shape=None):
+def synth(name, shape=None, *flags):
     """Return the training and test files of a generated set, which is made once."""
     rows, columns, entries = shape or SHAPES[name]
     train, test = DATA / f"{name}.parquet", DATA / f"{name}-test.parquet"
     if not train.exists():
         size = ["--rows", rows, "--columns", columns, "--entries", round(entries / (1 - TEST_SHARE))]
-        command("synth", "--out", train, "--test", test, "--test-share", TEST_SHARE, *size)
+        command("synth", "--out", train, "--test", test, "--test-share", TEST_SHARE, *size, *flags)
     return train, test
 
 

@@ -13,11 +13,13 @@ import pyarrow.parquet as pq
 
 from tests.support import connect_server
 
-from .common import DATA, IMAGES, ROOT, command, figure, line, python, rmse, synth
+from .common import DATA, IMAGES, ROOT, SHAPES, command, figure, line, python, rmse, synth
 
 # MLlib's regParam, blocks and heap, and our λ. Both penalties are near the best for the 10m set's test error;
 # ours grows with the square root of the entries in a line.
 SETTINGS = {"10m": (0.04, 4, "6g", 18), "100m": (0.04, 4, "12g", 30)}
+# MLlib's ten iterations take the same work for any ratings of one shape, so its one time serves for these too.
+OTHER_RATINGS = "--seed", 5, "--rank", 12, "--noise", 0.85
 CORES = ("--threads", 2)
 ENGINES = {"local": ("--engine", "local", *CORES), "spark": ("--master", "local[2]", *CORES)}
 
@@ -41,7 +43,8 @@ def measure(size):
     line("set", "run", "sweeps", "test RMSE", "seconds", "times MLlib's speed", "peak GB in Python")
     line(size, "MLlib", 10, target, peer.seconds, 1, "")
 
-    def fit(label, engine, *flags, repeats=1, **environment):
+    def fit(label, engine, *flags, repeats=1, files=(train, test), **environment):
+        train, test = files
         runs = [command("fit", train, "--out", model, *ENGINES[engine], *flags, **environment) for _ in range(repeats)]
         seconds, error = statistics.median(run.seconds for run in runs), command("evaluate", model, test).json["rmse"]
         line(
@@ -61,10 +64,14 @@ def measure(size):
         curve = curves[engine] = []
         while not curve or (curve[-1][1] > target and len(curve) < 10):
             flags = "--lambda", strength, "--max-iter", len(curve) + 1
-            curve.append(fit("λ given", engine, *flags, repeats=3 if size == "10m" and curve else 1))
+            curve.append(fit("λ given", engine, *flags, repeats=3))
         curve.append(fit("λ given, converged", engine, "--lambda", strength))
     fit("no flags", "local"), fit("no flags", "spark")
-    if size == "10m":
+    if size == "100m":
+        other = synth("100m-other", SHAPES[size], *OTHER_RATINGS)
+        for engine in ENGINES:
+            fit("no flags, other ratings", engine, files=other)
+    else:
         with connect_server() as url:
             ENGINES["connect"] = "--master", url
             fit("λ given, first on its server", "connect", *flags)

@@ -3,6 +3,7 @@
 import os
 import pickle
 import pickletools
+import re
 import shutil
 import subprocess
 import sys
@@ -62,17 +63,38 @@ def test_kernels_run_from_a_zip_with_no_home_and_cache_where_told(package, tmp_p
     assert hits == ["0", "1"]
 
 
-def test_the_blas_limit_covers_libraries_that_load_late(tmp_path):
-    code = """
+@pytest.mark.parametrize("module", ["scipy.linalg", "scipy.sparse.linalg"])
+def test_the_blas_limit_covers_libraries_that_load_late(module, tmp_path):
+    code = f"""
 from threadpoolctl import threadpool_info
-from spark_impute.engines.machine import cores
+from spark_impute.engines.blas import scipy_linalg
 from spark_impute.engines.session import open_engine
 from spark_impute.options import RunOptions
+def threads():
+    return {{pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}}
+before = threads()
 with open_engine(RunOptions(engine="local")):
-    import scipy.sparse.linalg
-    print(*(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"))
+    scipy_linalg({module!r})
+    print(threads() == {{1}})
+print(threads() == before)
 """
-    assert set(python(code, tmp_path, OPENBLAS_NUM_THREADS="2")) == {"1"}
+    assert python(code, tmp_path, OPENBLAS_NUM_THREADS="2") == ["True", "True"]
+
+
+def test_scipys_linear_algebra_is_only_reached_under_the_limit():
+    sources = [file for file in (ROOT / "spark_impute").rglob("*.py") if file.name != "blas.py"]
+    direct = re.compile(r'(?<!")scipy(\.sparse)?(\.| import )linalg')
+    assert sources and [file.name for file in sources if direct.search(file.read_text())] == []
+
+
+def test_cached_kernels_run_without_numbas_compiler(tmp_path):
+    code = """
+import sys, numpy as np, spark_impute as si
+print(si.fit(np.where(np.eye(9), np.nan, np.arange(81.0).reshape(9, 9) % 7), lambda_=1).manifest["objective"])
+print("numba.np.linalg" in sys.modules)
+"""
+    (first, _), again = (python(code, tmp_path, PYTHONPATH=str(ROOT)) for _ in range(2))
+    assert again == [first, "False"]
 
 
 def test_overlapping_fits_restore_the_blas_threads():

@@ -12,7 +12,7 @@ from ..matrix.blocks import ROWS, Block, balanced_cuts, build_block
 from ..matrix.pieces import Pieces, each
 from ..matrix.resident import Home, by_owner
 from ..matrix.shards import Shards
-from .cells.arrays import compute, from_numpy
+from .cells.arrays import compute, from_numpy, to_numpy
 from .cells.ids import Tally, Vocabulary, encode, is_worded
 from .cells.ranges import RangedIds, Ranges, ResidentIds
 from .chunks import Chunk
@@ -46,7 +46,7 @@ def ranges_of(tally: Tally, typed: bool, count: int) -> Ranges:
     kind = Ranges(pa.nulls(0, pa.string() if worded else pa.int64()), pa.string() if worded or typed else pa.int64())
     distinct, codes = encode(kind.comparable(tally.ids))
     order = compute("array_sort_indices", distinct.ids)
-    counts = np.bincount(codes, tally.counts)[order.to_numpy()]
+    counts = np.bincount(codes, tally.counts)[to_numpy(order)]
     cuts = balanced_cuts(counts, min(count, len(counts)))
     return Ranges(distinct.ids.take(order).take(from_numpy(np.unique(cuts[cuts < len(counts)])[1:])), kind.type)
 
@@ -83,7 +83,7 @@ def _shard(number: int, bundles: list[list[_Part]], plan: _Plan) -> tuple[int, p
     parts = [part for bundle in bundles for part in bundle]
     distinct, codes = encode(pa.concat_arrays([part.ids for part in parts]))
     order = compute("array_sort_indices", distinct.ids)
-    pieces = _loose(parts, np.argsort(order.to_numpy()).astype(np.int32)[codes])
+    pieces = _loose(parts, np.argsort(to_numpy(order)).astype(np.int32)[codes])
     turned = [piece._replace(lines=piece.others, others=piece.lines) for piece in pieces]
     sizes = len(order), len(plan.short)
     blocks = [build_block(0, *sizes, pieces, plan.add), build_block(0, *sizes[::-1], turned, plan.add)]
@@ -102,7 +102,7 @@ def sharded(
 def _row_block(number: int, bundles: list[list[_Part]], plan: _Plan) -> list[Block]:
     assert plan.known
     parts, (first, end) = [part for bundle in bundles for part in bundle], plan.known.cuts[number : number + 2].tolist()
-    lines = np.concatenate([np.zeros(0, np.int64), *(part.ids.to_numpy() for part in parts)]) - first
+    lines = np.concatenate([np.zeros(0, np.int64), *(to_numpy(part.ids) for part in parts)]) - first
     pieces = [Loose(*(np.empty(0, kind) for kind in (np.int32, np.int32, plan.dtype, np.int64)))]
     for packed in _loose(parts, lines.astype(np.int32)):
         piece = Loose(*map(np.asarray, packed))

@@ -9,6 +9,8 @@ import gc
 import importlib.util
 import sys
 
+_NEEDED = "pyspark.worker", "pyarrow.compute", "pyarrow.parquet", "spark_impute.data.ingest", f"{__package__}.tasks"
+
 if __name__ == "__main__":
     gc.disable()
     given = list(sys.path)
@@ -16,7 +18,7 @@ if __name__ == "__main__":
     if not (importlib.util.find_spec("pyspark") and importlib.util.find_spec("py4j")):
         sys.path[:] = given
     daemon = importlib.import_module("pyspark.daemon")
-    for name in ("pyspark.worker", "pyarrow.parquet", "spark_impute.data.ingest", "spark_impute.engines.tasks"):
+    for name in _NEEDED:
         importlib.import_module(name)
     importlib.import_module("spark_impute.kernels.jit").start_numba()
     importlib.import_module("spark_impute.engines.machine").keep_freed_memory()

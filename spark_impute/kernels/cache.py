@@ -83,7 +83,8 @@ class KernelCache(caching.FunctionCache):
         return *super()._index_key(signature, codegen), _stamp()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first import all that its compiler can translate, which takes half a second.
+        # numba would first import all that its compiler can translate, which takes half a second. A kernel that calls
+        # NumPy's reductions or finfo brings much of that back.
         rtsys.initialize(context)
         with contextlib.suppress(OSError):
             found = self._load_overload(signature, context)

@@ -15,6 +15,7 @@ from .lanes import LANES, leading, load, sizes, store, total, where_positive, ze
 from .products import TILE, implicit_forces, standardised
 
 _TINY = 1e-30
+_EPS32, _EPS64 = 2.0**-23, 2.0**-52
 
 
 @helper
@@ -155,7 +156,7 @@ def aim(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search
         keep = steepness / slopes[i] if slopes[i] > 0 else 0.0
         if step == 0:
             # Once a line is solved to rounding, further steps would only follow noise.
-            floors[i] = max(_TINY, steepness * np.finfo(own.dtype).eps ** 1.5)
+            floors[i] = max(_TINY, steepness * (_EPS32 if own.itemsize == 4 else _EPS64) ** 1.5)
             relaxations[i] = 1 + (relaxation - 1) / (1 + damped * steepness / (total(size) + _TINY))
         slopes[i] = steepness if steepness > floors[i] else 0.0
         if slopes[i] <= enough * masses[i]:
@@ -202,6 +203,14 @@ def advance(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Search
 
 
 @kernel
+def _all_done(left: np.ndarray) -> bool:
+    for steps in left:  # noqa: SIM110
+        if steps:
+            return False
+    return True
+
+
+@kernel
 def solve_lines(
     runs: Runs,
     data: Values,
@@ -225,6 +234,6 @@ def solve_lines(
             runs, other, weights, search.direction, search.offset_direction, search.curved, search.sums, search.left
         )
         loss += advance(own, offsets, penalty, search)
-        if not search.left.any():
+        if _all_done(search.left):
             break
     return loss if kind.implicit else max(loss, 0.0)

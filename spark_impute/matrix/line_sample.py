@@ -14,22 +14,28 @@ LEAST_ENTRIES = 5_000_000
 
 @dataclass(frozen=True)
 class LineSample:
-    """A ``share`` of one side's lines."""
+    """A ``share`` of one side's lines, in which to find ``rank`` components."""
 
     side: int
     share: float
+    rank: int
 
     @classmethod
-    def giving(cls, matrix: ObservedMatrix, entries: int) -> "LineSample":
-        """Return the one that gives a mean line of the short side so many entries. Its share may be over 1."""
+    def giving(cls, matrix: ObservedMatrix, rank: int, entries: int) -> "LineSample":
+        """Return the one that gives a mean line of the short side so many entries a component. Its share may pass 1."""
         side = int(np.argmax(matrix.shape))
-        return cls(side, max(entries * matrix.shape[1 - side], LEAST_ENTRIES) / max(matrix.survey.entries, 1))
+        wanted = max(entries * rank * matrix.shape[1 - side], LEAST_ENTRIES)
+        return cls(side, wanted / max(matrix.survey.entries, 1), rank)
 
-    def drawn(self, matrix: ObservedMatrix, keys: Pair) -> tuple[ObservedMatrix, Pair]:
-        """Choose the lines by their ids' hashes. Return their entries, held-out ones too, and their hashes."""
+    def drawn(self, matrix: ObservedMatrix, keys: Pair) -> tuple[ObservedMatrix, Pair] | None:
+        """Choose the lines by their ids' hashes. Return their entries, held-out ones too, and their hashes.
+
+        Return None if they are too few for the rank.
+        """
         own = keys[self.side]
         blocks, chosen = some_lines(matrix.blocks, self.side, own < self.share * 2.0**64, own)
-        return ObservedMatrix.of(blocks, matrix.dtype), swapped(keys, self.side, chosen)
+        sample = ObservedMatrix.of(blocks, matrix.dtype)
+        return (sample, swapped(keys, self.side, chosen)) if min(sample.shape) >= self.rank else None
 
     def widened(self, matrix: ObservedMatrix, estimate: Estimate) -> Estimate:
         """Restate the sample's estimate for all the lines: the short side as it is, and zeros for the long one."""

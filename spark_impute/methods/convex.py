@@ -93,14 +93,13 @@ class Convex(Method):
     def _begun_on_sample(self, steps: Steps, matrix: ObservedMatrix, penalty: Penalty) -> Estimate | None:
         """The first sweeps only find the short side's directions, and on large data a few lines show those as well."""
         rank, keys = self.rank_limit(matrix), matrix.context.keys
-        lines = LineSample.giving(matrix, _ENTRIES_A_COMPONENT * rank)
+        lines = LineSample.giving(matrix, rank, _ENTRIES_A_COMPONENT)
         if not (self.tunes_on_sample and keys and matrix.part == "all" and lines.share <= _MOST_SHARE):
             return None
         advance("Starting on a sample")
-        sample = lines.drawn(matrix, keys(self.options.seed))[0]
-        if min(sample.shape) < rank:
+        if not (drawn := lines.drawn(matrix, keys(self.options.seed))):
             return None
-        sample, rng = self.pose(sample, rough=True), steps.rng()
+        sample, rng = self.pose(drawn[0], rough=True), steps.rng()
         own = nuclear(sample, penalty.strength / noise_growth(sample, matrix))
         sweeps = als.alternate(sample, als.seeded(sample, sample.zero(), own, rank, rng), own, self.sweep)
         last = next(itertools.islice(sweeps, _SAMPLE_SWEEPS - 1, None)).estimate

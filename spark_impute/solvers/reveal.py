@@ -4,7 +4,7 @@ import numpy as np
 
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.dense import orthonormal
-from ..matrix.estimate import LowRank
+from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
 from ..matrix.operators import filled, gradient
 from ..matrix.resident import summed
@@ -13,6 +13,7 @@ from .iterate import Iterate, objective
 from .penalties import Penalty
 
 _ALIVE = 0.1
+_ROUNDINGS = 8
 
 
 def has_weak_component(matrix: ObservedMatrix, values: np.ndarray, penalty: Penalty) -> bool:
@@ -27,13 +28,20 @@ def reveal_rank(matrix: ObservedMatrix, last: Iterate, penalty: Penalty, rough: 
     return _prune(matrix, last if rough or matrix.nonnegative else _threshold(matrix, last, penalty), penalty)
 
 
+def _unless_worse(matrix: ObservedMatrix, simpler: Estimate, before: Iterate, penalty: Penalty) -> Iterate:
+    """A sweep adds up its loss in another order, and what has all but faded weighs less than that rounding."""
+    value = objective(matrix, simpler, penalty)
+    rounding = _ROUNDINGS * float(np.finfo(matrix.dtype).eps) * abs(before.objective)
+    return Iterate(simpler, value) if value <= before.objective + rounding else before
+
+
 def _threshold(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iterate:
     estimate, step = last.estimate, matrix.safe_step
     basis = orthonormal(estimate.low_rank.vectors(COLUMNS, matrix.roots))
     spectrum = within(filled(matrix, estimate, step), COLUMNS, basis)
     values = penalty.threshold(spectrum.values, step)
     estimate = estimate.with_low_rank(LowRank.from_svd(spectrum.vectors, values, matrix.roots))
-    return min(Iterate(estimate, objective(matrix, estimate, penalty)), last, key=lambda iterate: iterate.objective)
+    return _unless_worse(matrix, estimate, last, penalty)
 
 
 def _prune(matrix: ObservedMatrix, best: Iterate, penalty: Penalty) -> Iterate:
@@ -46,4 +54,4 @@ def _prune(matrix: ObservedMatrix, best: Iterate, penalty: Penalty) -> Iterate:
     if not fading.any():
         return best
     estimate = best.estimate.with_low_rank(low_rank.with_values(np.where(fading, 0, low_rank.values)))
-    return min(Iterate(estimate, objective(matrix, estimate, penalty)), best, key=lambda iterate: iterate.objective)
+    return _unless_worse(matrix, estimate, best, penalty)

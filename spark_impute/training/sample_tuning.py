@@ -23,12 +23,11 @@ _MOST_SHARE = 0.4  # A larger sample would save too little.
 def chosen_on_sample(trainer: Trainer, kept: ObservedMatrix, keys: Pair) -> Choice | None:
     """Return the choice with its solution on all the kept entries, or None if a sample will not do."""
     method = trainer.method
-    lines = LineSample.giving(kept, _ENTRIES_A_COMPONENT * method.rank_limit(kept))
-    if not method.tunes_on_sample or lines.share > _MOST_SHARE:
+    lines = LineSample.giving(kept, method.rank_limit(kept), _ENTRIES_A_COMPONENT)
+    if not method.tunes_on_sample or lines.share > _MOST_SHARE or not (drawn := lines.drawn(kept, keys)):
         return None
-    sample, own_keys = lines.drawn(kept, keys)
-    if min(sample.shape) < method.rank_limit(kept):
-        return None
+    sample, own_keys = drawn
+    del drawn
     log.info("Tuning on %s of the %ss, with all their entries.", f"{lines.share:.0%}", ("row", "column")[lines.side])
     # Fewer entries have a larger share held out, which takes in all that the whole matrix holds out.
     sample = method.pose(hold_out(sample, own_keys, 0, holdout_share(sample.survey.entries))[1], rough=True)

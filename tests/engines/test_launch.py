@@ -42,6 +42,13 @@ def test_only_the_very_setting_of_the_users_comes_first(settings):
         assert "spark.driver.memory" not in theirs
 
 
+def test_the_young_generation_leaves_most_of_the_heap_to_the_old(settings, monkeypatch):
+    monkeypatch.setattr(launch, "cores", lambda: 96)
+    monkeypatch.setattr(launch, "memory", lambda: 12 << 30)
+    assert settings()["spark.driver.memory"] == "3g" and "-Xmn1024m" in settings()["spark.driver.extraJavaOptions"]
+    assert "-Xmn" not in settings("spark.driver.memory 512m")["spark.driver.extraJavaOptions"]
+
+
 def test_an_idle_cluster_counts_the_executors_that_it_may_get():
     dynamic = {"spark.dynamicAllocation.enabled": "true", "spark.executor.cores": "4"}
     limited = dynamic | {"spark.dynamicAllocation.maxExecutors": "5"}

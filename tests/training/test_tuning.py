@@ -4,6 +4,7 @@ import pytest
 import spark_impute as si
 from spark_impute.matrix import jobs, line_sample
 from spark_impute.methods import convex
+from spark_impute.training import sample_tuning
 from tests.support import EXACT, REFERENCE, REFERENCE_CSV, dense, ingested, low_rank, ratings, relative_error
 
 
@@ -107,6 +108,25 @@ def test_a_sample_that_shows_nothing_does_no_harm(kind, monkeypatch):
     found = si.fit(frame, **options)
     assert found.manifest["objective"] == pytest.approx(expected.manifest["objective"], rel=1e-4, abs=1e-9)
     assert found.rank == expected.rank
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_no_component_is_left_above_lambda_max_however_far_it_has_faded(dtype):
+    frame = ratings(4000, 30, 40_000)
+    options = {"lambda_": 1e4, "max_rank": 4, "tol": 0, "dtype": dtype}
+    assert [si.fit(frame, seed=k, max_iter=2 * k, **options).rank for k in range(1, 9)] == [0] * 8
+
+
+@pytest.mark.parametrize("least", [0, 20], ids=["empty", "fewer-lines-than-the-rank"])
+def test_tuning_does_without_a_sample_that_is_too_small(least, monkeypatch, caplog):
+    frame = ratings(4000, 30, 40_000)
+    expected = si.fit(frame, max_rank=16)
+    monkeypatch.setattr(sample_tuning, "_ENTRIES_A_COMPONENT", 0)
+    monkeypatch.setattr(line_sample, "LEAST_ENTRIES", least)
+    with caplog.at_level("INFO", "spark_impute"):
+        found = si.fit(frame, max_rank=16)
+    assert "Tuning on" not in caplog.text
+    assert (found.lambda_, found.manifest["objective"]) == (expected.lambda_, expected.manifest["objective"])
 
 
 def test_a_sample_of_lines_has_all_their_entries_on_both_sides(engine):
