@@ -58,7 +58,7 @@ class Chunk:
         lines, others = (np.empty(len(values), line_type(size)) for size in sizes)
         moved = Loose(lines, others, np.empty_like(values.data), np.empty_like(times.data))
         sorting.distribute(loose, routes, ends[:-1].copy(), moved)
-        packed = [Packed(lines, np.int32), Packed(others, np.int32)]
+        packed = [pack_lines(lines), pack_lines(others)]
         packed += [replace(values, data=moved.values), replace(times, data=moved.times)]
         return {
             k: tuple(own.copied(slice(ends[k], ends[k + 1])) for own in packed)
@@ -78,9 +78,8 @@ def read_chunks(dtype: Any, bundle: list[Portion]) -> list[Chunk]:
             typed[COLUMNS] &= portion.column_ids is None
             extremes = float(entries.values.min(initial=np.inf)), float(entries.values.max(initial=-np.inf))
             census = Census(tallies, typed, entries.dropped, int(times.max(initial=NEVER)), extremes)
-            packed = [pack_lines(side, len(tally.ids)) for side, tally in zip(codes, tallies, strict=True)]
             values = relabel(entries.values).astype(dtype) if relabel else entries.values
-            chunks.append(Chunk(census, packed, pack_values(values), pack_times(times)))
+            chunks.append(Chunk(census, list(map(pack_lines, codes)), pack_values(values), pack_times(times)))
     return chunks
 
 
@@ -144,6 +143,6 @@ def only(chunk: Chunk, kept: np.ndarray) -> Chunk:
     for tally, packed in zip(chunk.census.tallies, chunk.codes, strict=True):
         used, own = encode(from_numpy(packed.unpack()[kept]))
         tallies.append(Tally(tally.ids.take(used.ids), used.counts))
-        codes.append(pack_lines(own, len(used.ids)))
+        codes.append(pack_lines(own))
     values, times = (replace(own, data=own.data[kept[: len(own)]]) for own in (chunk.values, chunk.times))
     return Chunk(replace(chunk.census, tallies=tallies), codes, values, times)

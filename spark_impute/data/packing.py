@@ -31,7 +31,8 @@ class Packed:
 
     def copied(self, some: slice) -> "Packed":
         """Return a slice that does not keep the rest in memory."""
-        return Packed(self.data[some].copy(), self.dtype, self.base, self.step)
+        part = self.data[some]
+        return self if len(part) == len(self) else Packed(part.copy(), self.dtype, self.base, self.step)
 
     def take(self, positions: np.ndarray) -> np.ndarray:
         return replace(self, data=self.data[positions]).unpack()
@@ -42,9 +43,9 @@ def line_type(count: int) -> Any:
     return np.uint16 if count <= 1 << 16 else np.int32
 
 
-def pack_lines(lines: np.ndarray, count: int) -> Packed:
-    """Pack line numbers, of which there are ``count``."""
-    return Packed(lines.astype(line_type(count), copy=False), np.int32)
+def pack_lines(lines: np.ndarray) -> Packed:
+    """Take line numbers that are already of their ``line_type``."""
+    return Packed(lines, np.int32)
 
 
 def pack_values(values: np.ndarray) -> Packed:

@@ -66,16 +66,19 @@ def count_runs(lines: np.ndarray, others: np.ndarray, line_count: int, band_bits
 
 @kernel
 def fill_runs(loose: Loose, line_count: int, band_bits: int, cursors: np.ndarray, moved: Loose) -> None:
-    """Move each entry, less its line, to the next free place of its run, keeping their order."""
+    """Move each entry, less its line, to the next free place of its run, keeping their order.
+
+    Values are given as their bits, and narrow ones become the leading bits of the new.
+    """
     lines, others, values, times = loose
     _, new_others, new_values, new_times = moved
-    timed = len(times) > 0
+    timed, shift = len(times) > 0, np.uint64(8 * (new_values.itemsize - values.itemsize))
     for k in range(len(lines)):
         run = np.uint64((others[k] >> band_bits) * line_count + lines[k])
         to = np.uint64(cursors[run])
         cursors[run] += 1
         new_others[to] = others[k]
-        new_values[to] = values[k]
+        new_values[to] = np.uint64(values[k]) << shift
         if timed:
             new_times[to] = times[k]
 

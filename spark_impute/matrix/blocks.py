@@ -91,10 +91,16 @@ def _numbers(piece: Loose) -> tuple[np.ndarray, np.ndarray]:
     return np.asarray(piece.lines.data), np.asarray(piece.others.data)
 
 
+def bits(values: np.ndarray) -> np.ndarray:
+    """View values as unsigned integers, as they lie in memory. Packing only drops their last bits."""
+    array = np.asarray(values.data)
+    return array.view(f"u{array.itemsize}")
+
+
 def build_block(first: int, count: int, other_count: int, pieces: Sequence[Loose], add: bool = False) -> Block:
     """Sort loose entries into a block. Repeats ``add`` up, or else the mean of the latest stays.
 
-    The pieces' arrays may be packed, and are then unpacked one at a time.
+    The pieces' arrays may be packed.
     """
     size = sum(len(piece.lines) for piece in pieces)
     bands = max(1, size // (max(count, 1) * _SHORTEST_MEAN_RUN))
@@ -109,8 +115,9 @@ def build_block(first: int, count: int, other_count: int, pieces: Sequence[Loose
     times = np.full(size if any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
     lines = (runs % max(count, 1)).astype(np.int32)
     for piece in pieces:
-        loose = Loose(*_numbers(piece), np.asarray(piece.values), np.asarray(piece.times))
-        sorting.fill_runs(loose, count, band_bits, cursors, Loose(lines, indices, values, times))
+        assert piece.values.dtype == values.dtype
+        loose = Loose(*_numbers(piece), bits(piece.values), np.asarray(piece.times))
+        sorting.fill_runs(loose, count, band_bits, cursors, Loose(lines, indices, bits(values), times))
     if sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
         sorting.merge_repeats(pointers, indices, values, times, other_count, add)
     return Block(first, count, lines, pointers, pointers[1:], indices, values)

@@ -10,7 +10,7 @@ from ..kernels import hashing, moments, nonnegative, products, ridge
 from ..kernels.arguments import Factors, Keys, Loss, Pace, Ridge, Search, Values
 from ..kernels.gather import is_padded, padded
 from ..kernels.lanes import LANES
-from .blocks import COLUMNS, ROWS, Block, Part, build_block
+from .blocks import COLUMNS, ROWS, Block, Part, bits, build_block
 from .dense import cross
 from .estimate import Estimate, Pair
 from .resident import places
@@ -193,8 +193,7 @@ def some_lines(item: Item, side: int, marked: np.ndarray) -> Item:
 
 def fingerprint(item: Item, keys: Pair) -> int:
     block = item[ROWS]
-    bits = block.values.view(f"u{block.values.itemsize}")
-    return int(hashing.fingerprint(block.runs("all"), bits, Keys(keys[ROWS][block.span], keys[COLUMNS])))
+    return int(hashing.fingerprint(block.runs("all"), bits(block.values), Keys(keys[ROWS][block.span], keys[COLUMNS])))
 
 
 def size_histogram(item: Item, view: View) -> np.ndarray:
@@ -243,8 +242,8 @@ def strays(
 def line_prints(item: Item, side: int, other_keys: np.ndarray) -> np.ndarray:
     """Hash what each line holds."""
     block = item[side]
-    prints, bits = np.zeros(block.count, np.uint64), block.values.astype(np.float32, copy=False).view(np.uint32)
-    hashing.line_prints(block.runs("all"), bits, other_keys, prints)
+    prints = np.zeros(block.count, np.uint64)
+    hashing.line_prints(block.runs("all"), bits(block.values.astype(np.float32, copy=False)), other_keys, prints)
     return prints
 
 

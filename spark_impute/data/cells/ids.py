@@ -19,6 +19,7 @@ from ...errors import InputError
 from ...kernels import hashing, sorting
 from ...kernels.text import parse_integers, search_sorted, take_strings
 from ...matrix.blocks import COLUMNS, ROWS
+from ..packing import line_type
 from .arrays import (
     compute,
     from_bytes,
@@ -156,7 +157,7 @@ def is_time(id_: Any) -> bool:
 
 
 def encode(ids: pa.Array) -> tuple[Tally, np.ndarray]:
-    """Number the distinct ids of a clean column with no nulls. Return them, and each cell's number."""
+    """Number the distinct ids of a clean column with no nulls. Return them, and each cell's number, in few bytes."""
     if pa.types.is_integer(ids.type) and len(ids):
         numbers = to_numpy(ids)
         lowest = int(numbers.min())
@@ -169,11 +170,11 @@ def encode(ids: pa.Array) -> tuple[Tally, np.ndarray]:
 
 
 def _compact(keys: np.ndarray, lowest: int, span: int, name: Any) -> tuple[Tally, np.ndarray]:
-    counts, codes = np.zeros(span, np.int32), np.empty(len(keys), np.int32)
+    counts = np.zeros(span, np.int32)
     sorting.count_keys(keys, lowest, counts)
     used = np.flatnonzero(counts)
     tally = Tally(name(used), counts[used].astype(np.int64))
-    counts[used] = np.arange(len(used))
+    counts[used], codes = np.arange(len(used)), np.empty(len(keys), line_type(len(used)))
     sorting.translate(keys, lowest, counts, codes)
     return tally, codes
 
