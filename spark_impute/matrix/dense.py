@@ -90,6 +90,11 @@ def orthonormal(tall: np.ndarray) -> np.ndarray:
     return tall
 
 
+def outside(basis: np.ndarray, tall: np.ndarray) -> np.ndarray:
+    """Return what is left of some columns outside the span of orthonormal ones."""
+    return tall - times(basis, cross(basis, tall)) if basis.shape[1] else tall
+
+
 def gaussian(rng: np.random.Generator, rows: int, columns: int, dtype: Any) -> np.ndarray:
     """Draw standard normal numbers, the same ones in either precision."""
     return rng.standard_normal((rows, columns), np.float32).astype(dtype, copy=False)

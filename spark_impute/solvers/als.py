@@ -11,11 +11,12 @@ import numpy as np
 
 from ..kernels.arguments import Pace
 from ..matrix.blocks import COLUMNS, ROWS
-from ..matrix.dense import cross, gaussian_for, orthonormal, times
+from ..matrix.dense import cross, gaussian, gaussian_for, orthonormal, outside, times
 from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
 from ..matrix.operators import gradient
 from ..matrix.resident import linewise
+from ..matrix.svd import krylov
 from .iterate import Iterate, objective
 from .penalties import Penalty
 
@@ -24,7 +25,7 @@ Sweep = Callable[[ObservedMatrix, Estimate, np.ndarray, bool], tuple[Estimate, f
 _STEPS = 2
 _BY_COORDINATE = Pace(30, enough=1e-3)
 RELAXATION = 1.35
-_POWER = 2
+_KRYLOV_BLOCKS = 3
 _GROWTH = 1.25
 
 
@@ -110,11 +111,15 @@ def _widened(factor: np.ndarray, divisors: np.ndarray, rank: int) -> np.ndarray:
 
 
 def _leading_directions(matrix: ObservedMatrix, start: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Sharpen random unit vectors by power iterations, which cost half a sweep and save two."""
+    """Return orthonormal column vectors along which the residual is large, and random ones for any that it lacks."""
     columns, residual = matrix.survey.counts[COLUMNS], gradient(matrix, start)
-    directions = random = gaussian_for(rng, columns, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
-    known = start.low_rank.vectors(COLUMNS, matrix.roots)
-    for _ in range(_POWER if count else 0):
-        directions = residual.product(COLUMNS, residual.product(ROWS, directions))
-        directions = orthonormal(directions - times(known, cross(known, directions)))
-    return np.hstack([directions, random[:, directions.shape[1] :]])
+    random = gaussian_for(rng, columns, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
+    if not count:
+        return random
+    short = ROWS if matrix.shape[ROWS] < matrix.shape[COLUMNS] else COLUMNS
+    probes = random if short == COLUMNS else gaussian(rng, matrix.shape[ROWS], count, matrix.dtype)
+    directions = krylov(residual, short, probes, start.low_rank.vectors(short, matrix.roots), _KRYLOV_BLOCKS)
+    if short == ROWS and directions.shape[1]:
+        directions = residual.product(COLUMNS, directions)
+        directions = orthonormal(outside(start.low_rank.vectors(COLUMNS, matrix.roots), directions))
+    return np.hstack([directions, random[:, directions.shape[1] :]]) if directions.shape[1] else random
