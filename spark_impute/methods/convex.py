@@ -22,7 +22,7 @@ from .steps import Effort, Solution, Steps, Walk
 _LARGE = 2_000_000
 _ENTRIES_A_COMPONENT = 10  # Of a mean line of the short side, in the sample that gives a start.
 _MOST_SHARE = 0.25
-_SAMPLE_SWEEPS = 4
+_SAMPLE_SWEEPS = 2
 
 
 def nuclear(matrix: ObservedMatrix, strength: float) -> Penalty:
