@@ -16,7 +16,7 @@ from .cells.arrays import compute, from_numpy, to_numpy
 from .cells.ids import Tally, Vocabulary, encode, is_worded
 from .cells.ranges import RangedIds, Ranges, ResidentIds
 from .chunks import Chunk
-from .packing import Packed
+from .packing import Packed, line_type
 
 
 class _Plan(NamedTuple):
@@ -86,7 +86,8 @@ def _shard(number: int, bundles: list[list[_Part]], plan: _Plan) -> tuple[int, p
     pieces = _loose(parts, np.argsort(to_numpy(order)).astype(np.int32)[codes])
     turned = [piece._replace(lines=piece.others, others=piece.lines) for piece in pieces]
     sizes = len(order), len(plan.short)
-    blocks = [build_block(0, *sizes, pieces, plan.add), build_block(0, *sizes[::-1], turned, plan.add)]
+    way = plan.add, line_type(max(sizes))  # One type for both blocks, as each costs a compilation.
+    blocks = [build_block(0, *sizes, pieces, *way), build_block(0, *sizes[::-1], turned, *way)]
     return number, distinct.ids.take(order).cast(plan.ranges.type), blocks if plan.side == ROWS else blocks[::-1]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -62,12 +62,16 @@ class Block:
             lines, starts, ends = (array[among[self.lines]] for array in (lines, starts, ends))
         sizes = ends - starts
         at = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
-        return np.repeat(lines + np.int32(self.first), sizes), self.indices[at], self.values[at]
+        return (
+            np.repeat(lines + np.int32(self.first), sizes),
+            self.indices[at].astype(np.int32, copy=False),
+            self.values[at],
+        )
 
     def picked(self, line_numbers: np.ndarray, other_numbers: np.ndarray) -> Loose:
         """Renumber the entries, and leave out those with a negative number for either line."""
-        lines, others, values = map(np.empty_like, (self.indices, self.indices, self.values))
-        out = Loose(lines, others, values, np.zeros(0, np.int64))
+        lines, others = np.empty((2, len(self.indices)), np.int32)
+        out = Loose(lines, others, np.empty_like(self.values), np.zeros(0, np.int64))
         size = sorting.pick(self.runs("all"), self.values, line_numbers, other_numbers, out)
         return Loose(*(array[:size] for array in out))
 
@@ -97,7 +101,9 @@ def bits(values: np.ndarray) -> np.ndarray:
     return array.view(f"u{array.itemsize}")
 
 
-def build_block(first: int, count: int, other_count: int, pieces: Sequence[Loose], add: bool = False) -> Block:
+def build_block(
+    first: int, count: int, other_count: int, pieces: Sequence[Loose], add: bool = False, index_type: Any = np.int32
+) -> Block:
     """Sort loose entries into a block. Repeats ``add`` up, or else the mean of the latest stays.
 
     The pieces' arrays may be packed.
@@ -111,7 +117,7 @@ def build_block(first: int, count: int, other_count: int, pieces: Sequence[Loose
     runs = np.flatnonzero(counts)
     cursors = np.cumsum(counts) - counts
     pointers = np.r_[cursors[runs], size]
-    indices, values = np.zeros(size + LANES, np.int32), np.zeros(size + LANES, pieces[0].values.dtype)
+    indices, values = np.zeros(size + LANES, index_type), np.zeros(size + LANES, pieces[0].values.dtype)
     times = np.full(size if any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
     lines = (runs % max(count, 1)).astype(np.int32)
     for piece in pieces:
