@@ -1,6 +1,7 @@
 """Finds Java and a running Spark, or starts one."""
 
 import contextlib
+import importlib
 import itertools
 import os
 import re
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,7 @@ _FLAGS = {
     "--driver-java-options": "spark.driver.extraJavaOptions",
 }
 _VARIABLES = {"MASTER": "spark.master", "SPARK_DRIVER_MEMORY": "spark.driver.memory"}
+_NEEDED_SOON = "pyarrow.compute", "pyspark.testing.utils"  # PySpark imports the latter for its first call to Java.
 INSTALL_JAVA = "Install Java 17 or later (on Debian: apt install default-jre-headless), or set JAVA_HOME"
 
 
@@ -87,7 +90,12 @@ def find_or_start(options: RunOptions) -> tuple[Any, bool]:
                 from pyspark.java_gateway import launch_gateway
 
                 streams = {} if os.environ.get("SPARK_IMPUTE_DEBUG") else {"stdout": noise, "stderr": noise}
-                SparkContext._ensure_initialized(gateway=launch_gateway(conf, streams))
+                with ThreadPoolExecutor(1) as pool:
+                    # These take half a second, which passes anyway while the JVM starts. None has to be there.
+                    for name in _NEEDED_SOON:
+                        pool.submit(importlib.import_module, name)
+                    gateway = launch_gateway(conf, streams)
+                SparkContext._ensure_initialized(gateway=gateway)
             return SparkContext(conf=conf), True
         except Exception as error:
             noise.seek(0)

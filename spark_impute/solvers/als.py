@@ -25,7 +25,9 @@ Sweep = Callable[[ObservedMatrix, Estimate, np.ndarray, bool], tuple[Estimate, f
 _STEPS = 2
 _BY_COORDINATE = Pace(30, enough=1e-3)
 RELAXATION = 1.35
+_POWER = 2
 _KRYLOV_BLOCKS = 3
+_WORTH_KRYLOV = 2_000_000
 _GROWTH = 1.25
 
 
@@ -111,15 +113,23 @@ def _widened(factor: np.ndarray, divisors: np.ndarray, rank: int) -> np.ndarray:
 
 
 def _leading_directions(matrix: ObservedMatrix, start: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Return orthonormal column vectors along which the residual is large, and random ones for any that it lacks."""
-    columns, residual = matrix.survey.counts[COLUMNS], gradient(matrix, start)
-    random = gaussian_for(rng, columns, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
-    if not count:
-        return random
-    short = ROWS if matrix.shape[ROWS] < matrix.shape[COLUMNS] else COLUMNS
-    probes = random if short == COLUMNS else gaussian(rng, matrix.shape[ROWS], count, matrix.dtype)
-    directions = krylov(residual, short, probes, start.low_rank.vectors(short, matrix.roots), _KRYLOV_BLOCKS)
-    if short == ROWS and directions.shape[1]:
-        directions = residual.product(COLUMNS, directions)
-        directions = orthonormal(outside(start.low_rank.vectors(COLUMNS, matrix.roots), directions))
-    return np.hstack([directions, random[:, directions.shape[1] :]]) if directions.shape[1] else random
+    """Sharpen random unit vectors by power iterations, which cost half a sweep and save two.
+
+    A Krylov space saves two more. Small data has no need of that, and so keeps the numbers of earlier releases.
+    """
+    residual, known = gradient(matrix, start), start.low_rank.vectors(COLUMNS, matrix.roots)
+
+    def random() -> np.ndarray:
+        columns = matrix.survey.counts[COLUMNS]
+        return gaussian_for(rng, columns, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
+
+    if count and matrix.survey.entries >= _WORTH_KRYLOV:
+        short = ROWS if matrix.shape[ROWS] < matrix.shape[COLUMNS] else COLUMNS
+        probes = gaussian(rng, matrix.shape[short], count, matrix.dtype)
+        found = krylov(residual, short, probes, start.low_rank.vectors(short, matrix.roots), _KRYLOV_BLOCKS)
+        found = orthonormal(outside(known, residual.product(COLUMNS, found))) if short == ROWS else found
+        return found if found.shape[1] == count else np.hstack([found, random()[:, found.shape[1] :]])
+    found = drawn = random()
+    for _ in range(_POWER if count else 0):
+        found = orthonormal(outside(known, residual.product(COLUMNS, residual.product(ROWS, found))))
+    return np.hstack([found, drawn[:, found.shape[1] :]])

@@ -15,6 +15,7 @@ from spark_impute.data.sharding import ranges_of
 from spark_impute.engines import machine
 from spark_impute.matrix import line_sample
 from spark_impute.methods import convex
+from spark_impute.solvers import als
 from tests.support import events, interrupt_after, ratings
 
 TALL = ratings(900, 40, 14_000)
@@ -80,6 +81,17 @@ def test_a_start_from_a_sample_is_the_same(small_is_long, monkeypatch, engine):
     assert expected.manifest["objective"] < plain.manifest["objective"]
     small_is_long()
     alike(si.fit(TALL, blocks=3, engine=engine, **options), expected, TALL)
+
+
+@pytest.mark.parametrize("names", [["user", "item", "rating"], ["item", "user", "rating"]], ids=["tall", "wide"])
+def test_a_start_from_a_krylov_space_is_the_same(small_is_long, monkeypatch, names):
+    monkeypatch.setattr(als, "_WORTH_KRYLOV", 0)
+    frame, options = TALL.set_axis(names, axis=1), {"lambda_": 4, "max_rank": 4, "max_iter": 1, "blocks": 3}
+    expected = si.fit(frame, **options)
+    small_is_long()
+    found = si.fit(frame, **options)
+    assert "parts" in found.manifest
+    assert found.manifest["objective"] == pytest.approx(expected.manifest["objective"], rel=1e-5)
 
 
 @pytest.mark.parametrize("least", [10**6, 3000], ids=["from-zero", "from-a-sample"])
