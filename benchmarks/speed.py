@@ -43,7 +43,7 @@ def measure(size):
     line("set", "run", "sweeps", "test RMSE", "seconds", "times MLlib's speed", "peak GB in Python")
     line(size, "MLlib", 10, target, peer.seconds, 1, "")
 
-    def fit(label, engine, *flags, repeats=1, files=(train, test), **environment):
+    def fit(label, engine, *flags, repeats=3, files=(train, test), **environment):
         train, test = files
         runs = [command("fit", train, "--out", model, *ENGINES[engine], *flags, **environment) for _ in range(repeats)]
         seconds, error = statistics.median(run.seconds for run in runs), command("evaluate", model, test).json["rmse"]
@@ -54,7 +54,7 @@ def measure(size):
             error,
             seconds,
             peer.seconds / seconds,
-            runs[0].peak_gb,
+            max(run.peak_gb for run in runs),
         )
         return seconds, error
 
@@ -64,8 +64,8 @@ def measure(size):
         curve = curves[engine] = []
         while not curve or (curve[-1][1] > target and len(curve) < 10):
             flags = "--lambda", strength, "--max-iter", len(curve) + 1
-            curve.append(fit("λ given", engine, *flags, repeats=3))
-        curve.append(fit("λ given, converged", engine, "--lambda", strength))
+            curve.append(fit("λ given", engine, *flags))
+        curve.append(fit("λ given, converged", engine, "--lambda", strength, repeats=1))
     fit("no flags", "local"), fit("no flags", "spark")
     if size == "100m":
         other = synth("100m-other", SHAPES[size], *OTHER_RATINGS)
@@ -74,12 +74,12 @@ def measure(size):
     else:
         with connect_server() as url:
             ENGINES["connect"] = "--master", url
-            fit("λ given, first on its server", "connect", *flags)
-            fit("λ given", "connect", *flags, repeats=3)
-            fit("λ given, converged", "connect", "--lambda", strength)
+            fit("λ given, first on its server", "connect", *flags, repeats=1)
+            fit("λ given", "connect", *flags)
+            fit("λ given, converged", "connect", "--lambda", strength, repeats=1)
             del ENGINES["connect"]
         with tempfile.TemporaryDirectory() as empty:
-            fit("cold numba cache", "local", *flags, NUMBA_CACHE_DIR=empty)
+            fit("cold numba cache", "local", *flags, repeats=1, NUMBA_CACHE_DIR=empty)
     (DATA / f"speed-{size}.json").write_text(json.dumps(curves))
 
 
