@@ -143,7 +143,6 @@ def _settings(master: str, threads: int | None, launching: bool) -> dict[str, st
         settings["spark.sql.catalogImplementation"] = "hive"
     if re.fullmatch(r"local(\[.*)?", master):
         settings["spark.python.unix.domain.socket.enabled"] = "true"
-        settings["spark.shuffle.sort.bypassMergeThreshold"] = "0"  # The bypass writes everything twice.
         settings["spark.task.maxDirectResultSize"] = "64m"  # Larger results are stored, and fetched over a socket.
         settings["spark.shuffle.checksum.enabled"] = "false"  # It only tells a bad disk from a bad network.
         if launching:
