@@ -56,14 +56,15 @@ class Chunk:
         values, times = self.values, self.times.copied(slice(0)) if not timed else self.times
         loose = Loose(self.codes[side].data, self.codes[1 - side].data, values.data, times.data)
         lines, others = (np.empty(len(values), line_type(size)) for size in sizes)
+        if len(filled := np.flatnonzero(np.diff(ends)).tolist()) == 1:  # As in a file that is sorted by this side.
+            sorting.translate(loose.lines, 0, routes.lines, lines)
+            sorting.translate(loose.others, 0, routes.others, others)
+            return {filled[0]: (pack_lines(lines), pack_lines(others), values, times)}
         moved = Loose(lines, others, np.empty_like(values.data), np.empty_like(times.data))
         sorting.distribute(loose, routes, ends[:-1].copy(), moved)
         packed = [pack_lines(lines), pack_lines(others)]
         packed += [replace(values, data=moved.values), replace(times, data=moved.times)]
-        return {
-            k: tuple(own.copied(slice(ends[k], ends[k + 1])) for own in packed)
-            for k in np.flatnonzero(np.diff(ends)).tolist()
-        }
+        return {k: tuple(own.copied(slice(ends[k], ends[k + 1])) for own in packed) for k in filled}
 
 
 def read_chunks(dtype: Any, bundle: list[Portion]) -> list[Chunk]:

@@ -31,8 +31,7 @@ class Packed:
 
     def copied(self, some: slice) -> "Packed":
         """Return a slice that does not keep the rest in memory."""
-        part = self.data[some]
-        return self if len(part) == len(self) else Packed(part.copy(), self.dtype, self.base, self.step)
+        return Packed(self.data[some].copy(), self.dtype, self.base, self.step)
 
     def take(self, positions: np.ndarray) -> np.ndarray:
         return replace(self, data=self.data[positions]).unpack()

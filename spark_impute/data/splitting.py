@@ -10,16 +10,22 @@ from ..kernels.arguments import Loose, Routes
 from ..matrix.blocks import COLUMNS, ROWS, Block, balanced_cuts, build_block
 from .cells.ids import Vocabularies
 from .chunks import Census, Chunk, only
+from .packing import line_type
+
+_WORTH_NARROWING = 30_000_000  # Two-byte indices spare memory, and cost one more compilation of each kernel.
 
 
 class _Plan(NamedTuple):
-    """For each side, the lines at which its blocks are cut and the block of each line; and whether repeats add up."""
+    """For each side, the lines at which its blocks are cut and the block of each line; whether repeats add up, and
+    whether indices may be narrow.
+    """
 
     ids: Vocabularies
     cuts: Sequence[np.ndarray]
     owners: Sequence[np.ndarray]
     dtype: Any
     add: bool
+    narrow: bool
 
 
 def _lines(chunk: Chunk, ids: Vocabularies) -> list[np.ndarray]:
@@ -28,7 +34,7 @@ def _lines(chunk: Chunk, ids: Vocabularies) -> list[np.ndarray]:
 
 def _split(chunks: list[Chunk], plan: _Plan) -> list[Any]:
     """Return, for each block number, its row block's and its column block's packed entries."""
-    ids, cuts, owners, _, add = plan
+    ids, cuts, owners, _, add, _ = plan
     parts: list[tuple[list[Any], list[Any]]] = [([], []) for _ in cuts[ROWS][1:]]
     for chunk in chunks:
         maps = _lines(chunk, ids)
@@ -45,12 +51,13 @@ def _split(chunks: list[Chunk], plan: _Plan) -> list[Any]:
 
 
 def _build(k: int, parts: list[Any], plan: _Plan) -> list[Block]:
-    (ids, cuts, _, dtype, add), blocks = plan, []
+    (ids, cuts, _, dtype, add, narrow), blocks = plan, []
     for side in (ROWS, COLUMNS):
         pieces = [Loose(*packed) for part in parts for packed in part[side]]
         nothing = Loose(*(np.empty(0, kind) for kind in (np.int32, np.int32, dtype, np.int64)))
         first, end = cuts[side][k : k + 2].tolist()
-        blocks.append(build_block(first, end - first, len(ids[1 - side]), pieces or [nothing], add))
+        kind = line_type(len(ids[1 - side])) if narrow else np.int32
+        blocks.append(build_block(first, end - first, len(ids[1 - side]), pieces or [nothing], add, kind))
     return blocks
 
 
@@ -64,4 +71,5 @@ def whole_blocks(
         cuts.append(balanced_cuts(counts[1:], count))
         strangers.append(int(counts[0]))
     owners = [np.repeat(np.arange(count, dtype=np.int32), np.diff(side)) for side in cuts]
-    return chunks.shuffle(_split, _build, count, _Plan(ids, cuts, owners, dtype, add)), max(strangers)
+    plan = _Plan(ids, cuts, owners, dtype, add, census.entries >= _WORTH_NARROWING)
+    return chunks.shuffle(_split, _build, count, plan), max(strangers)

@@ -183,10 +183,11 @@ def some_lines(item: Item, side: int, marked: np.ndarray) -> Item:
     """Keep the marked lines of one side, and number them afresh."""
     own, other, numbers = item[side], item[1 - side], places(marked)
     first, count = int(marked[: own.first].sum()), int(marked[own.span].sum())
-    every, kind = np.arange(max(int(own.indices.max()) + 1, other.count), dtype=np.int32), own.indices.dtype
+    every = np.arange(max(int(own.indices.max()) + 1, other.count), dtype=np.int32)
+    mine, theirs = own.picked(numbers[own.span] - np.int32(first), every), other.picked(every, numbers)
     blocks = [
-        build_block(first, count, len(every), [own.picked(numbers[own.span] - np.int32(first), every)], False, kind),
-        build_block(other.first, other.count, int(marked.sum()), [other.picked(every, numbers)], False, kind),
+        build_block(first, count, len(every), [mine], index_type=own.indices.dtype),
+        build_block(other.first, other.count, int(marked.sum()), [theirs], index_type=other.indices.dtype),
     ]
     return blocks if side == ROWS else blocks[::-1]
 

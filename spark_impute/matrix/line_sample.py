@@ -41,11 +41,10 @@ class LineSample:
         """Restate the sample's estimate for all the lines: the short side as it is, and zeros for the long one."""
         side, factors = self.side, estimate.low_rank.factors
         short, growth = factors[1 - side], (matrix.shape[side] / max(len(factors[side]), 1)) ** 0.5
-        own = zeros(matrix.survey.counts[side], short.dtype, short.shape[1])
-        low_rank = LowRank(
-            swapped((own, own), 1 - side, short * short.dtype.type(growth**0.5)), estimate.low_rank.values * growth
-        )
-        return matrix.adopt(estimate.with_low_rank(low_rank).with_offsets(side, matrix.centering.offsets[side]))
+        short = short * short.dtype.type(growth**0.5)
+        estimate = estimate.with_low_rank(LowRank((short, short), estimate.low_rank.values * growth))
+        estimate = matrix.adopt(estimate.with_offsets(side, matrix.centering.offsets[side]))
+        return estimate.with_factor(side, zeros(matrix.survey.counts[side], short.dtype, short.shape[1]))
 
 
 def noise_growth(sample: ObservedMatrix, matrix: ObservedMatrix) -> float:

@@ -57,7 +57,7 @@ def factor_table(ids: pa.Array, factor: np.ndarray, in_groups: bool = False, **c
 
 def _parquet(table: pa.Table, sorted_by: list[str] | None = None, **more: Any) -> Any:
     sink, plain = pa.BufferOutputStream(), {"compression": "none", "use_dictionary": False, "store_schema": False}
-    pq.write_table(table, sink, write_statistics=sorted_by or False, **plain, **more)
+    pq.write_table(table, sink, write_statistics=sorted_by or False, write_batch_size=1 << 16, **plain, **more)
     return sink.getvalue()
 
 

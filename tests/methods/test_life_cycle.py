@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import spark_impute as si
+from spark_impute.data import splitting
 from spark_impute.methods import METHODS, method_of
 from spark_impute.options import FitOptions, flag
 from tests.support import interrupt_after, ratings
@@ -29,6 +30,14 @@ QUICK = {"lambda_": 1.5, "max_rank": 2, "dtype": "float64", "center": "none", "t
 def test_every_method_has_a_case():
     found = {name: type(method_of(FitOptions(**options).resolved())).__name__ for name, options in CASES.items()}
     assert found == {kind.__name__: kind.__name__ for kind in METHODS}
+
+
+@pytest.mark.parametrize("name", ["Bayes", "Convex", "Nonnegative", "Implicit", "SchattenLp"])
+def test_the_narrow_indices_of_large_data_change_nothing(name, monkeypatch):
+    frame, options = ratings(30, 12, 260), QUICK | {"max_iter": 30, "blocks": 2} | CASES[name]
+    expected = si.fit(frame, **options).predict(frame.user, frame.item)
+    monkeypatch.setattr(splitting, "_WORTH_NARROWING", 0)
+    np.testing.assert_allclose(si.fit(frame, **options).predict(frame.user, frame.item), expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", CASES)

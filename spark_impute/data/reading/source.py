@@ -62,9 +62,9 @@ class Source:
     def is_event_log(self) -> bool:
         return is_event_log(self.sheet, self.layout)
 
-    def bundles(self, size: int, least: int) -> list[list[Portion]]:
-        """Group neighbouring portions into bundles of about ``size`` entries, and ``least`` bundles if possible."""
-        size = min(size, self.size // least)
+    def bundles(self, size: int, slots: int) -> list[list[Portion]]:
+        """Group neighbouring portions into bundles of at most about ``size`` entries, in whole rounds of ``slots``."""
+        size = self.size // (slots * max(-(-self.size // (slots * size)), 1))
         bundles: list[list[Portion]] = []
         filled = 0
         for portion in self.portions:
