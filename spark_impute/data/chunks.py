@@ -12,11 +12,11 @@ from ..engines.base import Collection
 from ..errors import InputError
 from ..kernels import sorting
 from ..kernels.arguments import Loose, Routes
-from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.blocks import COLUMNS, ROWS, line_type
 from .cells.arrays import from_numpy, is_text
 from .cells.ids import Tally, encode, merge
 from .cells.times import NEVER
-from .packing import Packed, line_type, pack_lines, pack_times, pack_values
+from .packing import Packed, pack_lines, pack_times, pack_values
 from .reading.entries import Portion
 
 

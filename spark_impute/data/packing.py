@@ -37,11 +37,6 @@ class Packed:
         return replace(self, data=self.data[positions]).unpack()
 
 
-def line_type(count: int) -> Any:
-    """Return the narrowest type for numbers below ``count``."""
-    return np.uint16 if count <= 1 << 16 else np.int32
-
-
 def pack_lines(lines: np.ndarray) -> Packed:
     """Take line numbers that are already of their ``line_type``."""
     return Packed(lines, np.int32)

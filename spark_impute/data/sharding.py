@@ -8,7 +8,7 @@ import pyarrow as pa
 from ..engines.base import Collection
 from ..kernels import sorting
 from ..kernels.arguments import Loose, Routes
-from ..matrix.blocks import ROWS, Block, balanced_cuts, build_block
+from ..matrix.blocks import ROWS, Block, balanced_cuts, build_block, line_type
 from ..matrix.pieces import Pieces, each
 from ..matrix.resident import Home, by_owner
 from ..matrix.shards import Shards
@@ -16,7 +16,7 @@ from .cells.arrays import compute, from_numpy, to_numpy
 from .cells.ids import Tally, Vocabulary, encode, is_worded
 from .cells.ranges import RangedIds, Ranges, ResidentIds
 from .chunks import Chunk
-from .packing import Packed, line_type
+from .packing import Packed
 
 
 class _Plan(NamedTuple):

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..engines.base import Collection
 from ..kernels.arguments import Loose, Routes
-from ..matrix.blocks import COLUMNS, ROWS, Block, balanced_cuts, build_block
+from ..matrix.blocks import COLUMNS, ROWS, Block, balanced_cuts, build_block, line_type
 from .cells.ids import Vocabularies
 from .chunks import Census, Chunk, only
-from .packing import line_type
 
 _WORTH_NARROWING = 30_000_000  # Two-byte indices spare memory, and cost one more compilation of each kernel.
 

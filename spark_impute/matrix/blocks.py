@@ -90,6 +90,11 @@ class Block:
         return replace(self, middles=middles, indices=indices, values=values)
 
 
+def line_type(count: int) -> Any:
+    """Return the narrowest type for numbers below ``count``."""
+    return np.uint16 if count <= 1 << 16 else np.int32
+
+
 def _numbers(piece: Loose) -> tuple[np.ndarray, np.ndarray]:
     """Return a piece's lines and others as they lie in memory. Packing only narrows those, so they need no undoing."""
     return np.asarray(piece.lines.data), np.asarray(piece.others.data)

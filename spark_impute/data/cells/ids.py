@@ -18,8 +18,7 @@ import pyarrow as pa
 from ...errors import InputError
 from ...kernels import hashing, sorting
 from ...kernels.text import parse_integers, search_sorted, take_strings
-from ...matrix.blocks import COLUMNS, ROWS
-from ..packing import line_type
+from ...matrix.blocks import COLUMNS, ROWS, line_type
 from .arrays import (
     compute,
     from_bytes,
