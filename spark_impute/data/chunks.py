@@ -12,11 +12,11 @@ from ..engines.base import Collection
 from ..errors import InputError
 from ..kernels import sorting
 from ..kernels.arguments import Loose, Routes
-from ..matrix.blocks import COLUMNS, ROWS, line_type
+from ..matrix.blocks import COLUMNS, ROWS
 from .cells.arrays import from_numpy, is_text
 from .cells.ids import Tally, encode, merge
 from .cells.times import NEVER
-from .packing import Packed, pack_lines, pack_times, pack_values
+from .packing import Packed, narrowed, pack_lines, pack_times, pack_values, renumbered
 from .reading.entries import Portion
 
 
@@ -47,23 +47,21 @@ class Chunk:
     values: Packed
     times: Packed
 
-    def dealt(self, side: int, routes: Routes, sizes: tuple[int, int], timed: bool) -> dict[int, tuple[Packed, ...]]:
-        """Share the entries out by one side's ids. Return each bucket's lines, others, values and times, renumbered.
-
-        The new numbers are below ``sizes``.
-        """
+    def dealt(self, side: int, routes: Routes, timed: bool) -> dict[int, tuple[Packed, ...]]:
+        """Share the entries out by one side's ids. Return each bucket's lines, others, values and times, renumbered."""
         ends = np.r_[0, np.cumsum(np.bincount(routes.buckets, self.census.tallies[side].counts))].astype(np.int64)
         values, times = self.values, self.times.copied(slice(0)) if not timed else self.times
         loose = Loose(self.codes[side].data, self.codes[1 - side].data, values.data, times.data)
-        lines, others = (np.empty(len(values), line_type(size)) for size in sizes)
+        lines, others = narrowed(routes.lines), narrowed(routes.others)
         if len(filled := np.flatnonzero(np.diff(ends)).tolist()) == 1:  # As in a file that is sorted by this side.
-            sorting.translate(loose.lines, 0, routes.lines, lines)
-            sorting.translate(loose.others, 0, routes.others, others)
-            return {filled[0]: (pack_lines(lines), pack_lines(others), values, times)}
-        moved = Loose(lines, others, np.empty_like(values.data), np.empty_like(times.data))
+            return {filled[0]: (renumbered(loose.lines, lines), renumbered(loose.others, others), values, times)}
+        sizes = len(values), len(values), len(values), len(times)
+        packed = [
+            replace(like, data=np.empty(size, like.data.dtype))
+            for like, size in zip((lines, others, values, times), sizes, strict=True)
+        ]
+        routes, moved = Routes(routes.buckets, lines.data, others.data), Loose(*(own.data for own in packed))
         sorting.distribute(loose, routes, ends[:-1].copy(), moved)
-        packed = [pack_lines(lines), pack_lines(others)]
-        packed += [replace(values, data=moved.values), replace(times, data=moved.times)]
         return {k: tuple(own.copied(slice(ends[k], ends[k + 1])) for own in packed) for k in filled}
 
 

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels import sorting
+from ..matrix.blocks import line_type
+
 _SECOND = 1_000_000
 
 
@@ -37,9 +40,24 @@ class Packed:
         return replace(self, data=self.data[positions]).unpack()
 
 
-def pack_lines(lines: np.ndarray) -> Packed:
-    """Take line numbers that are already of their ``line_type``."""
-    return Packed(lines, np.int32)
+def pack_lines(lines: np.ndarray, base: int = 0) -> Packed:
+    """Take line numbers that count from ``base``, and are already of their ``line_type``."""
+    return Packed(lines, np.int32, base)
+
+
+def narrowed(numbers: np.ndarray) -> Packed:
+    """Pack line numbers, in two bytes if they lie close together."""
+    base = int(numbers.min()) if len(numbers) else 0
+    return pack_lines((numbers - base).astype(line_type(int(numbers.max(initial=base)) - base + 1)), base)
+
+
+def renumbered(codes: np.ndarray, table: Packed) -> Packed:
+    """Return ``table[codes]``. If the table only counts up, that shares the codes' memory."""
+    if np.array_equal(table.data, np.arange(len(table))):
+        return replace(table, data=codes)
+    out = np.empty(len(codes), table.data.dtype)
+    sorting.translate(codes, 0, table.data.astype(np.int32), out)
+    return replace(table, data=out)
 
 
 def pack_values(values: np.ndarray) -> Packed:

@@ -63,8 +63,7 @@ def _split(chunks: list[Chunk], plan: _Plan) -> list[list[_Part]]:
         for span in spans.values():
             places[order[span]] = np.arange(span.stop - span.start)
         routes = Routes(owners.astype(np.int32), places, short.lookup(tallies[1 - side].ids))
-        sizes = int(places.max(initial=0)) + 1, 1 << 31 if known else len(short)
-        for k, packed in chunk.dealt(side, routes, sizes, timed=not add).items():
+        for k, packed in chunk.dealt(side, routes, timed=not add).items():
             parts[k].append(_Part(ids.take(from_numpy(order[spans[k]])), *packed))
     return parts
 
@@ -74,7 +73,7 @@ def _loose(parts: list[_Part], lines: np.ndarray) -> list[Loose]:
     pieces, starts = [], np.cumsum([0, *(len(part.ids) for part in parts)])
     for part, start in zip(parts, starts, strict=False):
         own = np.empty(len(part.codes.data), np.int32)
-        sorting.translate(part.codes.data, 0, lines[start:], own)
+        sorting.translate(part.codes.data, 0, lines[start + part.codes.base :], own)
         pieces.append(Loose(own, *part[2:]))  # type: ignore[arg-type]
     return pieces
 

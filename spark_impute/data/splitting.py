@@ -42,9 +42,9 @@ def _split(chunks: list[Chunk], plan: _Plan) -> list[Any]:
             chunk = only(chunk, rows & columns)
             maps = _lines(chunk, ids)
         for side in (ROWS, COLUMNS):
-            buckets, sizes = owners[side][maps[side]], (int(np.diff(cuts[side]).max()), len(ids[1 - side]))
+            buckets = owners[side][maps[side]]
             routes = Routes(buckets, (maps[side] - cuts[side][buckets]).astype(np.int32), maps[1 - side])
-            for k, packed in chunk.dealt(side, routes, sizes, timed=not add).items():
+            for k, packed in chunk.dealt(side, routes, timed=not add).items():
                 parts[k][side].append(packed)
     return parts
 

@@ -111,6 +111,18 @@ class Loose(NamedTuple):
     times: np.ndarray
 
 
+class Grid(NamedTuple):
+    """How loose entries fall into runs, which are numbered band by band, and within a band line by line.
+
+    The entries' lines count from ``line_base``, and their others from ``other_base``.
+    """
+
+    line_count: int
+    band_bits: int
+    line_base: int
+    other_base: int
+
+
 class Routes(NamedTuple):
     """By the numbers in some loose entries: each line's bucket and its number there, and the others' new numbers."""
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arguments import Loose, Routes, Runs
-from .jit import kernel
+from .arguments import Grid, Loose, Routes, Runs
+from .jit import helper, kernel
 
 
 @kernel
@@ -57,15 +57,20 @@ def pick(runs: Runs, values: np.ndarray, line_numbers: np.ndarray, other_numbers
     return int(found)
 
 
+@helper
+def _run(line: int, other: int, grid: Grid) -> np.uint64:
+    return np.uint64(((other + grid.other_base) >> grid.band_bits) * grid.line_count + line + grid.line_base)
+
+
 @kernel
-def count_runs(lines: np.ndarray, others: np.ndarray, line_count: int, band_bits: int, counts: np.ndarray) -> None:
-    """Count the entries of each run. Runs are numbered band by band, and within a band line by line."""
+def count_runs(lines: np.ndarray, others: np.ndarray, grid: Grid, counts: np.ndarray) -> None:
+    """Count the entries of each run."""
     for k in range(len(lines)):
-        counts[np.uint64((others[k] >> band_bits) * line_count + lines[k])] += 1
+        counts[_run(lines[k], others[k], grid)] += 1
 
 
 @kernel
-def fill_runs(loose: Loose, line_count: int, band_bits: int, cursors: np.ndarray, moved: Loose) -> None:
+def fill_runs(loose: Loose, grid: Grid, cursors: np.ndarray, moved: Loose) -> None:
     """Move each entry, less its line, to the next free place of its run, keeping their order.
 
     Values are given as their bits, and narrow ones become the leading bits of the new.
@@ -74,10 +79,10 @@ def fill_runs(loose: Loose, line_count: int, band_bits: int, cursors: np.ndarray
     _, new_others, new_values, new_times = moved
     timed, shift = len(times) > 0, np.uint64(8 * (new_values.itemsize - values.itemsize))
     for k in range(len(lines)):
-        run = np.uint64((others[k] >> band_bits) * line_count + lines[k])
+        run = _run(lines[k], others[k], grid)
         to = np.uint64(cursors[run])
         cursors[run] += 1
-        new_others[to] = others[k]
+        new_others[to] = others[k] + grid.other_base
         new_values[to] = np.uint64(values[k]) << shift
         if timed:
             new_times[to] = times[k]

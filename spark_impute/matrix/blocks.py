@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..kernels import hashing, sorting
-from ..kernels.arguments import Keys, Loose, Runs
+from ..kernels.arguments import Grid, Keys, Loose, Runs
 from ..kernels.lanes import LANES
 
 ROWS, COLUMNS = 0, 1
@@ -95,9 +95,9 @@ def line_type(count: int) -> Any:
     return np.uint16 if count <= 1 << 16 else np.int32
 
 
-def _numbers(piece: Loose) -> tuple[np.ndarray, np.ndarray]:
-    """Return a piece's lines and others as they lie in memory. Packing only narrows those, so they need no undoing."""
-    return np.asarray(piece.lines.data), np.asarray(piece.others.data)
+def _stored(numbers: Any) -> tuple[np.ndarray, int]:
+    """Return line numbers as they lie in memory, and what they count from if they are packed."""
+    return (numbers, 0) if isinstance(numbers, np.ndarray) else (numbers.data, numbers.base)
 
 
 def bits(values: np.ndarray) -> np.ndarray:
@@ -117,18 +117,21 @@ def build_block(
     bands = max(1, size // (max(count, 1) * _SHORTEST_MEAN_RUN))
     band_bits = max(_BAND_BITS, ((other_count - 1) // bands).bit_length())
     counts = np.zeros((((other_count - 1) >> band_bits) + 1) * count, np.int64)
+    placed = []
     for piece in pieces:
-        sorting.count_runs(*_numbers(piece), count, band_bits, counts)
+        (own, line_base), (others, other_base) = _stored(piece.lines), _stored(piece.others)
+        placed.append((own, others, Grid(count, band_bits, line_base, other_base)))
+        sorting.count_runs(*placed[-1], counts)
     runs = np.flatnonzero(counts)
     cursors = np.cumsum(counts) - counts
     pointers = np.r_[cursors[runs], size]
     indices, values = np.zeros(size + LANES, index_type), np.zeros(size + LANES, pieces[0].values.dtype)
     times = np.full(size if any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
     lines = (runs % max(count, 1)).astype(np.int32)
-    for piece in pieces:
+    for piece, (own, others, grid) in zip(pieces, placed, strict=True):
         assert piece.values.dtype == values.dtype
-        loose = Loose(*_numbers(piece), bits(piece.values), np.asarray(piece.times))
-        sorting.fill_runs(loose, count, band_bits, cursors, Loose(lines, indices, bits(values), times))
+        loose = Loose(own, others, bits(piece.values), np.asarray(piece.times))
+        sorting.fill_runs(loose, grid, cursors, Loose(lines, indices, bits(values), times))
     if sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
         sorting.merge_repeats(pointers, indices, values, times, other_count, add)
     return Block(first, count, lines, pointers, pointers[1:], indices, values)

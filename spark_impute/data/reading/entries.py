@@ -136,11 +136,12 @@ class Portion:
         else:
             values, bad = self.values(batch, layout.value, dtype, dropped)
             present = ~np.isnan(values)
-        for k, has_id in ((layout.row, has_row), (layout.column, has_column)):
-            bad = bad | self._bad_ids(batch, k, present & ~has_id)
-        kept = present & ~bad
-        missing = np.count_nonzero(~present & ~bad & (has_row | has_column))
-        dropped.update(missing=int(missing), bad=batch.skipped + int(np.count_nonzero(bad)))
+        kept, missing = present, 0
+        if bad.any() or not (present.all() and has_row.all() and has_column.all()):
+            for k, has_id in ((layout.row, has_row), (layout.column, has_column)):
+                bad = bad | self._bad_ids(batch, k, present & ~has_id)
+            kept, missing = present & ~bad, int(np.count_nonzero(~present & ~bad & (has_row | has_column)))
+        dropped.update(missing=missing, bad=batch.skipped + int(np.count_nonzero(bad)))
         times = None
         if layout.time is not None:
             times, unreadable = to_times(batch.columns[layout.time], self.dates)
