@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 
 from ..engines.base import Collection
-from ..kernels import sorting
 from ..kernels.arguments import Loose, Routes
 from ..matrix.blocks import ROWS, Block, balanced_cuts, build_block, line_type
 from ..matrix.pieces import Pieces, each
@@ -16,7 +15,7 @@ from .cells.arrays import compute, from_numpy, to_numpy
 from .cells.ids import Tally, Vocabulary, encode, is_worded
 from .cells.ranges import RangedIds, Ranges, ResidentIds
 from .chunks import Chunk
-from .packing import Packed
+from .packing import Packed, narrowed, renumbered
 
 
 class _Plan(NamedTuple):
@@ -31,7 +30,7 @@ class _Plan(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """A chunk's entries in one range. ``codes`` are positions in ``ids``."""
+    """A chunk's entries in one range. ``codes`` are positions in ``ids``, with no base."""
 
     ids: pa.Array
     codes: Packed
@@ -70,12 +69,11 @@ def _split(chunks: list[Chunk], plan: _Plan) -> list[list[_Part]]:
 
 def _loose(parts: list[_Part], lines: np.ndarray) -> list[Loose]:
     """Number some parts' entries, given the line of each of their ids in turn. The rest stays packed."""
-    pieces, starts = [], np.cumsum([0, *(len(part.ids) for part in parts)])
-    for part, start in zip(parts, starts, strict=False):
-        own = np.empty(len(part.codes.data), np.int32)
-        sorting.translate(part.codes.data, 0, lines[start + part.codes.base :], own)
-        pieces.append(Loose(own, *part[2:]))  # type: ignore[arg-type]
-    return pieces
+    starts = np.cumsum([0, *(len(part.ids) for part in parts)])
+    return [
+        Loose(renumbered(part.codes.data, narrowed(lines[start:end])), *part[2:])  # type: ignore[arg-type]
+        for part, start, end in zip(parts, starts, starts[1:], strict=False)
+    ]
 
 
 def _shard(number: int, bundles: list[list[_Part]], plan: _Plan) -> tuple[int, pa.Array, list[Block]]:

@@ -31,8 +31,8 @@ class Collection(Protocol):
     def beside(self, *others: Any) -> "Collection":
         """Put each item in a tuple with those that some other collections have derived from the same first item."""
 
-    def or_else(self, other: Any) -> "Collection":
-        """Let a derived item forget where it came from once it is made. If it is lost, ``other``'s way makes it."""
+    def or_else(self, other: Callable[[], Any]) -> "Collection":
+        """Let a derived item forget where it came from once it is made. If it is lost, ``other()``'s way makes it."""
 
     def shuffle(
         self, split: Callable[..., list[Any]], build: Callable[..., Any], size: int, *args: Any

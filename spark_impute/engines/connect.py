@@ -214,7 +214,7 @@ class ConnectCollection:
         stage = self._engine.stage(None, (), self._stage, *(other._stage for other in others))
         return ConnectCollection(self._engine, self._seeds, stage, self._keep)
 
-    def or_else(self, other: "ConnectCollection") -> "ConnectCollection":
+    def or_else(self, other: Callable[[], "ConnectCollection"]) -> "ConnectCollection":
         """Items are derived again all the time here, so each keeps its own way."""
         return self
 

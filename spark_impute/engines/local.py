@@ -105,7 +105,7 @@ class LocalCollection:
     def beside(self, *others: "LocalCollection") -> "LocalCollection":
         return LocalCollection(self._engine, list(zip(self._items, *(other._items for other in others), strict=True)))
 
-    def or_else(self, other: "LocalCollection") -> "LocalCollection":
+    def or_else(self, other: Callable[[], "LocalCollection"]) -> "LocalCollection":
         """Nothing is lost here."""
         return self
 

@@ -180,9 +180,9 @@ class SparkCollection:
         stage = self._engine.new_stage(None, self._stage, *(other._stage for other in others))
         return SparkCollection(self._engine, self._handles, stage)
 
-    def or_else(self, other: "SparkCollection") -> "SparkCollection":
+    def or_else(self, other: Callable[[], "SparkCollection"]) -> "SparkCollection":
         assert self._stage
-        self._stage.stand_in = other._stage
+        self._stage.stand_in = other()._stage
         return self
 
     def shuffle(

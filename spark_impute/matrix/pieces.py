@@ -105,4 +105,4 @@ def kept(call: Pieces, or_else: Pieces | None = None) -> Pieces:
     """Work some pieces out once, and keep them with their items. Those that are lost may come from another recipe."""
     items, program = _compiled(call)
     found = items.derive(program)
-    return Pieces(found.or_else(kept(or_else).source) if or_else else found)
+    return Pieces(found.or_else(lambda: kept(or_else).source) if or_else else found)

@@ -25,7 +25,7 @@ def test_collections(any_engine):
             lambda item: item + 1, recoverable=False
         )
         np.testing.assert_array_equal(chained.run(lambda item: item), 2 * (large + np.arange(5)[:, None]) + 1)
-        halves = numbers.derive(lambda item: item / 2).or_else(numbers.derive(lambda item: 0.5 * item))
+        halves = numbers.derive(lambda item: item / 2).or_else(lambda: numbers.derive(lambda item: 0.5 * item))
         assert numbers.beside(halves, shifted).run(lambda own: (*own[:2], own[2][1])) == [
             (k, k / 2, k + 1) for k in range(5)
         ]
