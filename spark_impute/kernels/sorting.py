@@ -5,6 +5,8 @@ import numpy as np
 from .arguments import Grid, Loose, Routes, Runs
 from .jit import helper, kernel
 
+_BATCH = 1024  # So many entries learn their places before any moves, which lets the moves' cache misses overlap.
+
 
 @kernel
 def count_keys(keys: np.ndarray, lowest: int, counts: np.ndarray) -> None:
@@ -21,23 +23,33 @@ def translate(keys: np.ndarray, lowest: int, table: np.ndarray, out: np.ndarray)
         out[k] = table[at] if at < np.uint64(len(table)) else -1
 
 
+@helper
+def _claim(cursors: np.ndarray, places: np.ndarray, size: int) -> None:
+    """Replace some numbers of cursors by the places that those give out in turn."""
+    for k in range(size):
+        cursor = places[k]
+        places[k] = place = cursors[cursor]
+        cursors[cursor] = place + 1
+
+
 @kernel
 def distribute(loose: Loose, routes: Routes, cursors: np.ndarray, moved: Loose) -> None:
     """Renumber each entry and move it to the next free place of its line's bucket, keeping their order."""
     keys, others, values, times = loose
     new_keys, new_others, new_values, new_times = moved
     buckets, line_numbers, other_numbers = routes
-    timed = len(times) > 0
-    for k in range(len(keys)):
-        key = np.uint32(keys[k])
-        bucket = np.uint32(buckets[key])
-        to = np.uint64(cursors[bucket])
-        cursors[bucket] += 1
-        new_keys[to] = line_numbers[key]
-        new_others[to] = other_numbers[np.uint32(others[k])]
-        new_values[to] = values[k]
-        if timed:
-            new_times[to] = times[k]
+    places = np.empty(_BATCH, np.uint64)
+    for first in range(0, len(keys), _BATCH):
+        at, size = np.uint64(first), np.uint64(min(_BATCH, len(keys) - first))
+        for k in range(size):
+            places[k] = buckets[np.uint32(keys[at + k])]
+        _claim(cursors, places, size)
+        for k in range(size):
+            new_keys[places[k]] = line_numbers[np.uint32(keys[at + k])]
+            new_others[places[k]] = other_numbers[np.uint32(others[at + k])]
+            new_values[places[k]] = values[at + k]
+        for k in range(size if len(times) else np.uint64(0)):
+            new_times[places[k]] = times[at + k]
 
 
 @kernel
@@ -77,15 +89,17 @@ def fill_runs(loose: Loose, grid: Grid, cursors: np.ndarray, moved: Loose) -> No
     """
     lines, others, values, times = loose
     _, new_others, new_values, new_times = moved
-    timed, shift = len(times) > 0, np.uint64(8 * (new_values.itemsize - values.itemsize))
-    for k in range(len(lines)):
-        run = _run(lines[k], others[k], grid)
-        to = np.uint64(cursors[run])
-        cursors[run] += 1
-        new_others[to] = others[k] + grid.other_base
-        new_values[to] = np.uint64(values[k]) << shift
-        if timed:
-            new_times[to] = times[k]
+    places, shift = np.empty(_BATCH, np.uint64), np.uint64(8 * (new_values.itemsize - values.itemsize))
+    for first in range(0, len(lines), _BATCH):
+        at, size = np.uint64(first), np.uint64(min(_BATCH, len(lines) - first))
+        for k in range(size):
+            places[k] = _run(lines[at + k], others[at + k], grid)
+        _claim(cursors, places, size)
+        for k in range(size):
+            new_others[places[k]] = others[at + k] + grid.other_base
+            new_values[places[k]] = np.uint64(values[at + k]) << shift
+        for k in range(size if len(times) else np.uint64(0)):
+            new_times[places[k]] = times[at + k]
 
 
 @kernel
