@@ -29,7 +29,8 @@ _SLICE = 1 << 15
 
 def _numbers(column: pa.Array) -> pa.Array:
     numbers, real = to_numpy(column), pa.types.is_floating(column.type)
-    offsets, data = np.zeros(len(column) + 1, np.int32), np.empty(len(column) * printing.WIDEST, np.uint8)
+    offsets = np.zeros(len(column) + 1, np.int32)
+    data = np.empty(len(column) * printing.WIDEST + printing.WORD, np.uint8)
     (printing.print_reals if real else printing.print_integers)(numbers, offsets, data)
     text = from_bytes(offsets, data[: offsets[-1]])
     if not real or not (left := offsets[1:] == offsets[:-1]).any():
@@ -57,11 +58,14 @@ def _cells(column: pa.Array, separator: str, dashes: bool, quick: bool) -> pa.Ar
 
 def _lines(columns: list[pa.Array], separator: str, dashes: bool, quick: bool) -> np.ndarray:
     fields = [string_buffers(_cells(column, separator, dashes, quick)) for column in columns]
-    starts = sum((offsets - offsets[0] for offsets, _ in fields), np.arange(len(columns[0]) + 1) * len(fields))
-    out = np.empty(starts[-1], np.uint8)
-    for (offsets, data), ending in zip(fields, separator * (len(fields) - 1) + "\n", strict=True):
-        printing.add_field(offsets, data, ord(ending), starts[:-1], out)
-    return out
+    bounds, texts, size = np.empty((len(fields), len(columns[0]) + 1), np.int64), [], 0
+    for own, (offsets, data) in zip(bounds, fields, strict=True):
+        np.add(offsets, size - offsets[0], out=own)
+        texts.append(data[offsets[0] : offsets[-1]])
+        size = own[-1]
+    out = np.empty(size + len(fields) * len(columns[0]) + printing.WORD, np.uint8)
+    printing.join_fields(bounds, np.concatenate([*texts, np.zeros(printing.WORD, np.uint8)]), ord(separator), out)
+    return out[: -printing.WORD]
 
 
 def delimited(columns: Iterable[pa.Array], separator: str, dashes: bool = False) -> Any:

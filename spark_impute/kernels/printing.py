@@ -1,18 +1,23 @@
-"""Numbers as text, and fields as lines. Each kernel fills the offsets and the bytes of Arrow strings."""
+"""Numbers as text, and fields as lines. Each kernel fills the offsets and the bytes of Arrow strings.
+
+Bytes move a little-endian word at a time, so each array of them needs ``WORD`` spare ones at its end.
+"""
 
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from .jit import helper, kernel
 
-WIDEST = 26
+WIDEST, WORD = 26, 8
 _POWERS = 10.0 ** np.arange(23)  # The largest that are exact.
 _TENS = 10 ** np.arange(20, dtype=np.uint64)
-_PAIRS = np.frombuffer("".join(f"{k:02d}" for k in range(100)).encode(), np.uint8)
-_MINUS, _POINT, _ZERO = b"-.0"
+_EIGHT_DIGITS, _ZEROS = np.uint64(10**8), np.uint64(0x3030303030303030)
+_QUARTERS, _QUARTERS_PLACES = np.array([0, 25, 5, 75], np.uint64), np.array([0, 2, 1, 2])
+_MINUS, _POINT, _NEW_LINE = b"-.\n"
 
 
 @intrinsic
@@ -21,25 +26,74 @@ def _fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), lambda _, builder, __, given: builder.fma(*given)
 
 
+def _word_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
+
+
+@intrinsic
+def _read(typing: Any, data: Any, at: Any) -> Any:
+    return types.uint64(data, types.intp), lambda *given: given[1].load(_word_at(*given), align=1)
+
+
+@intrinsic
+def _write(typing: Any, data: Any, at: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _word_at(context, builder, signature, arguments), align=1)
+
+    return types.void(data, types.intp, types.uint64), emit
+
+
+@helper
+def _eight(number: np.uint64, count: int, data: np.ndarray, at: int) -> int:
+    """Write the last one to eight digits of a number that has at most eight, and return the place after them.
+
+    The halves of a word are divided at once, by a product and a shift, and then its quarters.
+    """
+    whole = np.int64(number)
+    high = np.int64(number // np.uint64(10_000))
+    fours = high | (whole - 10_000 * high) << 32
+    hundreds = (fours * 10_486 >> 20) & 0x7F0000007F
+    twos = hundreds | (fours - 100 * hundreds) << 16
+    tens = (twos * 103 >> 10) & 0x000F000F000F000F
+    _write(data, at, (np.uint64(tens | (twos - 10 * tens) << 8) + _ZEROS) >> np.uint64(8 * (WORD - count)))
+    return at + count
+
+
 @helper
 def _digits(number: np.uint64, count: int, data: np.ndarray, at: int) -> int:
-    """Write the last so many digits, and return the place after them."""
-    end = np.uint64(at + count)
-    for _ in range(count // 2):
-        pair, number = np.uint64(2) * (number % np.uint64(100)), number // np.uint64(100)
-        end -= np.uint64(2)
-        data[end], data[end + np.uint64(1)] = _PAIRS[pair], _PAIRS[pair + np.uint64(1)]
-    if count % 2:
-        data[np.uint64(at)] = _ZERO + number % np.uint64(10)
-    return at + count
+    """Write the last one to 24 digits, and return the place after them."""
+    if count > 16:
+        at, count = _eight(number // (_EIGHT_DIGITS * _EIGHT_DIGITS), count - 16, data, at), 16
+    if count > 8:
+        at, count = _eight(number // _EIGHT_DIGITS % _EIGHT_DIGITS, count - 8, data, at), 8
+    return _eight(number % _EIGHT_DIGITS, count, data, at)
 
 
 @helper
 def _whole(number: np.uint64, data: np.ndarray, at: int) -> int:
     count = 1
+    for k in range(1, 8):  # With no branch to guess wrong.
+        count += number >= _TENS[k]
     while count < 20 and number >= _TENS[count]:
         count += 1
     return _digits(number, count, data, at)
+
+
+@helper
+def _shortest(size: Any, before: int, least: int, most: int) -> tuple[np.uint64, int]:
+    """Return the fewest digits that read back as a positive number, and how many of them follow the point."""
+    number, places, exact = np.uint64(0), 0, np.float64(size)
+    for digits in range(most, least - 1, -1):
+        power = _POWERS[np.uint64(digits - before)]
+        rounded = np.rint(exact * power)
+        # Past 2⁵³, the last digits are in what the product lost.
+        found = np.int64(rounded) + np.int64(np.rint(_fused(exact, power, -rounded)))
+        if (digits == most) | ((found < 2**53) & (type(size)(found / power) == size)):
+            number, places = np.uint64(found), digits - before
+    while places and number % np.uint64(10) == 0:
+        number, places = number // np.uint64(10), places - 1
+    return number, places
 
 
 @kernel
@@ -54,46 +108,43 @@ def print_integers(numbers: np.ndarray, offsets: np.ndarray, data: np.ndarray) -
 @kernel
 def print_reals(numbers: np.ndarray, offsets: np.ndarray, data: np.ndarray) -> None:
     """Print digits that read back as the same number. One that needs an exponent, or is not finite, is left empty."""
-    at, real = 0, numbers.dtype.type
+    at = 0
     least, most = (6, 9) if numbers.itemsize == 4 else (15, 17)
     for k in range(len(numbers)):
         size = abs(np.float64(numbers[k]))
         if 1e-5 <= size < 1e6 or size == 0:
-            before = 0  # The digits before the point, or less the zeros after it.
-            while size >= _POWERS[before]:
-                before += 1
-            while size and size < 1 and size * _POWERS[1 - before] < 1:
-                before -= 1
-            if 4 * size == np.floor(4 * size) and size < 1000:  # Ratings, with no zeros to take off.
-                number, places = np.uint64(100 * size), 2
+            whole = np.uint64(size)
+            if 4 * size == np.floor(4 * size) and size < 1000:  # Ratings.
+                quarter = np.uint64(4 * size) % np.uint64(4)
+                number, places = _QUARTERS[quarter], _QUARTERS_PLACES[quarter]
             else:
-                for digits in range(least, most + 1):
-                    places = digits - before
-                    product = size * _POWERS[places]
-                    rounded = np.rint(product)
-                    # Past 2⁵³, the last digits are in what the product lost.
-                    lost = np.rint(_fused(size, _POWERS[places], -rounded))
-                    number = np.uint64(np.int64(rounded) + np.int64(lost))
-                    if number < 2**53 and real(np.float64(number) / _POWERS[places]) == size:
-                        break
-            while places and number % np.uint64(10) == 0:
-                number, places = number // np.uint64(10), places - 1
+                before = 0  # The digits before the point, or less the zeros after it.
+                while size >= _POWERS[before]:
+                    before += 1
+                while size < 1 and size * _POWERS[1 - before] < 1:
+                    before -= 1
+                number, places = _shortest(abs(numbers[k]), before, least, most)
+                whole = whole if places else number
             data[at] = _MINUS
-            whole = np.uint64(size) if places else number
             at = _whole(whole, data, at + np.signbit(numbers[k]))
-            if places:
-                data[at] = _POINT
-                at = _digits(number, places, data, at + 1)
+            data[at] = _POINT
+            _digits(number, places + (places == 0), data, at + 1)
+            at += places + (places > 0)
         offsets[k + 1] = at
 
 
 @kernel
-def add_field(offsets: np.ndarray, data: np.ndarray, ending: int, cursors: np.ndarray, out: np.ndarray) -> None:
-    """Copy each string and an ending to where its line's cursor stands, and move that on."""
-    for k in range(len(cursors)):
-        at, start = np.uint64(cursors[k]), np.uint64(offsets[k])
-        size = np.uint64(offsets[k + 1]) - start
-        for t in range(size):
-            out[at + np.uint64(t)] = data[start + np.uint64(t)]
-        out[at + size] = ending
-        cursors[k] = at + size + np.uint64(1)
+def join_fields(bounds: np.ndarray, data: np.ndarray, separator: int, out: np.ndarray) -> None:
+    """Write lines, of which the k-th has ``data[bounds[j, k]:bounds[j, k + 1]]`` as its j-th field."""
+    at = 0
+    for k in range(bounds.shape[1] - 1):
+        for j in range(len(bounds)):
+            start, size = bounds[j, k], bounds[j, k + 1] - bounds[j, k]
+            _write(out, at, _read(data, start))
+            done = WORD
+            while done < size:
+                _write(out, at + done, _read(data, start + done))
+                done += WORD
+            out[np.uint64(at + size)] = separator
+            at += size + 1
+        out[np.uint64(at - 1)] = _NEW_LINE
