@@ -63,6 +63,28 @@ def test_kernels_run_from_a_zip_with_no_home_and_cache_where_told(package, tmp_p
     assert hits == ["0", "1"]
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(cores() < 2, reason="needs a second core")
+def test_a_first_fit_finds_its_solver_compiled_by_a_second_process(tmp_path):
+    code = """
+import time
+import numpy as np
+import spark_impute as si
+from spark_impute.cli.first_run import compiling_ahead
+from spark_impute.kernels import cache, ridge
+print(cache.awaits(ridge.advance))
+with compiling_ahead():
+    limit = time.time() + 120
+    while cache.awaits(ridge.solve_lines) and time.time() < limit:
+        time.sleep(0.1)
+for rows in (20, 2000):
+    si.fit(np.random.default_rng(0).normal(size=(rows, 200)), lambda_=1, max_iter=2, blocks=1)
+for own in (ridge.solve_lines, ridge.advance, ridge.curvature_pass):
+    print(sum(own.stats.cache_hits.values()), sum(own.stats.cache_misses.values()))
+"""
+    assert python(code, ROOT, NUMBA_CACHE_DIR=str(tmp_path)) == ["True", *["1", "0"] * 3]
+
+
 @pytest.mark.parametrize("module", ["scipy.linalg", "scipy.sparse.linalg"])
 def test_the_blas_limit_covers_libraries_that_load_late(module, tmp_path):
     code = f"""

@@ -19,10 +19,11 @@ def command(
     """Train in this process, and print the held-out error and a few predictions."""
     from ..serving import requests
     from ..training.cold_fit import train
+    from .first_run import compiling_ahead
     from .synth import write_ratings
 
     here = {"engine": "local"}
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, compiling_ahead():
         if data is None:
             write_ratings(data := f"{folder}/ratings.csv", None, 5000, 1000, 500_000)
         fitted = train(data, here, None)

@@ -29,11 +29,12 @@ def command(
     from ..store.folders import check_replaceable, drafting
     from ..training.cold_fit import train
     from ..training.workspace import Intake
+    from .first_run import compiling_ahead
 
     folder = Location.of(out)
     check_replaceable(folder, model_files.FORMAT)
     checkpoint = folder.sibling(f".{folder.name}.checkpoint")
-    with drafting(folder.sibling(f".{folder.name}")) as draft:
+    with drafting(folder.sibling(f".{folder.name}")) as draft, compiling_ahead(options.get("threads")):
         fitted = train(inputs, options, validate, checkpoint, seconds_between(checkpoint_every), Intake(draft=draft))
         model_files.save(fitted, folder)
     checkpoint.remove()

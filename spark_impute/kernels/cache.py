@@ -96,3 +96,10 @@ class KernelCache(caching.FunctionCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(signature, result)
+
+
+def awaits(kernel: Any) -> bool:
+    """Whether there is a cache, and it has yet to get a kernel in any form."""
+    with contextlib.suppress(OSError):
+        return isinstance(kernel._cache, KernelCache) and not kernel._cache._cache_file._load_index()
+    return False

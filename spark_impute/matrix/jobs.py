@@ -18,7 +18,7 @@ from .resident import places
 Item = Sequence[Block]
 BINS_PER_OCTAVE = 16
 _GLIMPSE = 512
-_LONG_PASS = 1 << 18
+LONG_PASS = 1 << 18
 _SLICE = 1 << 15
 
 
@@ -117,7 +117,7 @@ def solve_lines(
     own = factors.own
     mine, search = own_ridge(penalty, block.span, own.dtype, own.shape[1]), new_search(own)
     # The loop around the passes takes seconds to compile, and that only pays where they are short.
-    solve = ridge.solve_lines.py_func if len(block.values) > _LONG_PASS else ridge.solve_lines  # type: ignore[attr-defined]
+    solve = ridge.solve_lines.py_func if len(block.values) > LONG_PASS else ridge.solve_lines  # type: ignore[attr-defined]
     left = solve(block.runs(view.part), view.values(block), factors, new_offsets, mine, kind, pace, search)
     return own[:, : view.other.rank], new_offsets, left
 
