@@ -71,6 +71,8 @@ def with_predictions(
 
     A ``level`` adds ``lower`` and ``upper``.
     """
+    from pyspark.sql import types
+
     pandas, functions = require("pandas", "ml"), functions_for(frame)
 
     def predict(rows, columns):  # type: ignore[no-untyped-def]  # Spark reads annotations as the kind of function.
@@ -81,7 +83,9 @@ def with_predictions(
             found.loc[np.minimum(*lines) < 0] = np.nan
         return found if level else found["prediction"]
 
-    returned = ", ".join(f"{own} {kind}" for own in answer_names(level)) if level else kind
+    # A type given as text is parsed by whichever kind of session PySpark takes to be in use.
+    number = types.FloatType() if kind == "float" else types.DoubleType()
+    returned = types.StructType([types.StructField(own, number) for own in answer_names(level)]) if level else number
     if is_connect(frame):
         from pyspark.sql.connect.udf import _create_udf
         from pyspark.sql.functions import PandasUDFType

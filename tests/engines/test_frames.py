@@ -2,6 +2,8 @@
 
 import datetime
 import decimal
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -104,6 +106,21 @@ def test_predictions_go_round_through_spark_in_every_type(spark, cli, tmp_path):
         assert tuple(back.first()) == (*data.first(), 4.0)
     cli("predict", "m", "nanos.parquet", "--out", "nanos-out.parquet")
     assert spark.read.parquet(str(tmp_path / "nanos-out.parquet")).first().t == data.first().t
+
+
+@pytest.mark.spark
+@pytest.mark.connect
+def test_a_process_that_never_had_a_classic_session_predicts_over_connect(connect, connect_url, tmp_path, monkeypatch):
+    frame = ratings(40, 15, 400)
+    connect.createDataFrame(frame).write.mode("overwrite").saveAsTable("pairs")
+    (model := si.fit(frame, engine="local", **QUICK)).save(tmp_path / "m")
+    monkeypatch.delenv("SPARK_REMOTE")
+    command = "predict", "m", "table:pairs", "--out", "table:answers", "--master", connect_url
+    ran = subprocess.run([sys.executable, "-m", "spark_impute", *command], cwd=tmp_path, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+    answers = connect.table("answers").toPandas()
+    assert len(answers) == 400
+    np.testing.assert_allclose(answers.prediction, model.predict(answers.user, answers["item"]))
 
 
 @pytest.mark.spark
