@@ -74,13 +74,21 @@ def unit_eigh(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return norms, np.maximum(values, 0), vectors
 
 
+def steady_signs(columns: np.ndarray) -> np.ndarray:
+    """Return the signs that give each column one direction, whichever of its two a decomposition returned.
+
+    Rounding can decide that choice. Each is turned towards a vector that no symmetry of the data is likely to share.
+    """
+    return np.where(np.sin(np.arange(1.0, len(columns) + 1)) @ columns < 0, -1, 1).astype(columns.dtype)
+
+
 def whitening(gram: np.ndarray, dtype: Any) -> np.ndarray:
     """Return the matrix that makes the columns behind a Gram matrix orthonormal, less those that only repeat others."""
     norms, values, vectors = unit_eigh(gram)
     keep = values > max(1e-14, (30 * np.finfo(dtype).eps) ** 2) * len(values)
     scaled = vectors[:, keep] / np.sqrt(values[keep]) / norms[:, None]
     # Where values nearly tie, rounding decides the eigenvectors. Turning back makes the result independent of them.
-    return scaled @ vectors.T if keep.all() else scaled
+    return scaled @ vectors.T if keep.all() else scaled * steady_signs(vectors[:, keep])
 
 
 def orthonormal(tall: np.ndarray) -> np.ndarray:

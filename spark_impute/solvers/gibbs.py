@@ -14,7 +14,7 @@ import numpy as np
 from ..kernels.gibbs import gammas
 from ..matrix import sampled
 from ..matrix.blocks import COLUMNS, ROWS
-from ..matrix.dense import cross, gaussian
+from ..matrix.dense import cross, gaussian, steady_signs
 from ..matrix.estimate import Centering, Pair
 from ..matrix.observed import ObservedMatrix
 from . import als
@@ -108,10 +108,11 @@ def first_draw(matrix: SampledMatrix, rank: int) -> Chain:
     penalty = Penalty("nuclear", strength)
     sweeps = als.alternate(posed, als.seeded(posed, posed.zero(), penalty, rank, rng), penalty, als.line_searched_sweep)
     start = next(itertools.islice(sweeps, _ALS_SWEEPS - 1, None)).estimate
+    signs = steady_signs(start.low_rank.factors[COLUMNS])  # The same random numbers must meet the same factors.
     for side, factor in enumerate(start.low_rank.factors):
         lines, ones = gaussian(rng, len(factor), rank + matrix.offsets[side], matrix.dtype), np.ones(len(factor))
         lines *= _JITTER
-        lines[:, : factor.shape[1]] += factor
+        lines[:, : factor.shape[1]] += factor * signs
         lines[:, rank:] += ((start.centering.offsets[side] - matrix.base.offsets[side]) / matrix.base.unit)[:, None]
         prior = Prior(np.zeros(0), np.zeros(0), np.ones(3 + len(np.unique(matrix.designs[side].groups))))
         sides.append(Side(lines, ones, ones, ones, 300.0, prior))

@@ -111,6 +111,24 @@ def test_the_model_does_not_depend_on_blocks_order_or_engine(any_engine):
     )
 
 
+@pytest.mark.parametrize("name", ["eigh", "svd"])
+def test_the_model_does_not_depend_on_the_signs_that_a_decomposition_returns(name, monkeypatch):
+    def predictions():
+        features = {"item": [*range(1, 23)], "x": np.arange(22.0) % 5}  # Two columns have no entries.
+        model = si.fit(frame, samples=2, max_iter=3, max_rank=3, dtype="float64", column_features=features)
+        return pd.DataFrame(model.predict(frame, interval=0.8).to_pydict())
+
+    def turned(*arguments, **keywords):
+        found = decompose(*arguments, **keywords)
+        signs = rng.choice([-1.0, 1.0], found[1].shape[-1])
+        return (found[0], found[1] * signs) if name == "eigh" else (found[0] * signs, found[1], (found[2].T * signs).T)
+
+    frame, decompose, rng = ratings(60, 20, 600), getattr(np.linalg, name), np.random.default_rng(0)
+    expected = predictions()
+    monkeypatch.setattr(np.linalg, name, turned)
+    np.testing.assert_allclose(predictions(), expected, atol=1e-7)
+
+
 @pytest.mark.parametrize("saves", [7, 40])
 def test_a_killed_fit_resumes_to_the_same_model(cli, files, monkeypatch, saves):
     command = "fit", "train.csv", "--solver", "bayes", "--max-rank", 4, "--checkpoint-every", 0, "--out"
