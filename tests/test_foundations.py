@@ -73,7 +73,7 @@ import spark_impute as si
 from spark_impute.cli.first_run import compiling_ahead
 from spark_impute.kernels import cache, ridge
 print(cache.awaits(ridge.advance))
-with compiling_ahead():
+with compiling_ahead({}):
     limit = time.time() + 120
     while cache.awaits(ridge.solve_lines) and time.time() < limit:
         time.sleep(0.1)

@@ -23,7 +23,7 @@ def command(
     from .synth import write_ratings
 
     here = {"engine": "local"}
-    with tempfile.TemporaryDirectory() as folder, compiling_ahead():
+    with tempfile.TemporaryDirectory() as folder, compiling_ahead(here):
         if data is None:
             write_ratings(data := f"{folder}/ratings.csv", None, 5000, 1000, 500_000)
         fitted = train(data, here, None)

@@ -6,7 +6,8 @@ They meet only in the cache, so the fit never waits for that process, and does t
 import contextlib
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..matrix.blocks import ROWS, Block
 from ..matrix.estimate import LowRank
 from ..matrix.jobs import LONG_PASS
 from ..matrix.observed import ObservedMatrix
+from ..options import GROUPS, split
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import rehearse; rehearse()"
 
@@ -35,10 +37,13 @@ def rehearse() -> None:
 
 
 @contextlib.contextmanager
-def compiling_ahead(threads: object = None) -> Iterator[None]:
-    """Run that process meanwhile, if the cache is cold and there is a core for it."""
+def compiling_ahead(options: Mapping[str, Any]) -> Iterator[None]:
+    """Run that process meanwhile, if a fit with these options lacks its kernels and there is a core for it."""
+    given, _, where = split(options, *GROUPS)
+    fit = given.resolved()
+    useful = fit.solver == "als" and fit.dtype == "float32" and not fit.nonnegative
     with contextlib.ExitStack() as exits:
-        if cores() > 1 and str(threads) != "1" and cache.awaits(ridge.advance):
+        if useful and min(cores(), where.threads or cores()) > 1 and cache.awaits(ridge.advance):
             silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             with contextlib.suppress(OSError):
                 process = subprocess.Popen([sys.executable, "-c", _PROGRAM, *sys.path], **silent)  # type: ignore[call-overload]

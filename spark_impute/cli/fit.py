@@ -34,7 +34,7 @@ def command(
     folder = Location.of(out)
     check_replaceable(folder, model_files.FORMAT)
     checkpoint = folder.sibling(f".{folder.name}.checkpoint")
-    with drafting(folder.sibling(f".{folder.name}")) as draft, compiling_ahead(options.get("threads")):
+    with drafting(folder.sibling(f".{folder.name}")) as draft, compiling_ahead(options):
         fitted = train(inputs, options, validate, checkpoint, seconds_between(checkpoint_every), Intake(draft=draft))
         model_files.save(fitted, folder)
     checkpoint.remove()

@@ -51,17 +51,13 @@ class Chunk:
         """Share the entries out by one side's ids. Return each bucket's lines, others, values and times, renumbered."""
         ends = np.r_[0, np.cumsum(np.bincount(routes.buckets, self.census.tallies[side].counts))].astype(np.int64)
         values, times = self.values, self.times.copied(slice(0)) if not timed else self.times
-        loose = Loose(self.codes[side].data, self.codes[1 - side].data, values.data, times.data)
+        keys, across = self.codes[side], self.codes[1 - side]
         lines, others = narrowed(routes.lines), narrowed(routes.others)
         if len(filled := np.flatnonzero(np.diff(ends)).tolist()) == 1:  # As in a file that is sorted by this side.
-            return {filled[0]: (renumbered(loose.lines, lines), renumbered(loose.others, others), values, times)}
-        sizes = len(values), len(values), len(values), len(times)
-        packed = [
-            replace(like, data=np.empty(size, like.data.dtype))
-            for like, size in zip((lines, others, values, times), sizes, strict=True)
-        ]
-        routes, moved = Routes(routes.buckets, lines.data, others.data), Loose(*(own.data for own in packed))
-        sorting.distribute(loose, routes, ends[:-1].copy(), moved)
+            return {filled[0]: (renumbered(keys, lines), renumbered(across, others), values, times)}
+        packed = lines.blank(len(keys)), others.blank(len(keys)), values.blank(len(keys)), times.blank(len(times))
+        loose, moved = Loose(keys.data, across.data, values.data, times.data), Loose(*(own.data for own in packed))
+        sorting.distribute(loose, Routes(routes.buckets, lines.data, others.data), ends[:-1].copy(), moved)
         return {k: tuple(own.copied(slice(ends[k], ends[k + 1])) for own in packed) for k in filled}
 
 

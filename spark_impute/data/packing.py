@@ -32,6 +32,10 @@ class Packed:
         out = self.data.astype(self.dtype, copy=False)
         return out * self.step + self.base if self.base or self.step != 1 else out
 
+    def blank(self, size: int) -> "Packed":
+        """Return room for so many numbers that are packed alike."""
+        return replace(self, data=np.empty(size, self.data.dtype))
+
     def copied(self, some: slice) -> "Packed":
         """Return a slice that does not keep the rest in memory."""
         return Packed(self.data[some].copy(), self.dtype, self.base, self.step)
@@ -51,12 +55,12 @@ def narrowed(numbers: np.ndarray) -> Packed:
     return pack_lines((numbers - base).astype(line_type(int(numbers.max(initial=base)) - base + 1)), base)
 
 
-def renumbered(codes: np.ndarray, table: Packed) -> Packed:
+def renumbered(codes: Packed, table: Packed) -> Packed:
     """Return ``table[codes]``. If the table only counts up, that shares the codes' memory."""
     if np.array_equal(table.data, np.arange(len(table))):
-        return replace(table, data=codes)
+        return replace(table, data=codes.data, base=table.base + codes.base)
     out = np.empty(len(codes), table.data.dtype)
-    sorting.translate(codes, 0, table.data.astype(np.int32), out)
+    sorting.translate(codes.data, -codes.base, table.data.astype(np.int32), out)
     return replace(table, data=out)
 
 

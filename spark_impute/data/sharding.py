@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ..engines.base import Collection
 from ..kernels.arguments import Loose, Routes
-from ..matrix.blocks import ROWS, Block, balanced_cuts, build_block, line_type
+from ..matrix.blocks import ROWS, Block, balanced_cuts, build_block, build_shard
 from ..matrix.pieces import Pieces, each
 from ..matrix.resident import Home, by_owner
 from ..matrix.shards import Shards
@@ -30,7 +30,7 @@ class _Plan(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """A chunk's entries in one range. ``codes`` are positions in ``ids``, with no base."""
+    """A chunk's entries in one range. ``codes`` are positions in ``ids``."""
 
     ids: pa.Array
     codes: Packed
@@ -71,7 +71,7 @@ def _loose(parts: list[_Part], lines: np.ndarray) -> list[Loose]:
     """Number some parts' entries, given the line of each of their ids in turn. The rest stays packed."""
     starts = np.cumsum([0, *(len(part.ids) for part in parts)])
     return [
-        Loose(renumbered(part.codes.data, narrowed(lines[start:end])), *part[2:])  # type: ignore[arg-type]
+        Loose(renumbered(part.codes, narrowed(lines[start:end])), *part[2:])  # type: ignore[arg-type]
         for part, start, end in zip(parts, starts, starts[1:], strict=False)
     ]
 
@@ -81,11 +81,8 @@ def _shard(number: int, bundles: list[list[_Part]], plan: _Plan) -> tuple[int, p
     distinct, codes = encode(pa.concat_arrays([part.ids for part in parts]))
     order = compute("array_sort_indices", distinct.ids)
     pieces = _loose(parts, np.argsort(to_numpy(order)).astype(np.int32)[codes])
-    turned = [piece._replace(lines=piece.others, others=piece.lines) for piece in pieces]
-    sizes = len(order), len(plan.short)
-    way = plan.add, line_type(max(sizes))  # One type for both blocks, as each costs a compilation.
-    blocks = [build_block(0, *sizes, pieces, *way), build_block(0, *sizes[::-1], turned, *way)]
-    return number, distinct.ids.take(order).cast(plan.ranges.type), blocks if plan.side == ROWS else blocks[::-1]
+    blocks = build_shard(plan.side, len(order), len(plan.short), pieces, plan.add)
+    return number, distinct.ids.take(order).cast(plan.ranges.type), blocks
 
 
 def sharded(

@@ -36,10 +36,10 @@ def spread(builder: Any, scalar: Any, size: int = LANES) -> Any:
     return builder.shuffle_vector(builder.insert_element(empty, scalar, I32(0)), empty, ir.VectorType(I32, size)(None))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def address(kind: Any, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit a pointer to something of a numba type, for arguments that begin with an array and a flat position."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    pointer = context.get_value_type(Lanes(signature.args[0].dtype)).as_pointer()
-    return builder.bitcast(builder.gep(data, [arguments[1]]), pointer)
+    return builder.bitcast(builder.gep(data, [arguments[1]]), context.get_value_type(kind).as_pointer())
 
 
 @intrinsic
@@ -47,7 +47,7 @@ def load(typing: Any, array: Any, at: Any) -> Any:
     """Read eight elements from flat position ``at`` of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        return builder.load(address(Lanes(array.dtype), context, builder, signature, arguments), align=4)
 
     return Lanes(array.dtype)(array, types.intp), emit
 
@@ -57,7 +57,7 @@ def store(typing: Any, array: Any, at: Any, value: Any) -> Any:
     """Write eight elements at flat position ``at`` of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        builder.store(arguments[2], address(Lanes(array.dtype), context, builder, signature, arguments), align=4)
 
     return types.void(array, types.intp, Lanes(array.dtype)), emit
 

@@ -6,11 +6,11 @@ Bytes move a little-endian word at a time, so each array of them needs ``WORD`` 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from .jit import helper, kernel
+from .lanes import address
 
 WIDEST, WORD = 26, 8
 _POWERS = 10.0 ** np.arange(23)  # The largest that are exact.
@@ -26,20 +26,15 @@ def _fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float64(types.float64, types.float64, types.float64), lambda _, builder, __, given: builder.fma(*given)
 
 
-def _word_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
-
-
 @intrinsic
 def _read(typing: Any, data: Any, at: Any) -> Any:
-    return types.uint64(data, types.intp), lambda *given: given[1].load(_word_at(*given), align=1)
+    return types.uint64(data, types.intp), lambda *given: given[1].load(address(types.uint64, *given), align=1)
 
 
 @intrinsic
 def _write(typing: Any, data: Any, at: Any, word: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _word_at(context, builder, signature, arguments), align=1)
+        builder.store(arguments[2], address(types.uint64, context, builder, signature, arguments), align=1)
 
     return types.void(data, types.intp, types.uint64), emit
 

@@ -23,6 +23,14 @@ def _ridge(strengths: np.ndarray, shared: np.ndarray, weight: float, k: int) -> 
     return load(strengths, k) * weight + load(shared, k)
 
 
+@helper
+def _any(numbers: np.ndarray) -> bool:
+    for number in numbers:  # noqa: SIM110
+        if number:
+            return True
+    return False
+
+
 @kernel
 def _gradient_pass(
     runs: Runs, data: Values, factors: Factors, kind: Loss, weights: np.ndarray, descent: np.ndarray, sums: np.ndarray
@@ -31,7 +39,7 @@ def _gradient_pass(
     lines, starts, ends, indices = runs
     values, own_affine, other_affine = data
     own, other = factors
-    robust, loss, fetched, ones = kind.huber, 0.0, 0, zeros(other) + 1.0
+    robust, loss, fetched, ones, begun = kind.huber, 0.0, 0, zeros(other) + 1.0, _any(own.reshape(-1))
     for s in range(len(lines)):
         i, end = np.uint32(lines[s]), ends[s]
         shift, multiplier = own_affine[i, 0], own_affine[i, 1]
@@ -41,7 +49,7 @@ def _gradient_pass(
             pull = squares = mass = zeros(other)
             for at in range(first, first + size, LANES):
                 value = standardised(values, other_affine, indices, at, shift, multiplier)
-                force = error = leading(value - dots(other, indices, at, own, i), end - at)
+                force = error = leading(value - dots(other, indices, at, own, i) if begun else value, end - at)
                 if robust:
                     weight = where_positive(sizes(error) - kind.width, ones * kind.width / sizes(error), ones)
                     store(weights, at, weight)
@@ -203,14 +211,6 @@ def advance(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Search
 
 
 @kernel
-def _all_done(left: np.ndarray) -> bool:
-    for steps in left:  # noqa: SIM110
-        if steps:
-            return False
-    return True
-
-
-@kernel
 def solve_lines(
     runs: Runs,
     data: Values,
@@ -234,6 +234,6 @@ def solve_lines(
             runs, other, weights, search.direction, search.offset_direction, search.curved, search.sums, search.left
         )
         loss += advance(own, offsets, penalty, search)
-        if _all_done(search.left):
+        if not _any(search.left):
             break
     return loss if kind.implicit else max(loss, 0.0)

@@ -95,9 +95,12 @@ def line_type(count: int) -> Any:
     return np.uint16 if count <= 1 << 16 else np.int32
 
 
-def _stored(numbers: Any) -> tuple[np.ndarray, int]:
-    """Return line numbers as they lie in memory, and what they count from if they are packed."""
-    return (numbers, 0) if isinstance(numbers, np.ndarray) else (numbers.data, numbers.base)
+def _placed(piece: Any, count: int, band_bits: int) -> tuple[np.ndarray, np.ndarray, Grid]:
+    """Return some entries' line numbers as they lie in memory, and a grid that has the bases of packed ones."""
+    (own, line_base), (others, other_base) = (
+        (numbers, 0) if isinstance(numbers, np.ndarray) else (numbers.data, numbers.base) for numbers in piece[:2]
+    )
+    return own, others, Grid(count, band_bits, line_base, other_base)
 
 
 def bits(values: np.ndarray) -> np.ndarray:
@@ -107,34 +110,48 @@ def bits(values: np.ndarray) -> np.ndarray:
 
 
 def build_block(
-    first: int, count: int, other_count: int, pieces: Sequence[Loose], add: bool = False, index_type: Any = np.int32
+    first: int,
+    count: int,
+    other_count: int,
+    pieces: Sequence[Loose],
+    add: bool = False,
+    index_type: Any = np.int32,
+    distinct: bool = False,
 ) -> Block:
     """Sort loose entries into a block. Repeats ``add`` up, or else the mean of the latest stays.
 
-    The pieces' arrays may be packed.
+    The pieces' arrays may be packed. Cells that are known to be ``distinct`` are not searched for repeats.
     """
     size = sum(len(piece.lines) for piece in pieces)
     bands = max(1, size // (max(count, 1) * _SHORTEST_MEAN_RUN))
     band_bits = max(_BAND_BITS, ((other_count - 1) // bands).bit_length())
     counts = np.zeros((((other_count - 1) >> band_bits) + 1) * count, np.int64)
-    placed = []
     for piece in pieces:
-        (own, line_base), (others, other_base) = _stored(piece.lines), _stored(piece.others)
-        placed.append((own, others, Grid(count, band_bits, line_base, other_base)))
-        sorting.count_runs(*placed[-1], counts)
+        sorting.count_runs(*_placed(piece, count, band_bits), counts)
     runs = np.flatnonzero(counts)
     cursors = np.cumsum(counts) - counts
     pointers = np.r_[cursors[runs], size]
     indices, values = np.zeros(size + LANES, index_type), np.zeros(size + LANES, pieces[0].values.dtype)
     times = np.full(size if any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
     lines = (runs % max(count, 1)).astype(np.int32)
-    for piece, (own, others, grid) in zip(pieces, placed, strict=True):
+    for piece in pieces:
         assert piece.values.dtype == values.dtype
+        own, others, grid = _placed(piece, count, band_bits)
         loose = Loose(own, others, bits(piece.values), np.asarray(piece.times))
         sorting.fill_runs(loose, grid, cursors, Loose(lines, indices, bits(values), times))
-    if sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
+    if not distinct and sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
         sorting.merge_repeats(pointers, indices, values, times, other_count, add)
     return Block(first, count, lines, pointers, pointers[1:], indices, values)
+
+
+def build_shard(side: int, count: int, other_count: int, pieces: Sequence[Loose], add: bool = False) -> list[Block]:
+    """Sort the entries of some of one side's lines both ways. Return the row block and the column block."""
+    turned = [piece._replace(lines=piece.others, others=piece.lines) for piece in pieces]
+    way = add, line_type(max(count, other_count))  # One type for both blocks, as each costs a compilation.
+    own = build_block(0, count, other_count, pieces, *way)
+    distinct = own.pointers[-1] + LANES == len(own.indices)
+    other = build_block(0, other_count, count, turned, *way, distinct=distinct)
+    return [own, other] if side == ROWS else [other, own]
 
 
 def balanced_cuts(counts: np.ndarray, blocks: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What runs on each item of a matrix: a row block and a column block, indexed by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..kernels import hashing, moments, nonnegative, products, ridge
 from ..kernels.arguments import Factors, Keys, Loss, Pace, Ridge, Search, Values
 from ..kernels.gather import is_padded, padded
 from ..kernels.lanes import LANES
-from .blocks import COLUMNS, ROWS, Block, Part, bits, build_block
+from .blocks import COLUMNS, ROWS, Block, Part, bits, build_block, build_shard
 from .dense import cross
 from .estimate import Estimate, Pair
 from .resident import places
@@ -64,7 +64,8 @@ class View:
 
     def factors(self, block: Block) -> Factors:
         """Return a copy of a block's own factor rows, and the other side's."""
-        return Factors(padded(self.own[block.span], block.values.dtype), self.other.get())
+        other = self.other.get()
+        return Factors(padded(self.own[block.span], block.values.dtype, other.shape[1]), other)
 
 
 def residuals(item: Item, view: View) -> np.ndarray:
@@ -97,7 +98,22 @@ def product(item: Item, side: int, right: Operand) -> np.ndarray:
     return _multiply(item[side], "all", item[side].values, right)
 
 
+def gradient(item: Item, view: View, kind: Loss) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return the loss, its descent for each line's factor, and the ``start`` of a search."""
+    block = item[view.side]
+    factors, start = view.factors(block), np.zeros((block.count, 2))
+    descent = padded(np.empty((block.count, 0)), factors.own.dtype, factors.own.shape[1])
+    return (
+        ridge.gradient_pass(block.runs(view.part), view.values(block), factors, kind, descent, start)[0],
+        descent,
+        start,
+    )
+
+
 def residual_product(item: Item, view: View, right: Operand, kind: Loss) -> np.ndarray:
+    if not view.other.rank and not kind.implicit:
+        # With offsets alone, this is the gradient at zero against ``right``: one pass, and no residuals in memory.
+        return gradient(item, replace(view, other=right), kind)[1][:, : right.rank]
     errors = _implicit_residuals(item, view, kind)[0] if kind.implicit else residuals(item, view)
     if kind.huber:
         np.clip(errors, -kind.width, kind.width, out=errors)
@@ -190,6 +206,13 @@ def some_lines(item: Item, side: int, marked: np.ndarray) -> Item:
         build_block(other.first, other.count, int(marked.sum()), [theirs], index_type=other.indices.dtype),
     ]
     return blocks if side == ROWS else blocks[::-1]
+
+
+def some_of_shard(item: Item, side: int, marked: np.ndarray) -> Item:
+    """The same for a shard, whose two blocks have the same entries: only the marked lines' own are read."""
+    others, numbers = item[1 - side].count, np.where(marked, np.cumsum(marked, dtype=np.int32) - 1, -1)
+    chosen = item[side].picked(numbers, np.arange(others, dtype=np.int32))
+    return build_shard(side, int(marked.sum()), others, [chosen])
 
 
 def fingerprint(item: Item, keys: Pair) -> int:

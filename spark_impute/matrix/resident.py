@@ -107,9 +107,6 @@ class Resident(Pieces, np.lib.mixins.NDArrayOperatorsMixin):
     def astype(self, dtype: Any, copy: bool = False) -> "Resident":
         return _lazy(np.asarray, (self, dtype))
 
-    def collected(self) -> np.ndarray:
-        return np.concatenate(each(_itself, self))
-
     def sum(self) -> Any:
         return summed(np.sum, self)
 
@@ -174,10 +171,6 @@ def linewise(function: F) -> F:
         return _lazy(partial(wrapper, **options), args) if _any_resident(args) else function(*args, **options)
 
     return wrapper  # type: ignore[return-value]
-
-
-def on_driver(array: Any) -> Any:
-    return array.collected() if isinstance(array, Resident) else array
 
 
 @linewise

@@ -67,11 +67,7 @@ def solve_short(
 
 
 def _gradient(item: jobs.Item, view: jobs.View, shares: np.ndarray, kind: Loss) -> tuple[Any, ...]:
-    block = item[view.side]
-    factors, start = view.factors(block), np.zeros((block.count, 2))
-    descent = np.zeros_like(factors.own)
-    loss, _ = ridge.gradient_pass(block.runs(view.part), view.values(block), factors, kind, descent, start)
-    return loss, descent, start, square_sums(view.other.array, shares)
+    return *jobs.gradient(item, view, kind), square_sums(view.other.array, shares)
 
 
 def _curvature(

@@ -79,4 +79,4 @@ def some_lines(blocks: Blocks, side: int, marked: np.ndarray, beside: np.ndarray
         return blocks.derive(jobs.some_lines, side, marked), beside[marked]
     home = Home(blocks.home.number, np.cumsum([0, *each(np.count_nonzero, marked)]))
     chosen = home.holding(Pieces(operator.getitem, beside, marked), np.empty(0, beside.dtype))
-    return replace(blocks.derive(jobs.some_lines, side, marked), home=home), chosen
+    return replace(blocks.derive(jobs.some_of_shard, side, marked), home=home), chosen

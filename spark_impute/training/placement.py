@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from ..data.cells.arrays import whole
 from ..data.cells.ids import Vocabulary
 from ..data.cells.ranges import ResidentIds
 from ..engines.base import Engine
@@ -19,7 +21,6 @@ from ..files import Location, token
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import swapped
 from ..matrix.pieces import each
-from ..matrix.resident import on_driver
 from ..methods import Method, method_of
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
@@ -109,11 +110,7 @@ class Placement:
                 advance("Writing the model")
                 if self._folder and len(ids) > ORDINARY:
                     return _in_parts(fitted, side, ids, self._folder)
-                model, shadow = (
-                    _collected(fitted.model, side),
-                    _collected(fitted.shadow, side) if fitted.shadow else None,
-                )
-                return replace(fitted, ids=swapped(fitted.ids, side, Vocabulary(ids.ids)), model=model, shadow=shadow)
+                return _whole(fitted, side, ids)
         return fitted
 
 
@@ -121,8 +118,14 @@ def _arrays(model: Factorization, side: int) -> tuple[Any, ...]:
     return model.counts[side], model.offsets[side], model.factors[side]
 
 
-def _collected(model: Factorization, side: int) -> Factorization:
-    return model.with_side(side, *map(on_driver, _arrays(model, side)))
+def _whole(fitted: Fitted, side: int, ids: ResidentIds) -> Fitted:
+    def collected(model: Factorization) -> Factorization:
+        pieces = zip(*each(tuple, _arrays(model, side)), strict=True)
+        return model.with_side(side, *map(np.concatenate, pieces))
+
+    model, shadow = collected(fitted.model), collected(fitted.shadow) if fitted.shadow else None
+    vocabulary = Vocabulary(pa.concat_arrays(ids.each_range(whole)))
+    return replace(fitted, ids=swapped(fitted.ids, side, vocabulary), model=model, shadow=shadow)
 
 
 def _in_parts(fitted: Fitted, side: int, ids: ResidentIds, folder: Location) -> Fitted:
