@@ -11,8 +11,12 @@ _BATCH = 1024  # So many entries learn their places before any moves, which lets
 @kernel
 def count_keys(keys: np.ndarray, lowest: int, counts: np.ndarray) -> None:
     """Add one to ``counts[key - lowest]`` for each key."""
-    for k in range(len(keys)):
-        counts[np.uint64(keys[k] - lowest)] += 1
+    start = 0
+    for k in range(1, len(keys) + 1):
+        # A sorted file repeats its keys, and each addition in memory would wait for the one before.
+        if k == len(keys) or keys[np.uint64(k)] != keys[np.uint64(start)]:
+            counts[np.uint64(keys[np.uint64(start)] - lowest)] += k - start
+            start = k
 
 
 @kernel

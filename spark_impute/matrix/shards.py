@@ -15,7 +15,7 @@ import numpy as np
 
 from ..engines.base import Collection
 from . import jobs
-from .blocks import COLUMNS, ROWS
+from .blocks import COLUMNS, ROWS, Block
 from .estimate import Pair
 from .pieces import Pieces, each, kept, merged
 from .resident import Home, added
@@ -37,8 +37,14 @@ class Shards:
     def fold(self, function: Callable[..., T], merge: Callable[[list[T]], T], *args: Any) -> T:
         return merged(function, merge, self.items, *args)
 
-    def derive(self, function: Callable[..., Any], *args: Any, **hints: bool) -> "Shards":
-        return replace(self, items=kept(Pieces(function, self.items, *args)))
+    def derive(self, function: Callable[..., Any], *args: Any, in_place: bool = False, **hints: bool) -> "Shards":
+        return replace(self, items=kept(Pieces(partial(_replaced, function) if in_place else function, self.items, *args)))
+
+
+def _replaced(function: Callable[..., jobs.Item], item: list[Block], *args: Any) -> jobs.Item:
+    """The ids keep the first items alive, so their blocks make way here."""
+    item[:] = function(item, *args)
+    return item
 
 
 Blocks = Collection | Shards

@@ -2,6 +2,9 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
 
 from ..kernels.arguments import Pace
 from ..matrix.blocks import ROWS
@@ -87,7 +90,8 @@ class Convex(Method):
         if effort.near:
             return follow(matrix, start, penalty, effort.rough)
         if effort.grow and not start.low_rank.rank and (begun := self._begun_on_sample(steps, matrix, penalty)):
-            return als.alternate(matrix, begun, penalty, self.sweep, done)
+            short = 1 - int(np.argmax(matrix.shape))
+            return als.alternate(matrix, begun, penalty, partial(als.line_searched_sweep, fitted=short), done)
         return super().iterates(steps, matrix, penalty, start, effort, done)
 
     def _begun_on_sample(self, steps: Steps, matrix: ObservedMatrix, penalty: Penalty) -> Estimate | None:

@@ -32,16 +32,16 @@ _GROWTH = 1.25
 
 
 def line_searched_sweep(
-    matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool
+    matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool, fitted: int | None = None
 ) -> tuple[Estimate, float]:
     """Take conjugate-gradient steps on each row's own ridge problem, then on each column's.
 
     Alternating creeps along valleys, so going past each minimum saves about a third of the sweeps. The ``first``
-    one does not, as new lines are then far from theirs.
+    one does not, as new lines are then far from theirs. In it, one step does for a side that comes ``fitted``.
     """
-    pace = Pace(_STEPS, 1.0 if first else RELAXATION)
-    estimate, _ = matrix.solve_lines(ROWS, estimate, ridge, pace)
-    estimate, loss = matrix.solve_lines(COLUMNS, estimate, ridge, pace)
+    for side in (ROWS, COLUMNS):
+        pace = Pace(1 if side == fitted else _STEPS) if first else Pace(_STEPS, RELAXATION)
+        estimate, loss = matrix.solve_lines(side, estimate, ridge, pace)
     return estimate, loss() if matrix.huber_width is None else matrix.loss(estimate)
 
 
