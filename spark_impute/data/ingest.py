@@ -110,7 +110,8 @@ def ingest(
     if room and whole_shape and source.sheet.shape:
         room.check_shape(*source.sheet.shape, False)
     fixed = [ids[side] or _declared(source, side, whole_shape) for side in (ROWS, COLUMNS)]
-    most = room.most_ids if room and not any(fixed) and all(more is None for more in more_ids) else None
+    open_ids = not any(fixed) and all(more is None for more in more_ids)
+    most = room.most_ids if room and open_ids else None
     chunks = source.collect(engine, partial(read_chunks, dtype))
     census = take_census(chunks, most)
     if census is None or not (census.entries or all(ids)):
@@ -123,7 +124,7 @@ def ingest(
         chunks, census = _windowed(source.label, chunks, census, window, most)
     read, add = census.entries, feedback == "implicit" or (feedback == "auto" and _shows_events(source, census))
     shape = [round(len(tally.ids) / tally.share) for tally in census.tallies]
-    long = room.long_side(shape[ROWS], shape[COLUMNS], add) if room and most else None
+    long = room.long_side(shape[ROWS], shape[COLUMNS], add) if room and open_ids else None
     if long is not None and is_time(census.tallies[long].ids[0].as_py()):
         long = None  # A time is found however it is spelled, which the order of the spellings does not allow.
     census = completed(chunks, census, [side for side in (ROWS, COLUMNS) if side != long])
@@ -144,7 +145,7 @@ def ingest(
         ranges = ranges_of(census.tallies[long], census.typed[long], count)
         sample, few = sampling.take_among_few(chunks, long, ranges, short) if sampling else (None, None)
         advance("Building blocks")
-        (built, resident), strangers = sharded(chunks, long, ranges, short, dtype, add), 0
+        (built, resident), strangers = sharded(chunks, long, ranges, short, dtype, add, engine.in_driver), 0
         rows, columns = swapped((short, short), long, resident)
         sample = sample.renumbered(long, resident.lookup(few)) if sample else None
     matrix = ObservedMatrix.of(built, dtype)

@@ -86,11 +86,11 @@ def _shard(number: int, bundles: list[list[_Part]], plan: _Plan) -> tuple[int, p
 
 
 def sharded(
-    chunks: Collection, side: int, ranges: Ranges, short: Vocabulary, dtype: Any, add: bool
+    chunks: Collection, side: int, ranges: Ranges, short: Vocabulary, dtype: Any, add: bool, in_driver: bool
 ) -> tuple[Shards, ResidentIds]:
     """Build a shard for each range, each of which must have an id."""
     built = Pieces(chunks.shuffle(_split, _shard, len(ranges.bounds) + 1, _Plan(side, ranges, short, dtype, add)))
-    home = Home(built.part(0), np.cumsum([0, *each(len, built.part(1))]))
+    home = Home(built.part(0), np.cumsum([0, *each(len, built.part(1))]), in_driver)
     return Shards(built.part(2), home, side), ResidentIds(ranges, home, built.part(1))
 
 

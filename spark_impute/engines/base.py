@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
+LONG_SIDE = 250_000
 
 
 class StateLostError(RuntimeError):
@@ -44,6 +45,8 @@ class Engine(Protocol):
     """A place to keep collections."""
 
     name: str
+    in_driver: bool
+    """Whether the items lie in this process's own memory."""
     least_long_side: int | None
     """From so many lines on, a matrix's long side is better left with its blocks. None if that never pays."""
 

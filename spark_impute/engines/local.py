@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from .base import T
+from .base import LONG_SIDE, T
 from .machine import cores, release_memory
 
 
@@ -15,7 +15,8 @@ class LocalEngine:
     """Keeps collections in memory."""
 
     name = "local"
-    least_long_side: int | None = None
+    in_driver = True
+    least_long_side: int | None = LONG_SIDE
 
     def __init__(self, threads: int | None = None) -> None:
         self.slots = threads or cores()

@@ -19,7 +19,7 @@ from ..files import token
 from ..progress import log
 from . import tasks
 from .allocation import allowed_slots
-from .base import StateLostError, T
+from .base import LONG_SIDE, StateLostError, T
 from .broadcasts import Broadcasts
 from .launch import stop
 from .stages import Stage
@@ -33,7 +33,8 @@ class SparkEngine:
     """Runs on a SparkContext, and stops it only if told that it owns it."""
 
     name = "spark"
-    least_long_side: int | None = 250_000
+    in_driver = False
+    least_long_side: int | None = LONG_SIDE
 
     def __init__(self, context: Any, owned: bool = False) -> None:
         self.context, self._owned = context, owned

@@ -13,17 +13,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .pieces import Pieces, each, merged, substituted
+from .pieces import Pieces, each, kept, merged, substituted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, eq=False)
 class Home:
-    """Where the long side's lines live: item ``number`` k holds those from ``cuts[k]`` up to the next cut."""
+    """Where the long side's lines live: item ``number`` k holds those from ``cuts[k]`` up to the next cut.
+
+    Those of one process are ``in_driver``, where nothing is gained by keeping them apart.
+    """
 
     number: Pieces
     cuts: np.ndarray
+    in_driver: bool
 
     def dealt(self, values: Any) -> Pieces:
         """Give each item its own of some small values."""
@@ -36,6 +40,10 @@ class Home:
     def holding(self, pieces: Pieces, like: np.ndarray) -> Any:
         """Take some pieces for an array whose type, and shape but for the length, are those of another."""
         return Resident(self, like[:0], _itself, pieces)
+
+    def sharing(self, whole: np.ndarray) -> Any:
+        """Give each item its lines of an array."""
+        return self.holding(kept(self.dealt(np.split(whole, self.cuts[1:-1]))), whole)
 
     def ask(self, function: Callable[[Any, Any], Any], pieces: Pieces, requests: dict[int, Any]) -> list[Any]:
         """Return ``function(piece, request)`` for each item that has a request, in order."""
@@ -106,6 +114,9 @@ class Resident(Pieces, np.lib.mixins.NDArrayOperatorsMixin):
 
     def astype(self, dtype: Any, copy: bool = False) -> "Resident":
         return _lazy(np.asarray, (self, dtype))
+
+    def collected(self) -> np.ndarray:
+        return np.concatenate(each(_itself, self))
 
     def sum(self) -> Any:
         return summed(np.sum, self)

@@ -38,7 +38,9 @@ class Shards:
         return merged(function, merge, self.items, *args)
 
     def derive(self, function: Callable[..., Any], *args: Any, in_place: bool = False, **hints: bool) -> "Shards":
-        return replace(self, items=kept(Pieces(partial(_replaced, function) if in_place else function, self.items, *args)))
+        return replace(
+            self, items=kept(Pieces(partial(_replaced, function) if in_place else function, self.items, *args))
+        )
 
 
 def _replaced(function: Callable[..., jobs.Item], item: list[Block], *args: Any) -> jobs.Item:
@@ -83,6 +85,6 @@ def some_lines(blocks: Blocks, side: int, marked: np.ndarray, beside: np.ndarray
     """Return the blocks of the marked lines of the long side alone, and those lines of an array."""
     if not isinstance(blocks, Shards):
         return blocks.derive(jobs.some_lines, side, marked), beside[marked]
-    home = Home(blocks.home.number, np.cumsum([0, *each(np.count_nonzero, marked)]))
+    home = replace(blocks.home, cuts=np.cumsum([0, *each(np.count_nonzero, marked)]))
     chosen = home.holding(Pieces(operator.getitem, beside, marked), np.empty(0, beside.dtype))
     return replace(blocks.derive(jobs.some_of_shard, side, marked), home=home), chosen

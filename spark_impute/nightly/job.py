@@ -84,7 +84,7 @@ def update_model(previous: Fitted, data: Any, given: Mapping[str, Any], validate
         data,
         inherit(previous, given),
         validate,
-        Intake(previous.column_names, settled=not previous.record.imported_from),
+        Intake(previous.column_names, settled=not previous.record.imported_from, nightly=True),
     )
 
 
@@ -120,7 +120,7 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
         seed = current.witnesses.watch.seed if current and current.witnesses else options[0].seed
         with drafting(store.folder / ".parts") as draft:
             expected = current.column_names if current else ()
-            intake = Intake(expected, sample_seed=seed, settled=bool(current), draft=draft)
+            intake = Intake(expected, sample_seed=seed, settled=bool(current), nightly=True, draft=draft)
             outcome = working_on(work, data, options, validate, intake)
             if outcome.promoted and outcome.fitted:
                 outcome = _promoted(store, outcome.fitted, name)

@@ -25,10 +25,12 @@ _MOST_BY_COLUMN = 5_000_000
 
 
 def _looked_over(ids: Vocabulary, look: Callable[[pa.Array], Any]) -> Any:
-    """Return what a look at some text ids finds, or for resident ones the first find in any of their ranges."""
+    """Return what a look at some text ids finds, or for the executors' the first find in any of their ranges."""
     if not is_text(ids.type):
         return None
-    return next(filter(None, ids.each_range(look)), None) if isinstance(ids, ResidentIds) else look(ids.ids)
+    if isinstance(ids, ResidentIds) and not ids.home.in_driver:
+        return next(filter(None, ids.each_range(look)), None)
+    return look(ids.ids)
 
 
 def _total_among(ids: pa.Array) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..matrix.estimate import Estimate
 from ..matrix.observed import ObservedMatrix
-from ..matrix.resident import zeros
+from ..matrix.resident import Resident, zeros
 from ..matrix.sharded_ridge import FROM_NOTHING
 from ..methods import Method
 from ..methods.steps import Effort, Notes, Refit, Solution
@@ -71,7 +71,7 @@ class Trainer:
         return min(solutions, key=lambda solution: solution.notes.objective)
 
     def revived(self, matrix: ObservedMatrix, solution: Solution) -> Solution:
-        """Solve again for a long side that a checkpoint has left out."""
+        """Bring a checkpoint's long side back to its blocks, or solve for it again if it was left out."""
         estimate, notes = solution.estimate, solution.notes
         for side, offsets in enumerate(estimate.centering.offsets):
             if len(offsets.shape) > 1:
@@ -83,6 +83,9 @@ class Trainer:
                     ridge = self.method.penalty(matrix, notes.lambda_, notes.shape).slope(estimate.low_rank.values)
                     estimate = matrix.balanced(matrix.solve_lines(side, estimate, ridge, FROM_NOTHING)[0])
                 return Solution(estimate, notes)
+            if isinstance(lines := matrix.survey.counts[side], Resident) and not isinstance(offsets, Resident):
+                estimate = estimate.with_factor(side, lines.home.sharing(estimate.low_rank.factors[side]))
+                return Solution(estimate.with_offsets(side, lines.home.sharing(offsets)), notes)
         return solution
 
     def finished(self, matrix: ObservedMatrix, solution: Solution) -> Solution:

@@ -8,9 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from ..data.cells.arrays import whole
 from ..data.cells.ids import Vocabulary
 from ..data.cells.ranges import ResidentIds
 from ..engines.base import Engine
@@ -31,6 +29,7 @@ from ..store.parts import Part, PartIds, Parts, with_parts
 
 ORDINARY = 1_000_000  # A model with no more lines on a side is kept whole.
 _LOPSIDED = 10  # Below this, the short side's sums from every task outweigh the long side's factor.
+_SMALL_FACTOR, _LEAST_WIDTH = 1 << 21, 32  # In numbers, and at most 65,536 lines: a tenth of the room of a shard.
 _BYTES_PER_LINE = 100  # Ids, counts, offsets, weights, and their copies.
 _COPIES_WHEN_COLLECTED = 4
 _SMALLER = "Lower --max-rank, or give the driver a larger machine."
@@ -49,7 +48,7 @@ class Placement:
 
     @property
     def most_ids(self) -> int | None:
-        return None if self.whole else self.engine.least_long_side
+        return None if self.whole or self.engine.in_driver else self.engine.least_long_side
 
     def _method(self, implicit: bool) -> Method:
         return method_of((replace(self.given, feedback="implicit") if implicit else self.given).resolved())
@@ -72,8 +71,16 @@ class Placement:
 
     def long_side(self, rows: int, columns: int, implicit: bool) -> int | None:
         method, shape, side = self._method(implicit), (rows, columns), int(columns > rows)
-        if shape[side] <= max(self.most_ids or 0, _LOPSIDED * shape[1 - side]) or not method.leaves_with_blocks(side):
+        least, short = self.engine.least_long_side, shape[1 - side]
+        if self.whole or least is None or shape[side] <= max(least, _LOPSIDED * short):
             return None
+        if not method.leaves_with_blocks(side):
+            return None
+        if self.engine.in_driver:
+            # Nothing travels, but shards sort the entries once less. That pays while their sums are small and few.
+            self.check_shape(rows, columns, implicit)
+            small = short * max(method.options.rank_cap, _LEAST_WIDTH) <= _SMALL_FACTOR
+            return side if small and short * self.engine.slots <= shape[side] else None
         self._check(method, shape, shape[1 - side], _SMALLER)
         self._folder = self._shared_folder() if shape[side] > 0.9 * ORDINARY else None
         if self._folder is None:
@@ -124,8 +131,7 @@ def _whole(fitted: Fitted, side: int, ids: ResidentIds) -> Fitted:
         return model.with_side(side, *map(np.concatenate, pieces))
 
     model, shadow = collected(fitted.model), collected(fitted.shadow) if fitted.shadow else None
-    vocabulary = Vocabulary(pa.concat_arrays(ids.each_range(whole)))
-    return replace(fitted, ids=swapped(fitted.ids, side, vocabulary), model=model, shadow=shadow)
+    return replace(fitted, ids=swapped(fitted.ids, side, Vocabulary(ids.ids)), model=model, shadow=shadow)
 
 
 def _in_parts(fitted: Fitted, side: int, ids: ResidentIds, folder: Location) -> Fitted:

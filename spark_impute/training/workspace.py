@@ -111,7 +111,8 @@ class Intake:
     ``expected`` are the column names of an earlier model's data, ``whole_shape`` keeps a matrix's empty lines, and
     ``sample_seed`` asks for a sample for the gate. Otherwise far values get a warning, unless they are ``harmless``.
     Where the kind of feedback is ``settled``, the data's looks have no say in it. A ``table`` has a unit for
-    each column. Work that needs both sides on the driver asks for the ``whole``. A ``draft`` is a folder for parts.
+    each column. Work that needs both sides on the driver asks for the ``whole``, which ``nightly`` work gets in one
+    process: its gate then samples from all the ids. A ``draft`` is a folder for parts.
     """
 
     expected: Sequence[str] = ()
@@ -121,6 +122,7 @@ class Intake:
     settled: bool = False
     table: bool = False
     whole: bool = False
+    nightly: bool = False
     draft: Location | None = None
 
 
@@ -136,7 +138,8 @@ def _opened(
     described = descriptions(given_features(given), source.role_names, read, session)
     frames = [found.frame for found in (source, validation) if found and found.frame is not None]
     with open_engine(where, frames[0] if frames else None, source.size) as engine, contextlib.ExitStack() as exits:
-        placement = Placement(given, where, engine, intake.draft, intake.whole or intake.table)
+        whole = intake.whole or intake.table or (intake.nightly and engine.in_driver)
+        placement = Placement(given, where, engine, intake.draft, whole)
         dataset = ingest(
             source,
             engine,

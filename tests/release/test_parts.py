@@ -48,7 +48,7 @@ if __name__ == "__main__":
     from spark_impute.training import placement
     from tests.support import ratings
 
-    LocalEngine.least_long_side, placement.ORDINARY = 100, 200
+    LocalEngine.least_long_side, LocalEngine.in_driver, placement.ORDINARY = 100, False, 200
     FOLDER.mkdir()
     frame = ratings(300, 20, 2000)[["user", "item", "rating"]]
     frame.assign(user="u" + frame.user.astype(str)).to_parquet(FOLDER / "ratings.parquet", index=False)

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ...engines.machine import check_memory
 from ...matrix.pieces import Pieces, each
 from ...matrix.resident import Home, by_owner
-from .arrays import compute, from_numpy, is_text, to_numpy
+from .arrays import compute, from_numpy, is_text, to_numpy, whole
 from .ids import Vocabulary, clean, parse
 
 
@@ -90,6 +90,10 @@ class ResidentIds(RangedIds):
 
     def ask(self, function: Callable[[Vocabulary, Any], Any], requests: dict[int, Any]) -> list[Any]:
         return self.home.ask(function, self.vocabularies, requests)
+
+    @cached_property
+    def ids(self) -> pa.Array:  # type: ignore[override]
+        return pa.concat_arrays(self.each_range(whole))
 
     def each_range(self, function: Callable[[pa.Array], Any]) -> list[Any]:
         return each(function, self.vocabularies.args[0])
