@@ -20,13 +20,15 @@ from ..errors import InputError
 from ..files.hadoop import under_spark_submit
 from ..options import RunOptions
 from ..progress import log
+from . import class_archive
 from .allocation import allowed_slots
 from .machine import cores, memory
 
+_JAVA_OPTIONS = "spark.driver.extraJavaOptions"
 _FLAGS = {
     "--master": "spark.master",
     "--driver-memory": "spark.driver.memory",
-    "--driver-java-options": "spark.driver.extraJavaOptions",
+    "--driver-java-options": _JAVA_OPTIONS,
 }
 _VARIABLES = {"MASTER": "spark.master", "SPARK_DRIVER_MEMORY": "spark.driver.memory"}
 _NEEDED_SOON = "pyarrow.compute", "pyspark.testing.utils"  # PySpark imports the latter for its first call to Java.
@@ -87,14 +89,12 @@ def find_or_start(options: RunOptions) -> tuple[Any, bool]:
     with tempfile.TemporaryFile() as noise, warnings.catch_warnings(action="ignore", category=FutureWarning):
         try:
             if launching:
-                from pyspark.java_gateway import launch_gateway
-
                 streams = {} if os.environ.get("SPARK_IMPUTE_DEBUG") else {"stdout": noise, "stderr": noise}
                 with ThreadPoolExecutor(1) as pool:
                     # These take half a second, which passes anyway while the JVM starts. None has to be there.
                     for name in _NEEDED_SOON:
                         pool.submit(importlib.import_module, name)
-                    gateway = launch_gateway(conf, streams)
+                    gateway = _gateway(conf, streams)
                 SparkContext._ensure_initialized(gateway=gateway)
             return SparkContext(conf=conf), True
         except Exception as error:
@@ -103,6 +103,23 @@ def find_or_start(options: RunOptions) -> tuple[Any, bool]:
             cause = next((line for line in said if re.search("Error|Exception", line)), said[-1]).strip(" :.")
             advice = "Check the master's URL, run spark-impute doctor, or use --engine local."
             raise InputError(f"Spark did not start: {cause}. {advice}") from None
+
+
+def _gateway(conf: Any, streams: dict[str, Any]) -> Any:
+    """Start the JVM. A plain local one has its classes archived, but never fails for that."""
+    from pyspark.java_gateway import launch_gateway
+
+    plain = conf.get("spark.master").startswith("local") and not _user_settings()
+    archive = class_archive.place(find_java() or "", _spark_home() / "jars") if plain else None
+    if archive and (more := class_archive.java_options(archive)):
+        usual = conf.get(_JAVA_OPTIONS)
+        try:
+            return launch_gateway(conf.set(_JAVA_OPTIONS, f"{usual} {more}"), streams)
+        except Exception as error:
+            log.debug("Starting again without %s: %s", archive, error)
+            class_archive.discard(archive)
+            conf.set(_JAVA_OPTIONS, usual)
+    return launch_gateway(conf, streams)
 
 
 def stop(context: Any) -> None:
@@ -138,7 +155,7 @@ def _settings(master: str, threads: int | None, launching: bool) -> dict[str, st
     if launching:
         logging = Path(__file__).with_name("log4j2.properties").as_uri()
         settings["spark.driver.memory"] = f"{gigabytes}g"
-        settings["spark.driver.extraJavaOptions"] = f"-Dlog4j2.configurationFile={logging} -XX:+UseParallelGC"
+        settings[_JAVA_OPTIONS] = f"-Dlog4j2.configurationFile={logging} -XX:+UseParallelGC"
     if (_conf_folder() / "hive-site.xml").exists():
         settings["spark.sql.catalogImplementation"] = "hive"
     if re.fullmatch(r"local(\[.*)?", master):
@@ -148,7 +165,7 @@ def _settings(master: str, threads: int | None, launching: bool) -> dict[str, st
         if launching:
             settings["spark.ui.enabled"] = "false"
             heap = None if "spark.driver.memory" in theirs else gigabytes << 10
-            settings["spark.driver.extraJavaOptions"] += _local_java_options(heap)
+            settings[_JAVA_OPTIONS] += _local_java_options(heap)
             if os.environ["PYSPARK_PYTHON"] == sys.executable and "SPARK_HOME" not in os.environ:
                 settings["spark.python.daemon.module"] = f"{__package__}.daemon"
             settings["spark.driver.host"] = settings["spark.driver.bindAddress"] = "127.0.0.1"
@@ -163,10 +180,14 @@ def _local_java_options(heap_megabytes: int | None) -> str:
     return options + (" -XX:+UseTransparentHugePages" if sys.platform == "linux" else "")
 
 
-def _conf_folder() -> Path:
+def _spark_home() -> Path:
     from pyspark.find_spark_home import _find_spark_home
 
-    return Path(os.environ.get("SPARK_CONF_DIR") or Path(_find_spark_home(), "conf"))
+    return Path(_find_spark_home())
+
+
+def _conf_folder() -> Path:
+    return Path(os.environ.get("SPARK_CONF_DIR") or _spark_home() / "conf")
 
 
 def _user_settings() -> dict[str, str]:
