@@ -113,6 +113,7 @@ def test_cached_kernels_run_without_numbas_compiler(tmp_path):
     code = """
 import sys, numpy as np, spark_impute as si
 print(si.fit(np.where(np.eye(9), np.nan, np.arange(81.0).reshape(9, 9) % 7), lambda_=1).manifest["objective"])
+si.fit(np.arange(600_000.0).reshape(-1, 200) % 7, lambda_=1, max_iter=1, blocks=1)  # Python runs its long passes.
 print("numba.np.linalg" in sys.modules)
 """
     (first, _), again = (python(code, tmp_path, PYTHONPATH=str(ROOT)) for _ in range(2))

@@ -23,9 +23,9 @@ def _ridge(strengths: np.ndarray, shared: np.ndarray, weight: float, k: int) -> 
     return load(strengths, k) * weight + load(shared, k)
 
 
-@helper
+@kernel
 def _any(numbers: np.ndarray) -> bool:
-    for number in numbers:  # noqa: SIM110
+    for number in numbers.flat:  # noqa: SIM110
         if number:
             return True
     return False
@@ -39,7 +39,7 @@ def _gradient_pass(
     lines, starts, ends, indices = runs
     values, own_affine, other_affine = data
     own, other = factors
-    robust, loss, fetched, ones, begun = kind.huber, 0.0, 0, zeros(other) + 1.0, _any(own.reshape(-1))
+    robust, loss, fetched, ones, begun = kind.huber, 0.0, 0, zeros(other) + 1.0, _any(own)
     for s in range(len(lines)):
         i, end = np.uint32(lines[s]), ends[s]
         shift, multiplier = own_affine[i, 0], own_affine[i, 1]
