@@ -24,6 +24,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Train a model. With no other flag, it chooses λ itself."""
+    from ..engines.launch import stopping_meanwhile
     from ..files import Location
     from ..store import model_files
     from ..store.folders import check_replaceable, drafting
@@ -34,7 +35,7 @@ def command(
     folder = Location.of(out)
     check_replaceable(folder, model_files.FORMAT)
     checkpoint = folder.sibling(f".{folder.name}.checkpoint")
-    with drafting(folder.sibling(f".{folder.name}")) as draft, compiling_ahead(options):
+    with drafting(folder.sibling(f".{folder.name}")) as draft, compiling_ahead(options), stopping_meanwhile():
         fitted = train(inputs, options, validate, checkpoint, seconds_between(checkpoint_every), Intake(draft=draft))
         model_files.save(fitted, folder)
     checkpoint.remove()

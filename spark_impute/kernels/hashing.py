@@ -75,19 +75,22 @@ def move_held_last(
     """Copy each run with the cells that draw a number in [low, high) at its end, and end the ``moved`` run there."""
     lines, starts, ends, indices = runs
     own_keys, other_keys = keys
-    middles, new_indices = moved.ends, moved.indices
+    middles, new_indices, places = moved.ends, moved.indices, np.empty(256, np.uint64)
     for i in range(len(middles)):
         front, back, key = starts[i], ends[i], own_keys[lines[i]]
-        for entry in range(starts[i], ends[i]):
-            e = np.uint64(entry)
-            draw = uniform(key + other_keys[np.uint32(indices[e])])
-            # No branch, as no processor can foresee one that follows a hash.
-            held = (low <= draw) & (draw < high)
-            back -= held
-            to = np.uint64(front + held * (back - front))
-            front += 1 - held
-            new_indices[to] = indices[e]
-            new_values[to] = values[e]
+        for first in range(starts[i], ends[i], len(places)):
+            at, size = np.uint64(first), np.uint64(min(len(places), ends[i] - first))
+            # All places first, so that no read waits for a write whose place waits for a hash.
+            for k in range(size):
+                draw = uniform(key + other_keys[np.uint32(indices[at + k])])
+                # No branch, as no processor can foresee one that follows a hash.
+                held = (low <= draw) & (draw < high)
+                back -= held
+                places[k] = front + held * (back - front)
+                front += 1 - held
+            for k in range(size):
+                to, index, value = places[k], indices[at + k], values[at + k]
+                new_indices[to], new_values[to] = index, value
         middles[i] = front
 
 

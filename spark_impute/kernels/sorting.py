@@ -1,5 +1,7 @@
 """Counting sorts that turn loose entries into blocks. An empty ``times`` array means that there are none."""
 
+from typing import Any
+
 import numpy as np
 
 from .arguments import Grid, Loose, Routes, Runs
@@ -8,15 +10,38 @@ from .jit import helper, kernel
 _BATCH = 1024  # So many entries learn their places before any moves, which lets the moves' cache misses overlap.
 
 
+@helper
+def _four(numbers: np.ndarray, k: np.uint64) -> tuple[Any, Any, Any, Any]:
+    """Read some numbers before any is used to write.
+
+    Many virtual machines forbid speculation past a write, so that a read waits for each earlier write's address.
+    """
+    return numbers[k], numbers[k + np.uint64(1)], numbers[k + np.uint64(2)], numbers[k + np.uint64(3)]
+
+
+@helper
+def _count(counts: np.ndarray, places: np.ndarray, size: np.uint64) -> None:
+    whole = size & ~np.uint64(3)
+    for k in range(np.uint64(0), whole, np.uint64(4)):
+        a, b, c, d = _four(places, k)
+        if (a ^ b) | (a ^ c) | (a ^ d):
+            for place in (a, b, c, d):
+                counts[place] += 1
+        else:  # As in a sorted file, where each addition would wait for the one before.
+            counts[a] += 4
+    for k in range(whole, size):
+        counts[places[k]] += 1
+
+
 @kernel
 def count_keys(keys: np.ndarray, lowest: int, counts: np.ndarray) -> None:
     """Add one to ``counts[key - lowest]`` for each key."""
-    start = 0
-    for k in range(1, len(keys) + 1):
-        # A sorted file repeats its keys, and each addition in memory would wait for the one before.
-        if k == len(keys) or keys[np.uint64(k)] != keys[np.uint64(start)]:
-            counts[np.uint64(keys[np.uint64(start)] - lowest)] += k - start
-            start = k
+    places = np.empty(_BATCH, np.uint64)
+    for first in range(0, len(keys), _BATCH):
+        at, size = np.uint64(first), np.uint64(min(_BATCH, len(keys) - first))
+        for k in range(size):
+            places[k] = keys[at + k] - lowest
+        _count(counts, places, size)
 
 
 @kernel
@@ -30,10 +55,25 @@ def translate(keys: np.ndarray, lowest: int, table: np.ndarray, out: np.ndarray)
 @helper
 def _claim(cursors: np.ndarray, places: np.ndarray, size: int) -> None:
     """Replace some numbers of cursors by the places that those give out in turn."""
-    for k in range(size):
+    whole = size & ~np.uint64(3)
+    for k in range(np.uint64(0), whole, np.uint64(4)):
+        for lane, cursor in enumerate(_four(places, k)):
+            places[k + np.uint64(lane)] = place = cursors[cursor]
+            cursors[cursor] = place + 1
+    for k in range(whole, size):
         cursor = places[k]
         places[k] = place = cursors[cursor]
         cursors[cursor] = place + 1
+
+
+@helper
+def _scatter(numbers: np.ndarray, places: np.ndarray, size: np.uint64, out: np.ndarray) -> None:
+    whole = size & ~np.uint64(3)
+    for k in range(np.uint64(0), whole, np.uint64(4)):
+        a, b, c, d = _four(places, k)
+        out[a], out[b], out[c], out[d] = _four(numbers, k)
+    for k in range(whole, size):
+        out[places[k]] = numbers[k]
 
 
 @kernel
@@ -43,17 +83,19 @@ def distribute(loose: Loose, routes: Routes, cursors: np.ndarray, moved: Loose) 
     new_keys, new_others, new_values, new_times = moved
     buckets, line_numbers, other_numbers = routes
     places = np.empty(_BATCH, np.uint64)
+    lines, indices = np.empty(_BATCH, new_keys.dtype), np.empty(_BATCH, new_others.dtype)
     for first in range(0, len(keys), _BATCH):
         at, size = np.uint64(first), np.uint64(min(_BATCH, len(keys) - first))
         for k in range(size):
             places[k] = buckets[np.uint32(keys[at + k])]
         _claim(cursors, places, size)
         for k in range(size):
-            new_keys[places[k]] = line_numbers[np.uint32(keys[at + k])]
-            new_others[places[k]] = other_numbers[np.uint32(others[at + k])]
-            new_values[places[k]] = values[at + k]
-        for k in range(size if len(times) else np.uint64(0)):
-            new_times[places[k]] = times[at + k]
+            lines[k], indices[k] = line_numbers[np.uint32(keys[at + k])], other_numbers[np.uint32(others[at + k])]
+        _scatter(lines, places, size, new_keys)
+        _scatter(indices, places, size, new_others)
+        _scatter(values[first:], places, size, new_values)
+        if len(times):
+            _scatter(times[first:], places, size, new_times)
 
 
 @kernel
@@ -81,8 +123,12 @@ def _run(line: int, other: int, grid: Grid) -> np.uint64:
 @kernel
 def count_runs(lines: np.ndarray, others: np.ndarray, grid: Grid, counts: np.ndarray) -> None:
     """Count the entries of each run."""
-    for k in range(len(lines)):
-        counts[_run(lines[k], others[k], grid)] += 1
+    places = np.empty(_BATCH, np.uint64)
+    for first in range(0, len(lines), _BATCH):
+        at, size = np.uint64(first), np.uint64(min(_BATCH, len(lines) - first))
+        for k in range(size):
+            places[k] = _run(lines[at + k], others[at + k], grid)
+        _count(counts, places, size)
 
 
 @kernel
@@ -94,27 +140,41 @@ def fill_runs(loose: Loose, grid: Grid, cursors: np.ndarray, moved: Loose) -> No
     lines, others, values, times = loose
     _, new_others, new_values, new_times = moved
     places, shift = np.empty(_BATCH, np.uint64), np.uint64(8 * (new_values.itemsize - values.itemsize))
+    indices, widened = np.empty(_BATCH, new_others.dtype), np.empty(_BATCH, new_values.dtype)
     for first in range(0, len(lines), _BATCH):
         at, size = np.uint64(first), np.uint64(min(_BATCH, len(lines) - first))
         for k in range(size):
             places[k] = _run(lines[at + k], others[at + k], grid)
         _claim(cursors, places, size)
         for k in range(size):
-            new_others[places[k]] = others[at + k] + grid.other_base
-            new_values[places[k]] = np.uint64(values[at + k]) << shift
-        for k in range(size if len(times) else np.uint64(0)):
-            new_times[places[k]] = times[at + k]
+            indices[k] = others[at + k] + grid.other_base
+        _scatter(indices, places, size, new_others)
+        for k in range(size):
+            widened[k] = np.uint64(values[at + k]) << shift
+        _scatter(widened, places, size, new_values)
+        if len(times):
+            _scatter(times[first:], places, size, new_times)
+
+
+@helper
+def _seen(seen_in: np.ndarray, index: int, run: int) -> bool:
+    before, seen_in[np.uint32(index)] = seen_in[np.uint32(index)], run
+    return before == run
 
 
 @kernel
 def has_repeats(pointers: np.ndarray, indices: np.ndarray, seen_in: np.ndarray) -> bool:
     """Whether any run holds an index twice. ``seen_in`` has a zero for every possible index."""
     for run in range(1, len(pointers)):
-        for entry in range(pointers[run - 1], pointers[run]):
-            index = np.uint32(indices[np.uint64(entry)])
-            if seen_in[index] == run:
-                return True
-            seen_in[index] = run
+        start, end, found = np.uint64(pointers[run - 1]), np.uint64(pointers[run]), False
+        whole = end - (end - start) % np.uint64(4)
+        for entry in range(start, whole, np.uint64(4)):
+            for index in _four(indices, entry):
+                found |= _seen(seen_in, index, run)
+        for entry in range(whole, end):
+            found |= _seen(seen_in, indices[entry], run)
+        if found:
+            return True
     return False
 
 

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from spark_impute.engines import launch
@@ -53,3 +56,19 @@ def test_an_idle_cluster_counts_the_executors_that_it_may_get():
     dynamic = {"spark.dynamicAllocation.enabled": "true", "spark.executor.cores": "4"}
     limited = dynamic | {"spark.dynamicAllocation.maxExecutors": "5"}
     assert [allowed_slots(own.get) for own in ({}, dynamic, limited)] == [0, 64, 20]
+
+
+@pytest.mark.spark
+def test_a_context_that_is_still_stopping_is_not_used_again(tmp_path):
+    code = """
+from spark_impute.engines.launch import find_or_start, stop, stopping_meanwhile
+from spark_impute.options import RunOptions
+with stopping_meanwhile():
+    for _ in range(2):
+        context, new = find_or_start(RunOptions(master="local[1]"))
+        print(new)
+        stop(context)
+print(type(context)._active_spark_context)
+"""
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=tmp_path)
+    assert ran.stdout.split() == ["True", "True", "None"]

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,8 @@ from hypothesis import strategies as st
 from spark_impute.data.cells.arrays import text_array
 from spark_impute.data.cells.ids import Vocabulary, parse
 from spark_impute.data.packing import pack_times, pack_values
-from spark_impute.kernels.arguments import Loose
+from spark_impute.kernels import sorting
+from spark_impute.kernels.arguments import Loose, Routes
 from spark_impute.matrix.blocks import balanced_cuts, build_block
 
 
@@ -43,6 +46,32 @@ def test_repeats_become_the_mean_of_the_latest(entries, timed):
 def test_packing_loses_nothing(values, times):
     assert pack_values(np.array(values, np.float32)).unpack().tolist() == values
     assert pack_times(np.array(times, np.int64)).unpack().tolist() == times
+
+
+@pytest.mark.parametrize("size", [0, 3, 4, 1023, 1024, 1029, 2051])
+@pytest.mark.parametrize("distinct", [1, 3, 5000])
+def test_the_sorts_agree_with_numpy_at_the_ends_of_their_batches(size, distinct):
+    rng = np.random.default_rng(size)
+    keys, numbers = rng.integers(0, distinct, size, np.int32), np.arange(size, dtype=np.int32)
+    counts, order = np.zeros(distinct, np.int64), np.argsort(keys, kind="stable")
+    sorting.count_keys(keys - 7, -7, counts)
+    np.testing.assert_array_equal(counts, np.bincount(keys, minlength=distinct))
+
+    loose, same = Loose(keys, numbers, numbers / 2, numbers.astype(np.int64)), np.arange(distinct, dtype=np.int32)
+    moved = Loose(*map(np.zeros_like, loose))
+    sorting.distribute(loose, Routes(same, same, numbers), np.cumsum(counts) - counts, moved)
+    for found, own in zip((*moved, *build_block(0, distinct, 4096, [loose]).cells("all")), loose * 2, strict=False):
+        np.testing.assert_array_equal(found, own[order])
+
+
+@pytest.mark.parametrize("length", range(2, 10))
+def test_a_repeat_is_found_anywhere_in_its_run_and_not_across_runs(length):
+    pointers, indices = np.array([0, length, 2 * length]), np.tile(np.arange(length, dtype=np.int32), 2)
+    assert not sorting.has_repeats(pointers, indices, np.zeros(length, np.int32))
+    for first, second in itertools.combinations(range(length, 2 * length), 2):
+        twice = indices.copy()
+        twice[second] = twice[first]
+        assert sorting.has_repeats(pointers, twice, np.zeros(length, np.int32))
 
 
 def test_a_huge_line_gets_a_block_and_the_rest_stay_even():
