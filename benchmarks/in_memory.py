@@ -1,12 +1,13 @@
 """From arrays in memory to factors, on two threads, to reach a peer's test RMSE: in_memory [cmfrec] [libmf].
 
-Times are medians of three. Each peer needs its package. PyPI's LIBMF has no vector code unless it is built for it:
-CFLAGS="-O3 -march=native -DUSEAVX" CXXFLAGS="-O3 -march=native -DUSEAVX" pip install libmf
+Times are medians of five, taken in turns. Each peer needs its package. PyPI's LIBMF has no vector code unless it is
+built for it: CFLAGS="-O3 -march=native -DUSEAVX" CXXFLAGS="-O3 -march=native -DUSEAVX" pip install libmf
 """
 
 import logging
 import statistics
 import sys
+from functools import partial
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -17,9 +18,10 @@ import spark_impute as si
 from .common import line, rmse, synth, timed
 
 
-def typical(work):
-    runs = [timed(work) for _ in range(3)]
-    return statistics.median(seconds for seconds, _ in runs), runs[-1][1]
+def in_turns(*works):
+    """A machine's speed drifts, and should do so for all alike."""
+    rounds = [[timed(work)[0] for work in works] for _ in range(5)]
+    return map(statistics.median, zip(*rounds, strict=True))
 
 
 def cmfrec(matrix, pairs):
@@ -27,7 +29,7 @@ def cmfrec(matrix, pairs):
 
     quick = {"use_float": True, "use_cg": True, "finalize_chol": False, "precompute_for_predictions": False}
     peer = CMF(k=32, niter=10, lambda_=0.04, scale_lam=True, nthreads=2, verbose=False, **quick)
-    yield 10, typical(lambda: peer.fit(matrix))[0], peer.predict(*pairs)
+    yield 10, partial(peer.fit, matrix), peer.fit(matrix).predict(*pairs)
 
 
 def libmf(matrix, pairs):
@@ -38,9 +40,9 @@ def libmf(matrix, pairs):
     for sweeps in (20, 10):
         ridges = {"lambda_p1": 0, "lambda_q1": 0, "lambda_p2": 0.04, "lambda_q2": 0.04}
         peer = MF(k=32, nr_threads=2, nr_iters=sweeps, quiet=True, copy_data=False, **ridges)
-        seconds = typical(lambda: peer.fit(entries))[0]
+        (fit := partial(peer.fit, entries))()
         # The wrapper's own predict reads its pairs in another layout than it documents.
-        yield sweeps, seconds, np.einsum("ik,ik->i", peer.p_factors()[pairs[0]], peer.q_factors()[pairs[1]])
+        yield sweeps, fit, np.einsum("ik,ik->i", peer.p_factors()[pairs[0]], peer.q_factors()[pairs[1]])
 
 
 if __name__ == "__main__":
@@ -49,11 +51,12 @@ if __name__ == "__main__":
     matrix = scipy.sparse.coo_matrix((values, (users, items)))
     line("run", "sweeps", "test RMSE", "seconds", "speed-up")
     for name in sys.argv[1:] or ["cmfrec", "libmf"]:
-        for their_sweeps, theirs, predictions in {"cmfrec": cmfrec, "libmf": libmf}[name](matrix, test[:2]):
+        for their_sweeps, their_fit, predictions in {"cmfrec": cmfrec, "libmf": libmf}[name](matrix, test[:2]):
             target = rmse(np.clip(predictions, 0.5, 5), test[2])
-            line(name, their_sweeps, target, theirs, 1)
             for sweeps in range(1, 30):
-                ours, model = typical(lambda: si.fit(matrix, lambda_=18, max_iter=sweeps, tol=0, threads=2))
-                if (error := rmse(model.predict(*test[:2]), test[2])) <= target:
+                fit = partial(si.fit, matrix, lambda_=18, max_iter=sweeps, tol=0, threads=2)
+                if (error := rmse(fit().predict(*test[:2]), test[2])) <= target:
                     break
+            theirs, ours = in_turns(their_fit, fit)
+            line(name, their_sweeps, target, theirs, 1)
             line("spark-impute", sweeps, error, ours, theirs / ours)

@@ -58,7 +58,8 @@ def measure(size):
         )
         return seconds, error
 
-    command("fit", train, "--out", model, "--lambda", strength, "--max-iter", 1)  # Warms numba's cache.
+    for engine in ("spark", "spark", "local"):  # Fills Java's class archive and numba's cache.
+        command("fit", train, "--out", model, "--lambda", strength, "--max-iter", 1, *ENGINES[engine])
     curves = {"MLlib": [(peer.seconds, target)]}
     for engine in ENGINES:
         curve = curves[engine] = []

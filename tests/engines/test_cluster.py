@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -176,22 +177,27 @@ def test_a_fit_survives_dynamic_allocation_speculation_and_fresh_workers(cluster
         "python.worker.reuse": "false",
     }
     using = [word for key, value in settings.items() for word in ("--conf", f"spark.{key}={value}")]
-    flags, before = (
-        [*FLAGS, "--max-iter", 2, "--center", "none", "--blocks", 2],
-        cluster.said("master").count("Launching executor"),
-    )
+    flags, before = [*FLAGS, "--max-iter", 2, "--center", "none", "--blocks", 2], len(cluster.said("master"))
+
+    def launched():
+        return cluster.said("master")[before:].count("Launching executor")
+
+    def given_back():
+        return len(re.findall(r"\d+", " ".join(re.findall("to kill executors: (.*)", cluster.said("master")[before:]))))
+
     job = cluster.submit("train.py", "train.csv", "--out", "elastic", "--checkpoint-every", 0, *flags, using=using)
     wait_for(lambda: (cluster.folder / ".elastic.checkpoint").exists() or job.poll() is not None, "the first iteration")
-    # Hold the Python driver still, so that an idle executor is given back with its blocks.
+    # Hold the Python driver still, so that every executor is given back with its blocks.
     driver = int(subprocess.check_output(["pgrep", "-P", str(job.pid), "-f", "train.py"]).split()[0])
     os.kill(driver, signal.SIGSTOP)
     try:
-        wait_for(lambda: "requests to kill executors" in cluster.said("master"), "an executor to go")
+        wait_for(lambda: given_back() == launched() > 0, "the executors to go")
+        gone = launched()
     finally:
         os.kill(driver, signal.SIGCONT)
     expected = si.fit(cluster.frame, **OPTIONS | {"max_iter": 2, "center": "none"}).manifest["objective"]
     assert cluster.finish(job)["objective"] == pytest.approx(expected, rel=1e-9)
-    assert cluster.said("master").count("Launching executor") > before + 2
+    assert launched() > gone
 
 
 def test_a_fit_survives_a_deleted_scratch_file_and_a_killed_worker(cluster):
