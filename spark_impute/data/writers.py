@@ -95,7 +95,7 @@ class Output:
     @contextlib.contextmanager
     def open(self, schema: pa.Schema, header: bool = True) -> Iterator[Callable[[Any], None]]:
         """Yield a function that takes what ``encode`` gives."""
-        with self.location.create() as raw:
+        with self.location.create(gradual=True) as raw:
             if self.separator is None:
                 import pyarrow.parquet as pq
 

@@ -5,8 +5,10 @@ import os
 import posixpath
 import secrets
 import tempfile
+import threading
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,6 +24,7 @@ SHARE_IT = "Use a URI, or a folder that the driver and all executors share."
 _OBJECT_STORES = ("s3", "gcs", "abfs")
 _PROCESS = secrets.token_hex(8)
 _PRINTED = 1 << 14
+_SYNC_SECONDS = 0.25
 
 
 def token() -> str:
@@ -158,8 +161,11 @@ class Location:
                 raise InputError(f"{self} cannot be written: {parent} is not a writable folder.")
 
     @contextlib.contextmanager
-    def create(self, durable: bool = True) -> Iterator[Any]:
-        """Open for writing. The file appears, or replaces the old one, only when it is whole."""
+    def create(self, durable: bool = True, gradual: bool = False) -> Iterator[Any]:
+        """Open for writing. The file appears, or replaces the old one, only when it is whole.
+
+        A ``gradual`` file is written between other work, and the disk takes it in meanwhile.
+        """
         self.sibling("").make_folder()
         if self.is_in_object_store:
             # An upload appears whole, where a move is a copy of limited size or is lacking. But a stream that is given
@@ -172,8 +178,9 @@ class Location:
                 )
             return
         draft = self.sibling(f".{self.name}.{token()}.tmp")
+        meanwhile = draft._syncing() if gradual and self.is_local else contextlib.nullcontext()
         try:
-            with self.system.open_output_stream(draft.path, compression=None) as stream:
+            with self.system.open_output_stream(draft.path, compression=None) as stream, meanwhile:
                 yield stream
             if durable:
                 draft.sync()
@@ -189,6 +196,23 @@ class Location:
             with contextlib.suppress(OSError):
                 draft.remove()
             raise
+
+    @contextlib.contextmanager
+    def _syncing(self) -> Iterator[None]:
+        """Sync again and again in another thread, so that little is left to wait for at the end."""
+        done = threading.Event()
+
+        def keep_up() -> None:
+            while not done.wait(_SYNC_SECONDS):
+                self.sync()
+
+        with ThreadPoolExecutor(1) as pool:
+            syncs = pool.submit(keep_up)
+            try:
+                yield
+            finally:
+                done.set()
+        syncs.result()  # Linux tells only one sync of a failed write.
 
     def write(self, data: Any) -> None:
         with self.create() as stream:

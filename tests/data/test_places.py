@@ -1,6 +1,9 @@
 """Paths, URIs and the tables that lie in folders."""
 
+import errno
 import json
+import os
+import threading
 from pathlib import Path
 
 import pandas as pd
@@ -97,3 +100,20 @@ def test_a_time_is_one_id_however_it_is_spelled():
     )
     for asked in times.as_unit("ns"), times.tz_convert("Asia/Tokyo"), [time.isoformat() for time in times]:
         assert model.predict(asked, 1).tolist() == pytest.approx([1, 2, 3])
+
+
+def test_a_disk_error_that_is_told_only_once_while_writing_leaves_the_old_file(tmp_path, monkeypatch):
+    told, fsync = threading.Event(), os.fsync
+
+    def failing_once(descriptor):
+        if not told.is_set():
+            told.set()
+            raise OSError(errno.EIO, "Input/output error")
+        fsync(descriptor)
+
+    (path := tmp_path / "out.csv").write_text("old")
+    monkeypatch.setattr(os, "fsync", failing_once)
+    with pytest.raises(OSError, match="Input/output"), Location.of(path).create(gradual=True) as stream:
+        stream.write(b"new")
+        assert told.wait(60)
+    assert {own.name: own.read_text() for own in tmp_path.iterdir()} == {"out.csv": "old"}
