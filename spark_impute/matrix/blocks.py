@@ -131,7 +131,8 @@ def build_block(
     runs = np.flatnonzero(counts)
     cursors = np.cumsum(counts) - counts
     pointers = np.r_[cursors[runs], size]
-    indices, values = np.zeros(size + LANES, index_type), np.zeros(size + LANES, pieces[0].values.dtype)
+    indices, values = np.empty(size + LANES, index_type), np.empty(size + LANES, pieces[0].values.dtype)
+    indices[size:] = values[size:] = 0
     times = np.full(size if any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
     lines = (runs % max(count, 1)).astype(np.int32)
     for piece in pieces:
