@@ -32,13 +32,14 @@ def test_a_dataframe_is_fitted_scored_and_predicted_on_the_callers_session(spark
     )
     remote, options = spark.createDataFrame(frame).repartition(3), {"lambda_": 2, "max_iter": 3, "dtype": "float64"}
     settings, others = spark.sparkContext.getConf().getAll(), persisted(spark)
+    earlier = set(scratch_files(spark))  # Executors keep the parts of other tests' models for an hour.
     model, local = si.fit(remote, **options), si.fit(frame, **options)
     assert model.manifest["engine"] == "spark" and local.manifest["engine"] == "local"
     assert model.evaluate(remote) == pytest.approx(local.evaluate(frame))
     predicted = model.predict(remote).toPandas()
     np.testing.assert_allclose(predicted.prediction, local.predict(predicted.user, predicted["item.id"]))
     assert spark.sparkContext.getConf().getAll() == settings
-    assert not scratch_files(spark) and persisted(spark) <= others
+    assert set(scratch_files(spark)) <= earlier and persisted(spark) <= others
     with pytest.raises(si.InputError, match=r"DataFrame at \[a, 1\].*not finite"):
         si.fit(spark.createDataFrame([("a", 1, float("inf"))], ["user", "item", "rating"]))
 
