@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import sysconfig
@@ -23,6 +22,21 @@ pytestmark = [pytest.mark.spark, pytest.mark.cluster]
 OPTIONS = {"lambda_": 2, "max_rank": 4, "max_iter": 8, "tol": 0, "dtype": "float64", "blocks": 4}
 FLAGS = [word for name, value in OPTIONS.items() for word in ("--" + name.strip("_").replace("_", "-"), value)]
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+# A signal could stop the driver within a job, where Spark's scheduler waits for it and no executor is idle.
+PAUSING = """
+import pathlib, sys, time
+from spark_impute.cli import run
+from spark_impute.training import loop
+
+def pause(stage, done=0, total=None):
+    if done == 1:
+        (mark := pathlib.Path("paused")).touch()
+        while mark.exists():
+            time.sleep(0.05)
+
+loop.advance = pause
+sys.exit(run(["fit", *sys.argv[1:]]))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -161,7 +175,7 @@ def test_scoring_with_a_packed_environment(cluster, tmp_path):
     np.testing.assert_allclose(pd.read_csv(cluster.folder / "scores.csv").prediction, cluster.expected)
 
 
-def test_a_fit_survives_dynamic_allocation_speculation_and_fresh_workers(cluster):
+def test_a_fit_survives_dynamic_allocation_speculation_and_fresh_workers(cluster, tmp_path):
     settings = {
         "dynamicAllocation.enabled": "true",
         "dynamicAllocation.shuffleTracking.enabled": "true",
@@ -185,16 +199,14 @@ def test_a_fit_survives_dynamic_allocation_speculation_and_fresh_workers(cluster
     def given_back():
         return len(re.findall(r"\d+", " ".join(re.findall("to kill executors: (.*)", cluster.said("master")[before:]))))
 
-    job = cluster.submit("train.py", "train.csv", "--out", "elastic", "--checkpoint-every", 0, *flags, using=using)
-    wait_for(lambda: (cluster.folder / ".elastic.checkpoint").exists() or job.poll() is not None, "the first iteration")
-    # Hold the Python driver still, so that every executor is given back with its blocks.
-    driver = int(subprocess.check_output(["pgrep", "-P", str(job.pid), "-f", "train.py"]).split()[0])
-    os.kill(driver, signal.SIGSTOP)
+    (tmp_path / "pausing.py").write_text(PAUSING)
+    job = cluster.submit(tmp_path / "pausing.py", "train.csv", "--out", "elastic", *flags, using=using)
+    wait_for(lambda: (cluster.folder / "paused").exists() or job.poll() is not None, "the first iteration")
     try:
-        wait_for(lambda: given_back() == launched() > 0, "the executors to go")
+        wait_for(lambda: given_back() == launched() > 0, "every executor to go, with its blocks")
         gone = launched()
     finally:
-        os.kill(driver, signal.SIGCONT)
+        (cluster.folder / "paused").unlink(missing_ok=True)
     expected = si.fit(cluster.frame, **OPTIONS | {"max_iter": 2, "center": "none"}).manifest["objective"]
     assert cluster.finish(job)["objective"] == pytest.approx(expected, rel=1e-9)
     assert launched() > gone
