@@ -6,12 +6,12 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from .common import DATA, command, line, synth
+from .common import command, line, synth
 from .scale import rewritten, text_ids
-from .speed import ENGINES
+from .speed import ENGINES, MODEL
 
 COLUMNS, ENTRIES_A_ROW = 17_770, 5
-FLAGS = "--out", DATA / "model", *ENGINES["spark"]
+FLAGS = "--out", MODEL, *ENGINES["spark"]
 
 
 def tall(millions):
@@ -59,7 +59,7 @@ def large():
     ]
     for label, files in ("integers", (train, test)), ("text", as_text):
         run = command("fit", files[0], *FLAGS, "--lambda", 3, "--max-iter", 3)
-        scored = command("evaluate", DATA / "model", files[1], *ENGINES["spark"])
+        scored = command("evaluate", MODEL, files[1], *ENGINES["spark"])
         line(label, f"{run.json['rows']:,}", run.json["rank"], run.seconds, run.peak_gb, scored.seconds, scored.peak_gb)
 
 

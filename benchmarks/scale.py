@@ -17,9 +17,7 @@ from spark_impute.engines.session import open_engine
 from spark_impute.options import RunOptions
 
 from .common import DATA, command, line, synth
-from .speed import ENGINES
-
-MODEL = DATA / "model"
+from .speed import ENGINES, MODEL
 
 
 def report(label, run):

@@ -7,6 +7,7 @@ import json
 import statistics
 import sys
 import tempfile
+from functools import partial
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -20,6 +21,8 @@ from .common import DATA, IMAGES, ROOT, SHAPES, command, figure, line, python, r
 SETTINGS = {"10m": (0.04, 4, "6g", 18), "100m": (0.04, 4, "12g", 30)}
 # MLlib's ten iterations take the same work for any ratings of one shape, so its one time serves for these too.
 OTHER_RATINGS = "--seed", 5, "--rank", 12, "--noise", 0.85
+MODEL = DATA / "model"
+ROUNDS = 5
 CORES = ("--threads", 2)
 ENGINES = {"local": ("--engine", "local", *CORES), "spark": ("--master", "local[2]", *CORES)}
 
@@ -36,52 +39,63 @@ def mllib_rmse(folder, test):
     return rmse(predictions[~np.isnan(predictions)], pairs["rating"].to_numpy()[~np.isnan(predictions)])
 
 
-def measure(size):
-    (train, test), (reg_param, blocks, heap, strength), model = synth(size), SETTINGS[size], DATA / "model"
-    peer = python(ROOT / "benchmarks/peers/mllib_fit.py", train, DATA / "mllib", reg_param, blocks, heap)
-    target = mllib_rmse(DATA / "mllib", test)
-    line("set", "run", "sweeps", "test RMSE", "seconds", "times MLlib's speed", "peak GB in Python")
-    line(size, "MLlib", 10, target, peer.seconds, 1, "")
+class Fit:
+    """A command, its test RMSE and its runs so far."""
 
-    def fit(label, engine, *flags, repeats=3, files=(train, test), **environment):
-        train, test = files
-        runs = [command("fit", train, "--out", model, *ENGINES[engine], *flags, **environment) for _ in range(repeats)]
-        seconds, error = statistics.median(run.seconds for run in runs), command("evaluate", model, test).json["rmse"]
-        line(
-            size,
-            f"{engine}, {label}",
-            runs[0].json["iterations"],
-            error,
-            seconds,
-            peer.seconds / seconds,
-            max(run.peak_gb for run in runs),
-        )
-        return seconds, error
+    def __init__(self, label, files, *flags, **environment):
+        self.label, self.run = label, partial(command, "fit", files[0], "--out", MODEL, *flags, **environment)
+        self.runs, self.error = [self.run()], command("evaluate", MODEL, files[1]).json["rmse"]
+
+    @property
+    def seconds(self):
+        return statistics.median(run.seconds for run in self.runs)
+
+    def cells(self, peer):
+        times = [run.seconds for run in self.runs]
+        spread, peak = f"{min(times):.3g} to {max(times):.3g}", max(run.peak_gb for run in self.runs)
+        return self.label, self.runs[0].json["iterations"], self.error, self.seconds, spread, peer / self.seconds, peak
+
+
+def repeat(fits):
+    """In turns, so that a short fit's runs meet as much of the machine's drift as MLlib's long one."""
+    for fit in fits * (ROUNDS - 1):
+        fit.runs.append(fit.run())
+    return fits
+
+
+def other_starts(files, flags):
+    """Time a fit over Spark Connect, and with no compiled kernels."""
+    with connect_server() as url:
+        first = Fit("connect, λ given, first on its server", files, "--master", url, *flags)
+        again = repeat([Fit("connect, λ given", files, "--master", url, *flags)])
+    with tempfile.TemporaryDirectory() as empty:
+        return [first, *again, Fit("local, cold numba cache", files, *ENGINES["local"], *flags, NUMBA_CACHE_DIR=empty)]
+
+
+def measure(size):
+    files, (reg_param, blocks, heap, strength) = synth(size), SETTINGS[size]
+    sets = {"": files}
+    if size == "100m":
+        sets[", other ratings"] = synth("100m-other", SHAPES[size], *OTHER_RATINGS)
+    peer = python(ROOT / "benchmarks/peers/mllib_fit.py", files[0], DATA / "mllib", reg_param, blocks, heap)
+    target = mllib_rmse(DATA / "mllib", files[1])
+    line("set", "run", "sweeps", "test RMSE", "seconds", "range", "times MLlib's speed", "peak GB in Python")
+    line(size, "MLlib", 10, target, peer.seconds, "", 1, "")
 
     for engine in ("spark", "spark", "local"):  # Fills Java's class archive and numba's cache.
-        command("fit", train, "--out", model, "--lambda", strength, "--max-iter", 1, *ENGINES[engine])
-    curves = {"MLlib": [(peer.seconds, target)]}
-    for engine in ENGINES:
+        command("fit", files[0], "--out", MODEL, "--lambda", strength, "--max-iter", 1, *ENGINES[engine])
+    curves, fits = {}, []
+    for engine, place in ENGINES.items():
         curve = curves[engine] = []
-        while not curve or (curve[-1][1] > target and len(curve) < 10):
+        while not curve or (curve[-1].error > target and len(curve) < 10):
             flags = "--lambda", strength, "--max-iter", len(curve) + 1
-            curve.append(fit("λ given", engine, *flags))
-        curve.append(fit("λ given, converged", engine, "--lambda", strength, repeats=1))
-    fit("no flags", "local"), fit("no flags", "spark")
-    if size == "100m":
-        other = synth("100m-other", SHAPES[size], *OTHER_RATINGS)
-        for engine in ENGINES:
-            fit("no flags, other ratings", engine, files=other)
-    else:
-        with connect_server() as url:
-            ENGINES["connect"] = "--master", url
-            fit("λ given, first on its server", "connect", *flags, repeats=1)
-            fit("λ given", "connect", *flags)
-            fit("λ given, converged", "connect", "--lambda", strength, repeats=1)
-            del ENGINES["connect"]
-        with tempfile.TemporaryDirectory() as empty:
-            fit("cold numba cache", "local", *flags, repeats=1, NUMBA_CACHE_DIR=empty)
-    (DATA / f"speed-{size}.json").write_text(json.dumps(curves))
+            curve.append(Fit(f"{engine}, λ given", files, *place, *flags))
+        curve.append(Fit(f"{engine}, λ given, converged", files, *place, "--lambda", strength))
+        fits += [*curve, *(Fit(f"{engine}, no flags{name}", own, *place) for name, own in sets.items())]
+    for fit in repeat(fits) + (other_starts(files, flags) if size == "10m" else []):
+        line(size, *fit.cells(peer.seconds))
+    points = {engine: [(fit.seconds, fit.error) for fit in curve] for engine, curve in curves.items()}
+    (DATA / f"speed-{size}.json").write_text(json.dumps({"MLlib": [(peer.seconds, target)], **points}))
 
 
 def plot():
