@@ -46,16 +46,19 @@ def is_padded(factor: np.ndarray, dtype: Any) -> bool:
 
 
 class _Emitter:
-    """Emits code for arguments that begin with ``table, indices, first``, on the rows of eight entries."""
+    """Emits code for arguments that begin with ``table, indices, first``, on the rows of eight entries.
 
-    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    A ``width`` that is known beforehand spares a multiplication for each entry.
+    """
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any, width: int = 0) -> None:
         self.builder = builder
         table, indices, first, *self.rest = (
             context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
             for kind, value in zip(signature.args, arguments, strict=True)
         )
-        self.width = builder.extract_value(table.shape, 1)
-        self.integer = self.width.type
+        self.integer = context.get_value_type(types.intp)
+        self.width = self.integer(width) if width else builder.extract_value(table.shape, 1)
         self.vector = context.get_value_type(Lanes(signature.args[0].dtype))
         start = builder.gep(indices.data, [first])
         numbers = (builder.load(builder.gep(start, [self.integer(k)])) for k in range(LANES))
@@ -131,7 +134,7 @@ def pairs(typing: Any, table: Any, indices: Any, first: Any) -> Any:
     both = types.UniTuple(Lanes(table.dtype), 2)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        code = _Emitter(context, builder, signature, arguments)
+        code = _Emitter(context, builder, signature, arguments, width=2)
         pair = ir.VectorType(code.vector.element, 2).as_pointer()
         parts = [builder.load(builder.bitcast(code.rows[k], pair), align=4) for k in (0, 1, 4, 5, 2, 3, 6, 7)]
         while len(parts) > 2:
