@@ -63,6 +63,10 @@ class Convex(Method):
     def tunes_on_sample(self) -> bool:
         return self._plain and self.refines_offsets and self.options.feedback == "explicit"
 
+    @property
+    def sweep(self) -> als.Sweep:
+        return partial(als.line_searched_sweep, benign=True) if self.tunes_on_sample else super().sweep
+
     def leaves_with_blocks(self, side: int) -> bool:
         return self._plain and self.refines_offsets and not self.options.certify
 
@@ -91,7 +95,9 @@ class Convex(Method):
             return follow(matrix, start, penalty, effort.rough)
         if effort.grow and not start.low_rank.rank and (begun := self._begun_on_sample(steps, matrix, penalty)):
             short = 1 - int(np.argmax(matrix.shape))
-            return als.alternate(matrix, begun, penalty, partial(als.line_searched_sweep, fitted=short), done)
+            return als.alternate(
+                matrix, begun, penalty, partial(als.line_searched_sweep, fitted=short, benign=True), done
+            )
         return super().iterates(steps, matrix, penalty, start, effort, done)
 
     def _begun_on_sample(self, steps: Steps, matrix: ObservedMatrix, penalty: Penalty) -> Estimate | None:

@@ -33,7 +33,7 @@ def test_the_start_is_nearer_to_the_same_optimum(names, monkeypatch):
     frame = ratings(1500, 400, 60_000, noise=0.6).set_axis(names, axis=1)
     options = {"lambda_": 8, "max_rank": 8, "tol": 1e-10, "max_iter": 2000, "dtype": "float64"}
     plain = si.fit(frame, **options).manifest
-    monkeypatch.setattr(als, "_WORTH_KRYLOV", 0)
+    monkeypatch.setattr(als, "_LARGE", 0)
     found = si.fit(frame, **options).manifest
     assert found["objective"] == pytest.approx(plain["objective"], rel=1e-6)
     assert found["history"][1]["objective"] < plain["history"][1]["objective"]
@@ -48,5 +48,5 @@ def test_a_matrix_with_few_directions_reaches_the_same_optimum(kind, names, monk
     feedback = {"feedback": "implicit", "unseen_weight": 0.5} if kind == "implicit" else {"feedback": "explicit"}
     options = {"lambda_": 2e-20 if kind == "tiny-values" else 2, "tol": 1e-8, "max_iter": 1000} | feedback
     expected = si.fit(frame, **options).manifest["objective"]
-    monkeypatch.setattr(als, "_WORTH_KRYLOV", 0)
+    monkeypatch.setattr(als, "_LARGE", 0)
     assert si.fit(frame, **options).manifest["objective"] == pytest.approx(expected, rel=1e-4, abs=0)
