@@ -12,7 +12,7 @@ from ..kernels.gather import aligned
 from .pieces import Pieces, kept
 from .resident import Resident, additive, linewise
 
-_SLICE = 1024
+_SLICE = 4096  # With fewer rows, threads mostly wait for the GIL.
 _WORTH_A_THREAD = 1 << 15
 
 
