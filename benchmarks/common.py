@@ -18,6 +18,7 @@ DATA = Path(os.environ.get("BENCHMARK_DATA", ROOT / "benchmarks" / "data"))
 IMAGES = ROOT / "docs" / "images"
 SHAPES = {"1m": (6_040, 3_706, 1_000_000), "10m": (69_878, 10_677, 10_000_000), "100m": (480_189, 17_770, 100_000_000)}
 TEST_SHARE = 0.02
+ROUNDS = 5
 
 
 @dataclass

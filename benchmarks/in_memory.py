@@ -15,12 +15,12 @@ import scipy.sparse
 
 import spark_impute as si
 
-from .common import line, rmse, synth, timed
+from .common import ROUNDS, line, rmse, synth, timed
 
 
 def in_turns(*works):
     """A machine's speed drifts, and should do so for all alike."""
-    rounds = [[timed(work)[0] for work in works] for _ in range(5)]
+    rounds = [[timed(work)[0] for work in works] for _ in range(ROUNDS)]
     return map(statistics.median, zip(*rounds, strict=True))
 
 

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from tests.support import connect_server
 
-from .common import DATA, IMAGES, ROOT, SHAPES, command, figure, line, python, rmse, synth
+from .common import DATA, IMAGES, ROOT, ROUNDS, SHAPES, command, figure, line, python, rmse, synth
 
 # MLlib's regParam, blocks and heap, and our λ. Both penalties are near the best for the 10m set's test error;
 # ours grows with the square root of the entries in a line.
@@ -22,7 +22,6 @@ SETTINGS = {"10m": (0.04, 4, "6g", 18), "100m": (0.04, 4, "12g", 30)}
 # MLlib's ten iterations take the same work for any ratings of one shape, so its one time serves for these too.
 OTHER_RATINGS = "--seed", 5, "--rank", 12, "--noise", 0.85
 MODEL = DATA / "model"
-ROUNDS = 5
 CORES = ("--threads", 2)
 ENGINES = {"local": ("--engine", "local", *CORES), "spark": ("--master", "local[2]", *CORES)}
 

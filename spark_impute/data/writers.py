@@ -57,12 +57,13 @@ def _for_spark(table: pa.Table) -> pa.Schema:
 
 @dataclass(frozen=True)
 class Output:
-    """A file to write, in the format that its name shows."""
+    """A file to write, in the format that its name shows. A ``durable`` one is on the disk when that is done."""
 
     location: Location
     separator: str | None  # None for Parquet.
     compression: str | None = None
     dashes: bool = False
+    durable: bool = True
 
     @classmethod
     def of(cls, path: Any, separator: str = ",", inputs: Iterable[Any] = ()) -> "Output":
@@ -95,7 +96,7 @@ class Output:
     @contextlib.contextmanager
     def open(self, schema: pa.Schema, header: bool = True) -> Iterator[Callable[[Any], None]]:
         """Yield a function that takes what ``encode`` gives."""
-        with self.location.create(gradual=True) as raw:
+        with self.location.create(self.durable, gradual=self.durable) as raw:
             if self.separator is None:
                 import pyarrow.parquet as pq
 
@@ -147,7 +148,7 @@ def _encoded(item: Any, output: Output, tables: Tables, *args: Any) -> Iterator[
 
 def _write_part(item: Any, output: Output, way_out: str, tables: Tables, *args: Any) -> tuple[Location, int, list[Any]]:
     check_shared(output.location, way_out)
-    part = Output(output.location / f"part-{token()}{token()}", output.separator)
+    part = Output(output.location / f"part-{token()}{token()}", output.separator, durable=False)
     remarks: list[Any] = []
     lines = part.write(without_remarks(_encoded(item, part, tables, *args), remarks), None, header=False)
     return part.location, lines, remarks

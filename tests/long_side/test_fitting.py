@@ -84,9 +84,10 @@ def test_a_start_from_a_sample_is_the_same(small_is_long, monkeypatch, engine):
 
 
 @pytest.mark.parametrize("names", [["user", "item", "rating"], ["item", "user", "rating"]], ids=["tall", "wide"])
-def test_a_start_from_a_krylov_space_is_the_same(small_is_long, monkeypatch, names):
+@pytest.mark.parametrize("sweeps", [1, 3])
+def test_the_start_and_the_short_cut_of_large_data_are_the_same(small_is_long, monkeypatch, names, sweeps):
     monkeypatch.setattr(als, "_LARGE", 0)
-    frame, options = TALL.set_axis(names, axis=1), {"lambda_": 4, "max_rank": 4, "max_iter": 1, "blocks": 3}
+    frame, options = TALL.set_axis(names, axis=1), {"lambda_": 4, "max_rank": 4, "max_iter": sweeps, "blocks": 3}
     expected = si.fit(frame, **options)
     small_is_long()
     found = si.fit(frame, **options)

@@ -1,4 +1,4 @@
-"""The start that large data gets, on small data."""
+"""The start and the short cut that large data gets, on small data."""
 
 import numpy as np
 import pytest
@@ -50,3 +50,23 @@ def test_a_matrix_with_few_directions_reaches_the_same_optimum(kind, names, monk
     expected = si.fit(frame, **options).manifest["objective"]
     monkeypatch.setattr(als, "_LARGE", 0)
     assert si.fit(frame, **options).manifest["objective"] == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("options", "taken"),
+    [
+        ({}, True),
+        ({"classic": True}, False),
+        ({"penalty": "mcp", "gamma": 50}, False),
+        ({"feedback": "implicit", "unseen_weight": 0.5}, False),
+    ],
+)
+def test_only_the_default_problem_cuts_its_later_sweeps_short(options, taken, monkeypatch):
+    frame, options = ratings(1500, 400, 60_000, noise=0.6), options | {"lambda_": 8, "max_rank": 4, "max_iter": 3}
+    monkeypatch.setattr(als, "_LARGE", 0)
+    short = [sweep["objective"] for sweep in si.fit(frame, **options).manifest["history"]]
+    monkeypatch.setattr(als, "_PLENTY", np.inf)
+    full = [sweep["objective"] for sweep in si.fit(frame, **options).manifest["history"]]
+    assert short[0] == full[0]
+    assert (short[1] != full[1]) == taken
+    assert short[2] < short[1] < short[0]
