@@ -108,5 +108,5 @@ def show_lines(as_json: bool, result: Any, out: str | None, what: str) -> None:
         show(
             False,
             {},
-            (",".join(result.schema.names) + "\n" + delimited(result.columns, ",").to_pybytes().decode()).rstrip("\n"),
+            (",".join(result.schema.names) + "\n" + b"".join(delimited(result.columns, ",")).decode()).rstrip("\n"),
         )

@@ -68,10 +68,10 @@ def _lines(columns: list[pa.Array], separator: str, dashes: bool, quick: bool) -
     return out[: -printing.WORD]
 
 
-def delimited(columns: Iterable[pa.Array], separator: str, dashes: bool = False) -> Any:
-    """Return lines of CSV, with quotes only where they are needed. With ``dashes``, a lone one is not escaped."""
+def delimited(columns: Iterable[pa.Array], separator: str, dashes: bool = False) -> list[Any]:
+    """Return buffers of CSV lines, with quotes only where needed. With ``dashes``, a lone one is not escaped."""
     arrays = [whole(column) for column in columns]
     quick = len(arrays[0]) >= _WORTH_A_KERNEL and separator not in ".-0123456789"
     # A slice at a time, so that its fields are still in the cache when they are joined.
     slices = ([own[at : at + _SLICE] for own in arrays] for at in range(0, max(len(arrays[0]), 1), _SLICE))
-    return pa.py_buffer(np.concatenate([_lines(some, separator, dashes, quick) for some in slices]))
+    return [pa.py_buffer(_lines(some, separator, dashes, quick)) for some in slices]

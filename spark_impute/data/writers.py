@@ -110,8 +110,8 @@ class Output:
                 return
             with pa.CompressedOutputStream(raw, self.compression) if self.compression else raw as stream:
                 if header:
-                    stream.write(delimited([text_array([name]) for name in schema.names], self.separator))
-                yield stream.write
+                    stream.writelines(delimited([text_array([name]) for name in schema.names], self.separator))
+                yield stream.writelines
 
     def _conform(self, table: pa.Table, schema: pa.Schema) -> pa.Table:
         try:
@@ -168,7 +168,7 @@ def _join_parts(parts: list[tuple[Location, int]], folder: Location, output: Out
         for part, _ in parts:
             with part.open() as file:
                 while data := file.read(1 << 24):
-                    write(data)
+                    write([data])
 
 
 def write_tables(

@@ -120,7 +120,7 @@ def test_printed_numbers_read_back_exactly(dtype):
         tens = 10 ** np.arange(len(str(np.iinfo(dtype).max)))
         edges = np.r_[np.iinfo(dtype).min, np.iinfo(dtype).max, tens, tens - 1, -tens]
         numbers = np.r_[numbers, numbers >> rng.integers(0, 64, len(numbers)), edges, -1001:1001].astype(dtype)
-    lines = delimited([pa.array(numbers)], ",").to_pybytes().decode().split()
+    lines = b"".join(delimited([pa.array(numbers)], ",")).decode().split()
     assert np.array(list(map(float if real else int, lines)), dtype).tobytes() == numbers.tobytes()
     assert real or lines == list(map(str, numbers.tolist()))
     assert lines[-3:] == (["11.75", "12", "12.25"] if real else ["998", "999", "1000"])
