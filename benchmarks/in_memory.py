@@ -1,6 +1,6 @@
 """From arrays in memory to factors, on two threads, to reach a peer's test RMSE: in_memory [cmfrec] [libmf].
 
-Times are medians of five, taken in turns. Each peer needs its package. PyPI's LIBMF has no vector code unless it is
+Times are medians of fifteen, taken in turns. Each peer needs its package. PyPI's LIBMF has no vector code unless it is
 built for it: CFLAGS="-O3 -march=native -DUSEAVX" CXXFLAGS="-O3 -march=native -DUSEAVX" pip install libmf
 """
 
@@ -19,8 +19,8 @@ from .common import ROUNDS, line, rmse, synth, timed
 
 
 def in_turns(*works):
-    """A machine's speed drifts, and should do so for all alike."""
-    rounds = [[timed(work)[0] for work in works] for _ in range(ROUNDS)]
+    """A machine's speed drifts, and should do so for all alike. Fits of a second need more rounds than long ones."""
+    rounds = [[timed(work)[0] for work in works] for _ in range(3 * ROUNDS)]
     return map(statistics.median, zip(*rounds, strict=True))
 
 

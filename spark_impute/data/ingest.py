@@ -30,6 +30,7 @@ from .splitting import whole_blocks
 
 _BLOCK_ENTRIES = 6_000_000
 _WORTH_A_THREAD = 30_000
+_WORTH_TWO_ROUNDS = 3_000_000
 _ENTRIES_A_LINE = 24  # A shard's line takes about as much room as so many entries.
 _FEW_IDS = 1000
 _DATES = "For dates such as 01/02/2024, pass --dates dmy or mdy"
@@ -174,8 +175,13 @@ def _vocabulary(census: Census, side: int) -> Vocabulary:
 
 
 def _count(entries: int, engine: Engine) -> int:
-    """Return how many blocks a side gets: whole rounds of the slots, unless there is little work."""
-    return max(min(engine.slots * -(-entries // (engine.slots * _BLOCK_ENTRIES)), entries // _WORTH_A_THREAD), 1)
+    """Return how many blocks a side gets: whole rounds of the slots, unless there is little work.
+
+    In one process a task costs little, and with two rounds a quick thread takes work from a slow one.
+    """
+    each = -(-entries // engine.slots)
+    rounds = max(-(-each // _BLOCK_ENTRIES), 2 if engine.in_driver and each >= _WORTH_TWO_ROUNDS else 1)
+    return max(min(engine.slots * rounds, entries // _WORTH_A_THREAD), 1)
 
 
 def rows_of(source: Source, engine: Engine, dtype: Any, ids: Vocabularies, blocks: int | None = None) -> Collection:
