@@ -42,15 +42,15 @@ def sweep():
         "engine",
         "imports, saving and stopping",
         "starting the engine and ingest",
-        "offsets, and the start on a sample",
-        "a sweep",
+        "offsets, the start and the first sweep",
+        "a later sweep",
     )
     for name, flags in ENGINES.items():
         run = command("fit", synth("100m")[0], "--out", MODEL, "--lambda", 30, "--max-iter", 3, *flags)
         facts = si.load(MODEL).manifest
         laps = np.diff([own["seconds"] for own in facts["history"]])
         whole, solving = facts["seconds"], facts["solve_seconds"]
-        line(name, run.seconds - whole, whole - solving, solving - 3 * laps.mean(), laps.mean())
+        line(name, run.seconds - whole, whole - solving, solving - laps.sum(), laps.mean())
 
 
 def serving():
