@@ -26,6 +26,7 @@ _LARGE = 2_000_000
 _ENTRIES_A_COMPONENT = 10  # Of a mean line of the short side, in the sample that gives a start.
 _MOST_SHARE = 0.25
 _SAMPLE_SWEEPS = 2
+_benign_sweep = partial(als.line_searched_sweep, benign=True)
 
 
 def nuclear(matrix: ObservedMatrix, strength: float) -> Penalty:
@@ -65,7 +66,7 @@ class Convex(Method):
 
     @property
     def sweep(self) -> als.Sweep:
-        return partial(als.line_searched_sweep, benign=True) if self.tunes_on_sample else super().sweep
+        return _benign_sweep if self.tunes_on_sample else super().sweep
 
     def leaves_with_blocks(self, side: int) -> bool:
         return self._plain and self.refines_offsets and not self.options.certify
@@ -95,9 +96,7 @@ class Convex(Method):
             return follow(matrix, start, penalty, effort.rough)
         if effort.grow and not start.low_rank.rank and (begun := self._begun_on_sample(steps, matrix, penalty)):
             short = 1 - int(np.argmax(matrix.shape))
-            return als.alternate(
-                matrix, begun, penalty, partial(als.line_searched_sweep, fitted=short, benign=True), done
-            )
+            return als.alternate(matrix, begun, penalty, partial(_benign_sweep, fitted=short), done)
         return super().iterates(steps, matrix, penalty, start, effort, done)
 
     def _begun_on_sample(self, steps: Steps, matrix: ObservedMatrix, penalty: Penalty) -> Estimate | None:

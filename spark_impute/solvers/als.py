@@ -46,7 +46,7 @@ def line_searched_sweep(
     one does not, as new lines are then far from theirs. In it, one step does for a side that comes ``fitted``.
 
     Later, one does for a line with plenty of entries, whose equations are close to their preconditioner. That pays
-    only for a ``benign`` problem: with no offsets or a concave penalty, it costs more sweeps than it saves.
+    only for a ``benign`` problem: for the classic one or a concave penalty, it costs more sweeps than it saves.
     """
     plenty = _PLENTY * len(ridge) if benign and matrix.survey.entries >= _LARGE else np.inf
     for side in (ROWS, COLUMNS):
