@@ -101,12 +101,12 @@ def keys_of(value, prefix=""):
     return set()
 
 
-def json_keys(frame):
+def json_keys(frame, commands=COMMANDS):
     """Run each command in the current folder, and return the keys that it prints."""
     frame.to_csv("ratings.csv", index=False)
     frame.pivot(index="user", columns="item", values="rating").to_csv("table.csv")
     found = {}
-    for command in COMMANDS:
+    for command in commands:
         with contextlib.redirect_stdout(io.StringIO()) as out:
             assert run([*command.split(), "--json"]) == 0, command
         found[command] = " ".join(sorted(keys_of(json.loads(out.getvalue()))))
