@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-quick lint test-cluster test-connect test-spark-3.5 test-lowest
+.PHONY: install demo test test-quick test-bounds lint test-cluster test-connect test-spark-3.5 test-lowest
 
 install: .venv/installed
 
@@ -23,6 +23,11 @@ test-cluster: install
 # For everyday work: all but Spark and the few slow tests.
 test-quick: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not spark and not slow" $(ARGS)
+
+# The kernels, compiled with a check on every index and every vector.
+BOUNDS ?= tests/kernels tests/matrix tests/serving tests/methods/test_degenerate.py
+test-bounds: install
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not spark and not slow" $(BOUNDS) $(ARGS)
 
 # Every test that takes an engine, on Spark Connect.
 test-connect: install

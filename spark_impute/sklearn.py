@@ -8,6 +8,7 @@ from .errors import require
 
 require("sklearn", "sklearn")
 
+from sklearn import get_config  # noqa: E402
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin  # noqa: E402
 from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
@@ -30,6 +31,7 @@ class SoftImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     parameters are the options of ``spark_impute.fit``, where None is the default; here that centers and scales each
     column, so their units may differ, and keeps a fill within its column's range. A column with no training values
     is filled with 0. A pandas DataFrame's text and dates pass through, and it then comes back as a DataFrame.
+    A boolean column, or a categorical one of numbers, is always filled with one of its own values.
 
     With ``sample_posterior``, a fill is a draw from the posterior and not its mean. For multiple imputation, fit
     once for each ``random_state``.
@@ -123,7 +125,9 @@ class SoftImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 check_random_state(options["seed"] % 2**32),
             )
         kinds, names = self._kinds or dict.fromkeys(range(values.shape[1])), self._names()
-        filler = Filler.of(values, [len(words or ()) for words in kinds.values()], options, bool(self.round))
+        booleans = [] if self._kinds else frames.booleans_of(X)
+        sizes = [2 if k in booleans else len(words or ()) for k, words in kinds.items()]
+        filler = Filler.of(values, sizes, options, bool(self.round))
         warn_in_table("X", [names[k] for k in kinds], np.where(filler.sizes > 0, np.nan, values), True)
         with quietly():
             self.model_ = Model(filler.fit(values, options))
@@ -143,4 +147,8 @@ class SoftImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         filled[np.isnan(values) & self._empty] = 0
         if self._kinds:
             return frames.with_fills(X, self._kinds, filled, ReadOptions(missing=self.missing).missing)
+        output = getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"])
+        if output == "pandas" and (booleans := [k for k in frames.booleans_of(X) if filler.sizes[k]]):
+            frame = type(X)(filled, X.index, X.columns)
+            return frame.astype({X.columns[k]: X.dtypes.iloc[k] for k in booleans})
         return filled.astype(values.dtype, copy=False)

@@ -3,6 +3,8 @@
 import contextlib
 import json
 import os
+import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -23,6 +25,8 @@ from spark_impute.training import journal
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
+RELEASES = {"8e38a32": "format-1", "39fe460": "39fe460"}
+"""Each release, and the folder of fixtures that it wrote."""
 REFERENCE_CSV = str(FIXTURES / "reference" / "entries.csv")
 REFERENCE = json.loads((FIXTURES / "reference" / "softimpute_r.json").read_text())
 EXACT = {"classic": True, "dtype": "float64", "tol": 1e-13, "max_iter": 20_000}
@@ -162,3 +166,16 @@ def connect_server(more=None):
             yield f"sc://127.0.0.1:{port}"
         finally:
             kill(server)
+
+
+def run_examples(page, cli, names):
+    """Run the Python blocks and the commands of a Markdown page in order, and return how many there were."""
+    ran = 0
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "python":
+            exec(code, names)
+            ran += 1
+        for command in re.findall(r"^spark-impute (.*)", code, re.MULTILINE):
+            cli(*shlex.split(command, comments=True))
+            ran += 1
+    return ran

@@ -1,12 +1,11 @@
 """The examples in the docs run, and the files in conf/ are valid."""
 
 import re
-import shlex
 
 import pytest
 
 from spark_impute.options import GROUPS, declared, flag
-from tests.support import ROOT
+from tests.support import ROOT, run_examples
 
 PAGES = [
     "README.md",
@@ -22,15 +21,7 @@ PAGES = [
 @pytest.mark.parametrize("page", PAGES)
 def test_examples_run(page, cli, request):
     names = {"spark": request.getfixturevalue("spark")} if "spark-ml" in page else {}
-    ran = 0
-    for language, code in re.findall(r"```(python|sh)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
-        if language == "python":
-            exec(code, names)
-            ran += 1
-        for command in re.findall(r"^spark-impute (.*)", code, re.MULTILINE):
-            cli(*shlex.split(command, comments=True))
-            ran += 1
-    assert ran
+    assert run_examples(ROOT / page, cli, names)
 
 
 @pytest.mark.parametrize("name", ["train", "retrain"])

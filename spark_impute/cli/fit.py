@@ -35,7 +35,7 @@ def command(
     folder = Location.of(out)
     check_replaceable(folder, model_files.FORMAT)
     checkpoint = folder.sibling(f".{folder.name}.checkpoint")
-    with drafting(folder.sibling(f".{folder.name}")) as draft, compiling_ahead(options), stopping_meanwhile():
+    with drafting(folder) as draft, compiling_ahead(options), stopping_meanwhile():
         fitted = train(inputs, options, validate, checkpoint, seconds_between(checkpoint_every), Intake(draft=draft))
         model_files.save(fitted, folder)
     checkpoint.remove()

@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -27,7 +26,7 @@ def names_in(data: Any) -> list[str]:
 
 
 @contextlib.contextmanager
-def _said_plainly(what: str) -> Iterator[None]:
+def said_plainly(what: str) -> Iterator[None]:
     from pyspark.errors import AnalysisException, ParseException
 
     try:
@@ -40,29 +39,7 @@ def resolved(data: Any, session: Any) -> Any:
     """Return the DataFrame of the tables that some data names, or else the data."""
     if not (names := names_in(data)):
         return data
-    with _said_plainly(f"{_PREFIX}{', '.join(names)} cannot be read"):
+    with said_plainly(f"{_PREFIX}{', '.join(names)} cannot be read"):
         frame = reduce(lambda first, second: first.unionByName(second), map(session.table, names))
         frame.schema  # noqa: B018  # Connect looks for a table only now.
     return frame
-
-
-@dataclass(frozen=True)
-class TableOutput:
-    """A table to create, or to replace."""
-
-    name: str
-
-    def check(self, session: Any) -> None:
-        """Refuse, before any work, a name that is none or whose database is lacking."""
-        with _said_plainly(f"{_PREFIX}{self.name} cannot be written"):
-            session.catalog.tableExists(self.name)
-            if (
-                (database := self.name.rpartition(".")[0])
-                and "`" not in self.name
-                and not session.catalog.databaseExists(database)
-            ):
-                raise InputError(f'{_PREFIX}{self.name} cannot be written: there is no database "{database}".')
-
-    def write(self, frame: Any) -> None:
-        with _said_plainly(f"{_PREFIX}{self.name} cannot be written"):
-            frame.write.mode("overwrite").saveAsTable(self.name)

@@ -1,7 +1,7 @@
 """Entries as they are held between reading and the shuffle, and the census that the driver sees of them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -30,6 +30,7 @@ class Census:
     tallies: Sequence[Tally]
     typed: Sequence[bool]
     dropped: Counter[str]
+    oldest: int
     newest: int
     extremes: tuple[float, float]
 
@@ -72,10 +73,26 @@ def read_chunks(dtype: Any, bundle: list[Portion]) -> list[Chunk]:
             typed = [is_text(side.type) and not portion.textual for side in ids]
             typed[COLUMNS] &= portion.column_ids is None
             extremes = float(entries.values.min(initial=np.inf)), float(entries.values.max(initial=-np.inf))
-            census = Census(tallies, typed, entries.dropped, int(times.max(initial=NEVER)), extremes)
+            census = Census(tallies, typed, entries.dropped, *_time_range(times), extremes)
             values = relabel(entries.values).astype(dtype) if relabel else entries.values
             chunks.append(Chunk(census, list(map(pack_lines, codes)), pack_values(values), pack_times(times)))
     return chunks
+
+
+def _time_range(times: np.ndarray) -> tuple[int, int]:
+    oldest = times.min(initial=-1 - NEVER)
+    if oldest == NEVER:
+        oldest = times[times != NEVER].min(initial=-1 - NEVER)
+    return int(oldest), int(times.max(initial=NEVER))
+
+
+def retimed(chunks: list[Chunk], convert: Callable[[np.ndarray], np.ndarray]) -> list[Chunk]:
+    found = []
+    for chunk in chunks:
+        oldest, newest = _time_range(times := convert(chunk.times.unpack()))
+        census = replace(chunk.census, oldest=oldest, newest=newest)
+        found.append(replace(chunk, census=census, times=pack_times(times)))
+    return found
 
 
 def census_of(chunks: list[Chunk] | InputError, most: int | None = None) -> Census | None:
@@ -92,7 +109,8 @@ def merged(censuses: list[Census | None], most: int | None = None) -> Census | N
     tallies = [_added([census.tallies[side] for census in found], most) for side in (ROWS, COLUMNS)]
     typed = [any(census.typed[side] for census in found) for side in (ROWS, COLUMNS)]
     extremes = min(c.extremes[0] for c in found), max(c.extremes[1] for c in found)
-    return Census(tallies, typed, sum((c.dropped for c in found), Counter()), max(c.newest for c in found), extremes)
+    times = min(c.oldest for c in found), max(c.newest for c in found)
+    return Census(tallies, typed, sum((c.dropped for c in found), Counter()), *times, extremes)
 
 
 def _added(tallies: list[Tally], most: int | None) -> Tally:

@@ -19,8 +19,8 @@ from ..progress import advance, log
 from .cells.arrays import from_numpy
 from .cells.ids import Vocabularies, Vocabulary, is_time
 from .cells.ranges import RangedIds
-from .cells.times import DAY, NEVER, time_text
-from .chunks import Census, completed, newer_than, read_chunks, take_census
+from .cells.times import DAY, NEVER, calendar_of, time_text
+from .chunks import Census, completed, newer_than, read_chunks, retimed, take_census
 from .features.encoding import Feature
 from .reading.layout import Long
 from .reading.source import Source
@@ -120,6 +120,10 @@ def ingest(
             f"{source.label} has no entries"
             + (": every value is missing or bad." if census and census.dropped.total() else ".")
         )
+    if calendar := calendar_of(census.oldest, census.newest):
+        chunks = chunks.derive(retimed, calendar, in_place=True)
+        census = take_census(chunks, most) or census
+        log.info("The times are read as dates, from %s to %s.", time_text(census.oldest), time_text(census.newest))
     before = census.entries
     if window:
         chunks, census = _windowed(source.label, chunks, census, window, most)
@@ -225,6 +229,10 @@ def _windowed(
     log.info(
         "The window runs from %s to %s; %s entries are older.", time_text(cutoff), time_text(census.newest), f"{aged:,}"
     )
+    if not aged and census.newest < 365 * DAY:
+        log.warning(
+            "%s: the times are small numbers, read as seconds. If they count days or years, write dates.", label
+        )
     if recent.dropped["untimed"]:
         log.warning("%s: %s entries have no time, and never age out.", label, f"{recent.dropped['untimed']:,}")
     return chunks, recent

@@ -17,7 +17,7 @@ from ..kernels.arguments import Keys
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Pair, swapped
 from .cells.arrays import compute, from_numpy
-from .cells.ids import Tally, Vocabularies, Vocabulary, encode, merge
+from .cells.ids import Tally, Vocabularies, Vocabulary, encode, id_keys, merge
 from .cells.ranges import Ranges
 from .cells.times import NEVER
 from .chunks import Chunk
@@ -47,7 +47,9 @@ class Sample:
 def draws(ids: Vocabularies, seed: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return the number in [0, 1) of each cell."""
     out = np.empty(len(rows))
-    hashing.cell_draws(*keys_of((Vocabulary(ids[ROWS].take(rows)), Vocabulary(ids[COLUMNS].take(columns))), seed), out)
+    hashing.cell_draws(
+        id_keys(ids[ROWS].take(rows), ROWS, seed), id_keys(ids[COLUMNS].take(columns), COLUMNS, seed), out
+    )
     return out
 
 
@@ -89,7 +91,7 @@ def _picked_ids(chunks: list[Chunk], side: int, ranges: Ranges, short: Vocabular
     found, short_keys = [ranges.bounds[:0]], short.keys(1 - side, sampling.seed)
     for chunk in chunks:
         ids, others = ranges.comparable(chunk.census.tallies[side].ids), chunk.census.tallies[1 - side].ids
-        own, other = Vocabulary(ids).keys(side, sampling.seed), short_keys[short.lookup(others)]
+        own, other = id_keys(ids, side, sampling.seed), short_keys[short.lookup(others)]
         at = sampling.picked(chunk, swapped((other, other), side, own))
         found.append(ids.take(from_numpy(chunk.codes[side].take(at))))
     return encode(pa.concat_arrays(found))[0]

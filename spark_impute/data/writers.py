@@ -13,13 +13,14 @@ from ..engines.local import LocalCollection
 from ..engines.shelf import check_shared, marked
 from ..errors import InputError
 from ..files import SHARE_IT, Location, token
-from .catalogue import TableOutput, table_name
+from .catalogue import table_name
 from .cells.arrays import (
     is_text,
     text_array,
     with_timestamps,
 )
 from .csv_text import delimited
+from .table_output import TableOutput
 
 _COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 Tables = Callable[..., Iterable[Any]]
@@ -181,7 +182,7 @@ def write_tables(
     if isinstance(items, LocalCollection):
         with contextlib.closing(items.stream(_encoded, output, tables, *args)) as encoded:
             return output.write(without_remarks(encoded, remarks), schema)
-    folder = output.location.sibling(f".{output.location.name}.{token()}.parts")
+    folder = output.location.draft()
     with marked(folder):
         parts = write_parts(items, Output(folder, output.separator), SHARE_IT, remarks, tables, *args)
         engine.scatter([parts]).run(_join_parts, folder, output, schema)

@@ -64,8 +64,10 @@ class ConnectEngine:
         seeds = [data if len(data) * len(items) < _INLINE else self.shelf.broadcast(data) for data in packed]
         return ConnectCollection(self, [_Seed(partial(_unpickled, seed)) for seed in seeds], None)
 
-    def from_frame(self, frame: Any, pack: Callable[[Iterator[Any]], Iterator[Any]]) -> "ConnectCollection":
-        """Keep the items that ``pack`` makes from each partition's Arrow batches."""
+    def from_frame(
+        self, frame: Any, pack: Callable[[Iterator[Any]], Iterator[Any]], once: bool = False
+    ) -> "ConnectCollection":
+        """Keep the items that ``pack`` makes from each partition's Arrow batches. They are never computed again."""
         found = _results(frame, partial(_shelve_partition, self.shelf, pack))
         return ConnectCollection(
             self, [_Seed(item.get) for _, items in sorted(found, key=lambda own: own[0]) for item in items], None

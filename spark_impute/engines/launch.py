@@ -34,6 +34,8 @@ _FLAGS = {
 }
 _VARIABLES = {"MASTER": "spark.master", "SPARK_DRIVER_MEMORY": "spark.driver.memory"}
 _NEEDED_SOON = "pyarrow.compute", "pyspark.testing.utils"  # PySpark imports the latter for its first call to Java.
+ENDS_WITH_US = "spark.impute.ownSession"
+"""A setting that marks a session which we started, and will stop."""
 INSTALL_JAVA = "Install Java 17 or later (on Debian: apt install default-jre-headless), or set JAVA_HOME"
 
 _stops: ContextVar[list[Future[None]] | None] = ContextVar("stops", default=None)
@@ -82,13 +84,13 @@ def find_or_start(options: RunOptions) -> tuple[Any, bool]:
     if under_spark_submit():
         SparkContext._ensure_initialized()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    conf = SparkConf()
+    conf, theirs = SparkConf(), _user_settings() if launching else {}
     if master:
         conf.setMaster(master)
     for key, value in _settings(conf.get("spark.master") or master, options.threads, launching).items():
         # Under dynamic allocation no executor comes before there is work, so waiting for them would be in vain.
         if "minRegistered" not in key or not allowed_slots(
-            lambda name, default: conf.get(name, _user_settings().get(name, default))
+            lambda name, default: conf.get(name, theirs.get(name, default))
         ):
             conf.setIfMissing(key, value)
     with tempfile.TemporaryFile() as noise, warnings.catch_warnings(action="ignore", category=FutureWarning):
@@ -164,6 +166,7 @@ def _settings(master: str, threads: int | None, launching: bool) -> dict[str, st
     theirs, gigabytes = _user_settings() if launching else {}, min(max(memory() >> 32, 1), 16)
     settings = {
         "spark.app.name": "spark-impute",
+        ENDS_WITH_US: "true",
         "spark.driver.maxResultSize": "0",
         "spark.ui.showConsoleProgress": "false",
         # Factors and packed entries hardly compress.
@@ -182,8 +185,10 @@ def _settings(master: str, threads: int | None, launching: bool) -> dict[str, st
     if launching:
         logging = Path(__file__).with_name("log4j2.properties").as_uri()
         settings["spark.driver.memory"] = f"{gigabytes}g"
-        settings[_JAVA_OPTIONS] = f"-Dlog4j2.configurationFile={logging} -XX:+UseParallelGC"
-    if (_conf_folder() / "hive-site.xml").exists():
+        settings[_JAVA_OPTIONS] = f"-Dlog4j2.configurationFile={logging}"
+    if tuning := launching and not _has_java_options(theirs):
+        settings[_JAVA_OPTIONS] += " -XX:+UseParallelGC"
+    if _has_hive_settings(launching):
         settings["spark.sql.catalogImplementation"] = "hive"
     if re.fullmatch(r"local(\[.*)?", master):
         settings["spark.python.unix.domain.socket.enabled"] = "true"
@@ -192,11 +197,28 @@ def _settings(master: str, threads: int | None, launching: bool) -> dict[str, st
         if launching:
             settings["spark.ui.enabled"] = "false"
             heap = None if "spark.driver.memory" in theirs else gigabytes << 10
-            settings[_JAVA_OPTIONS] += _local_java_options(heap)
+            settings[_JAVA_OPTIONS] += _local_java_options(heap) if tuning else ""
             if os.environ["PYSPARK_PYTHON"] == sys.executable and "SPARK_HOME" not in os.environ:
                 settings["spark.python.daemon.module"] = f"{__package__}.daemon"
             settings["spark.driver.host"] = settings["spark.driver.bindAddress"] = "127.0.0.1"
     return {key: value for key, value in settings.items() if key not in theirs or key == "spark.master"}
+
+
+def _has_java_options(theirs: dict[str, str]) -> bool:
+    """Whether the user may have tuned the JVM. Then we do not: with two collectors, it refuses to start."""
+    variables = "JAVA_TOOL_OPTIONS", "_JAVA_OPTIONS", "JDK_JAVA_OPTIONS", "SPARK_SUBMIT_OPTS"
+    filed = any((_conf_folder() / name).exists() for name in ("java-opts", "spark-env.sh", "spark-env.cmd"))
+    return filed or "spark.driver.defaultJavaOptions" in theirs or any(map(os.environ.get, variables))
+
+
+def _has_hive_settings(launching: bool) -> bool:
+    """A JVM that runs already is asked. In a YARN container there is no Spark home to look in."""
+    if launching:
+        return (_conf_folder() / "hive-site.xml").exists()
+    from pyspark import SparkContext
+
+    java: Any = SparkContext._jvm
+    return java.java.lang.Thread.currentThread().getContextClassLoader().getResource("hive-site.xml") is not None
 
 
 def _local_java_options(heap_megabytes: int | None) -> str:

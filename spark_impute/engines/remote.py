@@ -13,8 +13,10 @@ from urllib.parse import urlsplit
 from ..errors import InputError, require
 from ..files import token
 from ..options import RunOptions
+from ..progress import log
 
 _INLINE = 1 << 20
+_sessions: dict[str, Any] = {}
 
 
 def is_connect(thing: Any) -> bool:
@@ -45,7 +47,15 @@ def _require_client() -> None:
         require(module, "connect", "Spark Connect")
 
 
-@functools.cache
+def _is_alive(session: Any) -> bool:
+    """A server ends a session that has been idle for an hour, and forgets it when it restarts."""
+    try:
+        return not session.is_stopped and bool(session.conf.get("spark.sql.session.timeZone"))
+    except Exception as error:
+        log.debug("The Connect session has ended: %s", error)
+        return False
+
+
 def _opened(url: str) -> Any:
     """It stays open, since a new session starts new Python workers. It is not made the active one."""
     _require_client()
@@ -58,7 +68,9 @@ def _opened(url: str) -> Any:
         raise InputError(f"No Spark Connect server answers at {url.split(';')[0]} ({error}).") from None
     from pyspark.sql.connect.session import SparkSession
 
-    return SparkSession(url)
+    if url not in _sessions or not _is_alive(_sessions[url]):
+        _sessions[url] = SparkSession(url)
+    return _sessions[url]
 
 
 class _Carried:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
-from ..files import Location, token
+from ..files import Location, leftovers, token
 from .scratch import dump, mapped
 
 USE_WORK_DIR = "Pass --work-dir with a URI, or a mounted folder, that this process and all executors can write."
@@ -21,9 +21,11 @@ _RECENT = 6
 def mark(folder: Location) -> None:
     """Make a folder by which executors can tell that they share it."""
     (folder / _MARK).write(b"")
+    leftovers.hold(folder)
 
 
 def discard(folder: Location) -> None:
+    leftovers.release(folder)
     with contextlib.suppress(OSError, InputError):
         folder.remove()
 
@@ -47,10 +49,15 @@ def check_shared(folder: Location, way_out: str = USE_WORK_DIR) -> None:
 
 def work_folder(work_dir: str | None) -> contextlib.AbstractContextManager[Location]:
     """Make a marked folder in the given one, or else in this machine's temporary one."""
-    folder = Location.of(work_dir or tempfile.gettempdir()) / f"spark-impute-work-{token()}{token()}"
+    return marked(new_folder(work_dir, "work"))
+
+
+def new_folder(work_dir: str | None, purpose: str) -> Location:
+    folder = Location.of(work_dir or tempfile.gettempdir()) / f"spark-impute-{purpose}-{token()}{token()}"
+    leftovers.sweep_beside(folder)
     if not work_dir:
         os.mkdir(folder.path, 0o700)  # It holds the user's data, and pickles that are trusted.
-    return marked(folder)
+    return folder
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from pyspark import StorageLevel
 from ..errors import InputError, require
 from ..files import token
 from ..progress import log
-from . import tasks
+from . import frame_items, tasks
 from .allocation import allowed_slots
 from .base import LONG_SIDE, StateLostError, T
 from .broadcasts import Broadcasts
@@ -77,22 +77,22 @@ class SparkEngine:
         joined = self.context.parallelize(slices, len(slices)).partitionBy(count, int).mapPartitions(tasks.joined)
         return SparkCollection(self, _Handles(self, lambda: joined, None), None)
 
-    def from_frame(self, frame: Any, pack: Callable[[Iterator[Any]], Iterator[Any]]) -> "SparkCollection":
-        """Keep the items that ``pack`` makes from each partition's Arrow batches."""
+    def from_frame(
+        self, frame: Any, pack: Callable[[Iterator[Any]], Iterator[Any]], once: bool = False
+    ) -> "SparkCollection":
+        """Keep the items that ``pack`` makes from each partition's Arrow batches.
+
+        Spark computes a lost partition again. Unless the items are read only ``once``, it must then have the same rows.
+        """
         require("pandas", "ml")
-
-        def to_bytes(batches: Iterator[Any]) -> Iterator[Any]:
-            import pyarrow as pa
-
-            for item in pack(batches):
-                yield pa.record_batch([pa.array([pickle.dumps(item, 5)], pa.binary())], ["item"])
-
-        def to_handles(partition: int, rows: Iterator[Any]) -> Iterator[tuple[int, Any]]:
-            return ((partition << 32 | k, pickle.loads(row[0])) for k, row in enumerate(rows))
-
-        rdd = (frame if self._allowed else frame.coalesce(2 * self.slots)).mapInArrow(to_bytes, "item binary").rdd
-        handles = _Handles(self, lambda: rdd.mapPartitionsWithIndex(to_handles), StorageLevel.DISK_ONLY)
-        return SparkCollection(self, handles, None)
+        frame = frame if self._allowed else frame.coalesce(2 * self.slots)
+        frame = frame if once else frame.selectExpr("*", "xxhash64(*)")
+        rdd = frame.mapInArrow(partial(frame_items.packed, pack, not once), "item binary, checksum long").rdd
+        if once:
+            return SparkCollection(self, _Handles(self, partial(frame_items.handles, rdd, None), None), None)
+        stored = _Handles(self, lambda: rdd, StorageLevel.DISK_ONLY).rdd
+        checksums = stored.mapPartitions(frame_items.checksum).collect()
+        return SparkCollection(self, _Handles(self, partial(frame_items.handles, stored, checksums), None), None)
 
     def check_result_size(self, size: int) -> None:
         setting = self.context.getConf().get("spark.driver.maxResultSize", "1g").lower()
@@ -147,7 +147,8 @@ class SparkCollection:
         for _ in range(_REBUILDS):
             rdd = self._handles.rdd.mapPartitions(task)
             many = merge and rdd.getNumPartitions() > _MERGED_ON_DRIVER
-            outcomes = [rdd.treeReduce(partial(tasks.combine, call))] if many else rdd.collect()
+            with frame_items.changes_explained():
+                outcomes = [rdd.treeReduce(partial(tasks.combine, call))] if many else rdd.collect()
             errors = [outcome for outcome in outcomes if isinstance(outcome, Exception)]
             for error in errors:
                 if not isinstance(error, tasks.Miss):

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import posixpath
+import re
 import secrets
 import tempfile
 import threading
@@ -17,6 +18,7 @@ import pyarrow.fs as pafs
 
 from ..errors import InputError
 from .hadoop import in_cluster_mode
+from .leftovers import sweep_beside
 from .uris import resolve
 
 PathLike = str | os.PathLike[str]
@@ -75,6 +77,17 @@ class Location:
         """Return another name in the same folder."""
         label = posixpath.join(posixpath.dirname(self.label.rstrip("/")), name)
         return Location(self.system, posixpath.join(posixpath.dirname(self.path), name), label)
+
+    def draft(self, sweep: bool = True) -> "Location":
+        """Return a hidden name beside this one. First ``sweep`` away the drafts that killed runs left there."""
+        if sweep:
+            sweep_beside(self)
+        return self.sibling(f".{self.name}.spark-impute.{token()}.tmp")
+
+    @property
+    def for_spark(self) -> str:
+        """The URI under which Spark reads this file. It would take some characters for a glob."""
+        return re.sub(r"[][{}*?\\]", r"\\\g<0>", f"file:///{self.path.lstrip('/')}" if self.is_local else self.label)
 
     def info(self) -> Any:
         try:
@@ -155,7 +168,7 @@ class Location:
                     f"Give a URI, such as hdfs:///... or s3://..., or for a shared mount file://{self.path}."
                 )
             parent = os.path.dirname(self.path)
-            while not os.path.exists(parent):
+            while not os.path.exists(parent) and parent != os.path.dirname(parent):
                 parent = os.path.dirname(parent)
             if not os.path.isdir(parent) or not os.access(parent, os.W_OK):
                 raise InputError(f"{self} cannot be written: {parent} is not a writable folder.")
@@ -177,7 +190,7 @@ class Location:
                     spool, self.path, pafs.LocalFileSystem(), self.system, chunk_size=1 << 23, use_threads=False
                 )
             return
-        draft = self.sibling(f".{self.name}.{token()}.tmp")
+        draft = self.draft(sweep=durable)
         meanwhile = draft._syncing() if gradual and self.is_local else contextlib.nullcontext()
         try:
             with self.system.open_output_stream(draft.path, compression=None) as stream, meanwhile:

@@ -22,7 +22,7 @@ def resolve(text: str) -> tuple[Any, str, str]:
     """Return the file system, the path in it, and a label without the credentials and settings that a URI can carry."""
     found = _URI.fullmatch(text)
     if not found or not (found[2] or found[3]):
-        return pafs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text)), text
+        return pafs.LocalFileSystem(), with_slashes(os.path.abspath(os.path.expanduser(text))), with_slashes(text)
     scheme, host, path, settings = found[1].lower(), found[2] or "", found[3] or "", found[4] or ""
     if scheme in _BUCKETED and not host:  # pathlib has taken a slash away.
         bucket, _, path = path.lstrip("/").partition("/")
@@ -31,6 +31,7 @@ def resolve(text: str) -> tuple[Any, str, str]:
         if host not in ("", "//", "//localhost"):
             raise InputError(f"{text} names the host {host[2:]!r}. A local path has three slashes: file:///PATH.")
         system, path = pafs.LocalFileSystem(), path + settings
+        path = path[1:] if os.path.splitdrive(path[1:])[0] else path  # file:///C:/data
         return system, posixpath.normpath(_as_meant(system, path or "/")), text
     # Azure names its container before the @, where others have a password.
     shown = host if scheme.startswith(("abfs", "wasb")) and ":" not in host else re.sub("//.*@", "//", host)
@@ -52,11 +53,16 @@ def resolve(text: str) -> tuple[Any, str, str]:
     return system, _as_meant(system, root.rstrip("/") + path).rstrip("/"), label
 
 
+def with_slashes(path: str) -> str:
+    """Spell a local path as all others are. Windows takes forward slashes too."""
+    return path.replace(os.path.sep, "/")
+
+
 def _as_meant(system: Any, path: str) -> str:
     """Take escapes such as %20 for what they encode only where that leads further among the folders that exist."""
 
     def depth(own: str) -> int:
-        while own.strip("/") and system.get_file_info(own).type == pafs.FileType.NotFound:
+        while "/" in own.rstrip("/") and system.get_file_info(own).type == pafs.FileType.NotFound:
             own = posixpath.dirname(own.rstrip("/"))
         return own.rstrip("/").count("/")
 

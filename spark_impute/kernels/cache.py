@@ -1,43 +1,40 @@
 """Where compiled kernels are kept, and when they are stale.
 
-numba stamps a function by its own file, though a kernel has code from other files compiled in. And for a package in
-a zip it ignores ``NUMBA_CACHE_DIR``, and finds out only at the first call that it cannot write.
+numba's own cache runs a damaged file, and shares one index among processes. For a package in a zip it ignores
+``NUMBA_CACHE_DIR``. So each compiled form has one file here, which begins with the hash of the rest.
 """
 
 import contextlib
 import functools
 import hashlib
 import os
+import pickle
+import secrets
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from importlib import resources
+from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core import caching
+import numpy as np
+from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
-
-@functools.cache
-def _stamp() -> str:
-    """Return a hash of all the kernels' source."""
-    digest = hashlib.sha256()
-    for file in sorted(resources.files(__package__).iterdir(), key=lambda file: file.name):
-        if file.name.endswith((".py", ".pyc")):
-            digest.update(file.name.encode() + file.read_bytes())
-    return digest.hexdigest()[:16]
+from . import stamp
 
 
 def _folders() -> Iterator[str]:
     """A shared folder has one inside it for each stamp, as it may serve several installs."""
-    here, own = os.path.dirname(__file__), f"spark-impute-{_stamp()}"
+    here, name = os.path.dirname(__file__), f"spark-impute-{stamp.AT_IMPORT}"
     if numba.config.CACHE_DIR:
-        yield os.path.join(numba.config.CACHE_DIR, own)
+        yield os.path.join(numba.config.CACHE_DIR, name)
     if os.path.isdir(here):
         yield os.path.join(here, "__pycache__")
     if os.path.isabs(users := AppDirs(appname="numba", appauthor=False).user_cache_dir):
-        yield os.path.join(users, own)
+        yield os.path.join(users, name)
 
 
 @functools.cache
@@ -51,55 +48,58 @@ def folder() -> str | None:
     return None
 
 
-class _Locator(caching._CacheLocator):
-    def __init__(self, py_file: str) -> None:
-        self._py_file = py_file
-
-    @classmethod
-    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
-        return cls(py_file)
-
-    def get_cache_path(self) -> str | None:
-        return folder()
-
-    def get_source_stamp(self) -> str:
-        return _stamp()
-
-    def get_disambiguator(self) -> str:
-        return "kernel"
+@functools.cache
+def serves(module: str) -> bool:
+    """Whether a module that is being imported may use the cache. After an upgrade, it is not what the stamp says."""
+    with contextlib.suppress(Exception):  # A zip that was replaced fails in many ways.
+        return folder() is not None and stamp.on_disk() == stamp.AT_IMPORT
+    return False
 
 
-class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]
+class KernelCache(caching.NullCache):
+    """A cache that fails, in whatever way, costs a compilation and nothing more."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._folder = Path(folder() or "")
+        self._name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
 
-class KernelCache(caching.FunctionCache):
-    """A cache that fails costs a compilation, and nothing more."""
-
-    _impl_class = _Implementation
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        # In the key too, since NUMBA_CACHE_LOCATOR_CLASSES replaces the locator.
-        return *super()._index_key(signature, codegen), _stamp()
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        versions = sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__
+        key = repr((str(signature), codegen.magic_tuple(), versions, numba.config.BOUNDSCHECK, numba.config.OPT))
+        return self._folder / f"{self._name}.{stamp.AT_IMPORT}.{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba would first import all that its compiler can translate, which takes half a second. A kernel that calls
         # NumPy's reductions or finfo brings much of that back.
         rtsys.initialize(context)
-        with contextlib.suppress(OSError):
-            found = self._load_overload(signature, context)
-            # Two processes that save different signatures at once can give them the same file.
-            if found is not None and found.signature.args == tuple(signature):
-                return found
+        with contextlib.suppress(Exception):
+            content = (file := self._file(signature, context.codegen())).read_bytes()
+            if content[:32] == _checksum(file, content[32:]):
+                found = compiler.CompileResult._rebuild(context, *pickle.loads(content[32:]))
+                return found if found.signature.args == tuple(signature) else None
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # Its code holds addresses of this process.
+            return
+        file, payload = self._file(signature, result.codegen), serialize.dumps(result._reduce())
+        draft = file.with_suffix(f".{secrets.token_hex(4)}")
         with contextlib.suppress(OSError):
-            super().save_overload(signature, result)
+            self._folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(_checksum(file, payload) + payload)
+            draft.replace(file)
+            for other in self._folder.glob(f"{self._name}.*"):
+                if stamp.AT_IMPORT not in other.name:
+                    other.unlink()
+
+    def is_empty(self) -> bool:
+        return not any(self._folder.glob(f"{self._name}.{stamp.AT_IMPORT}.*.kernel"))
+
+
+def _checksum(file: Path, payload: bytes) -> bytes:
+    return hashlib.sha256(file.name.encode() + payload).digest()
 
 
 def awaits(kernel: Any) -> bool:
     """Whether there is a cache, and it has yet to get a kernel in any form."""
-    with contextlib.suppress(OSError):
-        return isinstance(kernel._cache, KernelCache) and not kernel._cache._cache_file._load_index()
-    return False
+    return isinstance(kernel._cache, KernelCache) and kernel._cache.is_empty()

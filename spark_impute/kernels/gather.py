@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .jit import helper
-from .lanes import FAST, I32, LANES, Lanes
+from .lanes import FAST, I32, LANES, Lanes, check_bounds
 
 _CACHE_LINE = 64
 _ROWS_AHEAD = 8192
@@ -52,7 +52,7 @@ class _Emitter:
     """
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any, width: int = 0) -> None:
-        self.builder = builder
+        self.context, self.builder = context, builder
         table, indices, first, *self.rest = (
             context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else value
             for kind, value in zip(signature.args, arguments, strict=True)
@@ -61,11 +61,14 @@ class _Emitter:
         self.width = self.integer(width) if width else builder.extract_value(table.shape, 1)
         self.vector = context.get_value_type(Lanes(signature.args[0].dtype))
         start = builder.gep(indices.data, [first])
+        check_bounds(context, builder, indices, start, builder.mul(self.integer(LANES), indices.itemsize))
         numbers = (builder.load(builder.gep(start, [self.integer(k)])) for k in range(LANES))
         self.rows = [self.row(table, builder.zext(number, self.integer)) for number in numbers]
 
     def row(self, array: Any, number: Any) -> Any:
-        return self.builder.gep(array.data, [self.builder.mul(number, self.width)])
+        start = self.builder.gep(array.data, [self.builder.mul(number, self.width)])
+        check_bounds(self.context, self.builder, array, start, self.builder.mul(self.width, array.itemsize))
+        return start
 
     def along(self) -> Any:
         """Loop over the width, a vector at a time."""

@@ -1,6 +1,7 @@
 """The one way that kernels are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -12,10 +13,10 @@ from . import cache
 _FLAGS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **flags: Any) -> Callable[..., Any]:
     """Compile on first use, release the GIL, and cache the machine code wherever a folder can be written."""
-    compiled = numba.njit(**_FLAGS)(function)
-    if cache.folder():
+    compiled = numba.njit(**_FLAGS | flags)(function)
+    if cache.serves(function.__module__):
         compiled._cache = cache.KernelCache(function)
     return compiled
 
@@ -30,6 +31,10 @@ def chooser(function: Callable[..., Any]) -> Callable[..., Any]:
     return register_jitable(**_FLAGS)(function)
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: Callable[..., Any], **flags: Any) -> Callable[..., Any]:
     """Compile a small function into the kernels that call it."""
-    return numba.njit(forceinline=True, **_FLAGS)(function)
+    return numba.njit(forceinline=True, **_FLAGS | flags)(function)
+
+
+# For code that counts on how each operation rounds. Otherwise LLVM reorders them, and splits a fused multiply-add.
+exact_kernel, exact_helper = partial(kernel, fastmath=False), partial(helper, fastmath=False)

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
@@ -36,10 +37,24 @@ def spread(builder: Any, scalar: Any, size: int = LANES) -> Any:
     return builder.shuffle_vector(builder.insert_element(empty, scalar, I32(0)), empty, ir.VectorType(I32, size)(None))
 
 
+def check_bounds(context: Any, builder: Any, array: Any, pointer: Any, size: Any) -> None:
+    """Under ``NUMBA_BOUNDSCHECK=1``, emit a check that ``size`` bytes from a pointer lie inside a contiguous array."""
+    if config.BOUNDSCHECK:
+        start, at = (builder.ptrtoint(address, cgutils.intp_t) for address in (array.data, pointer))
+        end = builder.add(start, builder.mul(array.nitems, array.itemsize))
+        outside = builder.or_(
+            builder.icmp_unsigned("<", at, start), builder.icmp_unsigned(">", builder.add(at, size), end)
+        )
+        with builder.if_then(outside, likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("a vector is out of bounds",))
+
+
 def address(kind: Any, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Emit a pointer to something of a numba type, for arguments that begin with an array and a flat position."""
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), context.get_value_type(kind).as_pointer())
+    array, element = context.make_array(signature.args[0])(context, builder, arguments[0]), context.get_value_type(kind)
+    pointer = builder.gep(array.data, [arguments[1]])
+    check_bounds(context, builder, array, pointer, cgutils.intp_t(context.get_abi_sizeof(element)))
+    return builder.bitcast(pointer, element.as_pointer())
 
 
 @intrinsic

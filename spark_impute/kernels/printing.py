@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import helper, kernel
+from .jit import exact_helper, exact_kernel, helper, kernel
 from .lanes import address
 
 WIDEST, WORD = 26, 8
@@ -75,7 +75,7 @@ def _whole(number: np.uint64, data: np.ndarray, at: int) -> int:
     return _digits(number, count, data, at)
 
 
-@helper
+@exact_helper
 def _shortest(size: Any, before: int, least: int, most: int) -> tuple[np.uint64, int]:
     """Return the fewest digits that read back as a positive number, and how many of them follow the point."""
     number, places, exact = np.uint64(0), 0, np.float64(size)
@@ -100,7 +100,7 @@ def print_integers(numbers: np.ndarray, offsets: np.ndarray, data: np.ndarray) -
         offsets[k + 1] = at
 
 
-@kernel
+@exact_kernel
 def print_reals(numbers: np.ndarray, offsets: np.ndarray, data: np.ndarray) -> None:
     """Print digits that read back as the same number. One that needs an exponent, or is not finite, is left empty."""
     at = 0

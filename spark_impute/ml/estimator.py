@@ -60,6 +60,10 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
             model and (model if isinstance(model, SoftImputeALSModel) else SoftImputeALSModel.fromMLlib(model))._fitted
         )
 
+    def _alpha(self) -> float:
+        """At 0, every cell counts the same. The objective is divided by alpha, so one too small to matter stands in."""
+        return checked("alpha", self.getAlpha(), number(0)) or 1e-6
+
     def _options(self) -> dict[str, Any]:
         cold_start(self)
         given = {param.name: self.getOrDefault(param) for param in self.params if self.isSet(param)}
@@ -72,13 +76,16 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
         if self.getImplicitPrefs() and ("alpha" in given or "regParam" in given):
             # MLlib's objective, divided by alpha. Either number means something only beside that confidence.
             options |= {"classic": True, "tol": 2e-4, "weighting": 0.5}
-            options["unseen_weight"] = 1 / checked("alpha", self.getAlpha(), number(0, above=True))
+            options["unseen_weight"] = 1 / self._alpha()
+            options |= {} if self.getAlpha() else {"confidence": "none"}
         if "regParam" in given:
             options |= {"lambda_": checked("regParam", given["regParam"], number(0))}
             options |= {} if given.get("loss") == "lp" else {"weighting": 1}
         options |= {option.name: given[name] for name, option in OWN.items() if name in given}
         blocks = max(given.get("numUserBlocks", 0), given.get("numItemBlocks", 0)) or None
-        return options | {"max_iter": given.get("maxIter"), "seed": given.get("seed", 0) % 2**63, "blocks": blocks}
+        # With maxIter=0, MLlib returns its random start. One sweep is the least that gives a model.
+        sweeps = 1 if given.get("maxIter") == 0 else given.get("maxIter")
+        return options | {"max_iter": sweeps, "seed": given.get("seed", 0) % 2**63, "blocks": blocks}
 
     def _fit(self, dataset: Any) -> SoftImputeALSModel:
         groups, start = split(self._options(), *GROUPS), self._start()
@@ -97,7 +104,7 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
                 implicit, matrix = self.getImplicitPrefs(), space.dataset.matrix
                 per_line = math.prod(mean_counts(positives(matrix) if implicit else matrix.survey.counts)) ** 0.5
                 space.given = replace(
-                    space.given, lambda_=self.getRegParam() * per_line / (self.getAlpha() if implicit else 1)
+                    space.given, lambda_=self.getRegParam() * per_line / (self._alpha() if implicit else 1)
                 )
             if start:
                 return space.stamped(taken_over(space.trainer(), space.given, space.dataset, start))

@@ -4,6 +4,9 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from ..data.cells.times import calendar_of
 from ..methods import method_of
 from ..model.fitted import Fitted
 from ..progress import log
@@ -23,6 +26,7 @@ class Gate:
 
     def __init__(self, current: Fitted | None, space: Workspace, accept: frozenset[str]) -> None:
         assert space.dataset.sample is not None
+        current = current and _with_dates(current, space.dataset.facts.newest_time)
         self._current, self._space, self._sample, self._accept = current, space, space.dataset.sample, accept
         self._prints, self.waived = prints_of(space.dataset), list[Objection]()
         self._heard: tuple[Hearing, Judge] | None = None
@@ -92,6 +96,18 @@ class Gate:
         if self._heard and candidate.shadow and new.options.seed == old.options.seed:
             return self._heard[1].candidate(candidate.shadow, new.holdout_share or 0, new.options == old.options)
         return unwitnessed.worse_than_recorded(candidate, current)
+
+
+def _with_dates(current: Fitted, tonight: int | None) -> Fitted:
+    """Some releases stored dates that were written as numbers as if they were seconds. Read those as tonight's are."""
+    newest, witnesses = current.record.data.newest_time, current.witnesses
+    if newest is None or tonight is None or not (calendar := calendar_of(newest, newest)):
+        return current
+    dated = int(calendar(np.array(newest)))
+    if abs(tonight - dated) >= abs(tonight - newest):
+        return current
+    witnesses = witnesses and replace(witnesses, cells=witnesses.cells._replace(time=calendar(witnesses.cells.time)))
+    return replace(current, witnesses=witnesses).noting(data=replace(current.record.data, newest_time=dated))
 
 
 def _first(objections: Iterator[Objection]) -> list[Objection]:

@@ -5,6 +5,11 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
+from ..data.ingest import Dataset
+from ..matrix.blocks import COLUMNS, ROWS
+from ..model.factorization import gather
 from ..model.fitted import Fitted
 from ..model.record import Record
 from ..options import CHECKS, GROUPS, accepted, checked, number, remembered, split
@@ -18,6 +23,7 @@ from ..training.cold_fit import fit
 from ..training.workspace import Intake, Workspace, working_on
 from .gate import Gate
 from .objection import Objection
+from .old_entries import MOST_ROLLED
 from .warm_fit import inherit, refit
 
 
@@ -71,10 +77,30 @@ def _withdrawn(store: Store, space: Workspace, retune: bool) -> Iterator[Objecti
             return
 
 
+def _warn_of_lost_data(previous: Fitted, dataset: Dataset) -> None:
+    """Count the entries by the ids of the shorter side, so that as many others do not hide a loss."""
+    side = int(len(previous.ids[COLUMNS]) < len(previous.ids[ROWS]))
+    before = previous.model.counts[side]
+    now = gather(dataset.matrix.survey.counts[side], dataset.ids[side].lookup(previous.ids[side].ids))
+    kept = (np.minimum(before, now).sum() + dataset.facts.aged_out) / max(before.sum(), 1)
+    long_ids = previous.ids[1 - side]
+    probed = long_ids.take(np.linspace(0, len(long_ids) - 1, min(len(long_ids), 1000)).astype(np.int32))
+    if not dataset.facts.aged_out:
+        kept = min(kept, np.mean(dataset.ids[1 - side].lookup(probed) >= 0))
+    if kept < 1 - MOST_ROLLED:
+        log.warning(
+            "update wants all the data, old and new, but %s lacks about %.0f%% of what the model was trained on. The "
+            "new model forgets the rows and columns that are not in it. To add rows alone, use fold_in.",
+            dataset.facts.source,
+            100 * (1 - kept),
+        )
+
+
 def update_model(previous: Fitted, data: Any, given: Mapping[str, Any], validate: Any) -> Fitted:
     """Retrain a model, with no store and no gate."""
 
     def work(space: Workspace) -> Fitted:
+        _warn_of_lost_data(previous, space.dataset)
         return space.stamped(
             refit(space.trainer(), space.given, space.dataset, previous, given.get("lambda_") == "auto")
         )
@@ -118,7 +144,7 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
             return Outcome(gate.witnessed(_with_waivers(candidate, gate.waived, orders.force)), version, True)
 
         seed = current.witnesses.watch.seed if current and current.witnesses else options[0].seed
-        with drafting(store.folder / ".parts") as draft:
+        with drafting(store.folder / "parts") as draft:
             expected = current.column_names if current else ()
             intake = Intake(expected, sample_seed=seed, settled=bool(current), nightly=True, draft=draft)
             outcome = working_on(work, data, options, validate, intake)

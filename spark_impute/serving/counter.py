@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from ..data.catalogue import TableOutput, names_in, resolved
+from ..data.catalogue import names_in, resolved
 from ..data.reading.layout import Wanted
 from ..data.reading.source import Source, open_source, reading
+from ..data.table_output import TableOutput
 from ..data.writers import Output, Tables, without_remarks, write_parts, write_tables
 from ..engines.base import Collection, Engine
 from ..engines.local import LocalCollection
@@ -46,9 +47,9 @@ class Counter:
                 parts = write_parts(items, Output(folder, None), USE_WORK_DIR, self.remarks, tables, *args)
                 if not parts:
                     Output(folder / "part", None).write([], schema)
-                self.output.write(
-                    self.session.read.parquet(f"file://{folder.path}" if folder.is_local else str(folder))
-                )
+                # The folder also has the parts of attempts that failed or lost a race.
+                files = [file for file, _ in parts] or [folder / "part"]
+                self.output.write(self.session.read.parquet(*(file.for_spark for file in files)))
             return sum(lines for _, lines in parts)
         if self.output:
             return write_tables(self.engine, items, self.output, schema, self.remarks, tables, *args)
@@ -67,7 +68,7 @@ class Counter:
             return self.session.table(self.output.name).count()
         from pyspark.sql.pandas.types import to_arrow_schema
 
-        items = self.engine.from_frame(frame, _as_tables)  # type: ignore[attr-defined]
+        items = self.engine.from_frame(frame, _as_tables, once=True)  # type: ignore[attr-defined]
         return self.deliver(items, to_arrow_schema(frame.schema), _itself)
 
 

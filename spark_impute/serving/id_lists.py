@@ -1,5 +1,6 @@
 """Lists of column ids, as files or as Python values."""
 
+import glob
 import os
 import re
 from typing import Any
@@ -7,10 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..data.catalogue import table_name
 from ..data.cells.arrays import text_array, whole
 from ..data.cells.escaping import unescape
-from ..data.cells.ids import from_python
+from ..data.cells.ids import Vocabulary, from_python
 from ..data.cells.names import plain, role_of
 from ..data.formats.listing import expand
 from ..data.formats.streams import TextFile, encoding_of, packing_of
@@ -22,15 +22,27 @@ from ..model.fitted import Fitted
 from ..options import ReadOptions
 from ..progress import log
 
+_PATH = re.compile(
+    r"table:.+|(\.\.?|~)?/.*\w.*|[a-z]:[/\\].*|(?!https?:)[a-z][\w+.-]+:/.*"
+    r"|.*\.(csv|tsv|txt|dat|data|parquet|pq|jsonl?|ndjson|xlsx|mtx|npz|gz|bz2|xz|zst|zip)",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def _are_paths(words: list[str], known: Vocabulary) -> bool:
+    """Whether some words name data. They do if none is a known id, and they exist or are spelled like paths."""
+    if any((known.lookup(text_array(some)) >= 0).any() for some in (words[:1], words)):
+        return False
+    if any(map(_PATH.fullmatch, words)) and not _PATH.fullmatch(str(known.at(0))):
+        return True
+    # "*" and "." always match something.
+    return all(re.search(r"\w", word) and (os.path.exists(word) or any(glob.iglob(word))) for word in words)
+
 
 def is_plain_ids(given: Any, fitted: Fitted) -> bool:
-    """Whether something is column ids, and not data with cells in it. Text that names a file is a path."""
-    if isinstance(given, str | os.PathLike) or (isinstance(given, list | tuple) and paths_in(given)):
-        words = paths_in(given)
-        if not all(isinstance(word, str) and table_name(word) is None for word in words):
-            return False
-        known = any((fitted.ids[COLUMNS].lookup(text_array(some)) >= 0).any() for some in (words[:1], words))
-        return known and not all(map(os.path.exists, words))
+    """Whether something is column ids, and not data with cells in it. A ``Path`` is never an id."""
+    if words := paths_in(given) if isinstance(given, str | os.PathLike | list | tuple) else []:
+        return all(isinstance(word, str) for word in words) and not _are_paths(words, fitted.ids[COLUMNS])
     if isinstance(given, list | tuple | set | frozenset | range):
         return all(kind in (int, float, str) or issubclass(kind, np.generic) for kind in set(map(type, given)))
     flat = isinstance(given, pa.Array | pa.ChunkedArray) or getattr(given, "ndim", None) in (0, 1)
@@ -46,7 +58,8 @@ def column_lines(given: Any, fitted: Fitted, option: str, loud: bool = True) -> 
         [ids for file in expand(given) for ids in _read(file.location, fitted)] if from_file else [from_python(given)]
     )
     found = [fitted.ids[COLUMNS].lookup(ids) for ids in parts]
-    if not loud:
+    # A history may well have ids that are newer than the model. One word alone is more likely a mistyped path.
+    if not (loud or isinstance(given, str)):
         return found[0][found[0] >= 0]
     strangers = [ids[int(lines.argmin())].as_py() for ids, lines in zip(parts, found, strict=True) if (lines < 0).any()]
     lines = np.concatenate([np.zeros(0, np.int32), *found])

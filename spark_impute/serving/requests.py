@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..data.cells.arrays import is_text
-from ..data.cells.ids import Vocabulary, clean, encode
+from ..data.cells.ids import clean, encode
 from ..data.reading.layout import Wanted
 from ..data.reading.source import Source
 from ..errors import InputError
@@ -114,7 +113,7 @@ def _asked_rows(fitted: Fitted, rows: pa.Array) -> tuple[pa.Array | None, np.nda
         raise InputError("The rows to recommend for must be one or more ids: text or whole numbers.")
     order = "the most popular columns" if fitted.record.implicit else "the order of the offsets"
     log.warning("The model has no row %r; unknown rows get %s.", ids[int(lines.argmin())].as_py(), order)
-    ids = Vocabulary.of(encode(ids)[0].ids, is_text(fitted.ids[ROWS].type)).ids
+    ids = fitted.ids[ROWS].alike(encode(ids)[0].ids).ids
     return ids, fitted.ids[ROWS].lookup(ids)
 
 
@@ -135,7 +134,7 @@ def recommend(fitted: Fitted, rows: pa.Array | None, ask: Ask, output: Destinati
     left_out = column_lines(ask.exclude, fitted, "exclude", loud=False) if plain else None
     if len(lines) <= _FEW_ROWS and not (output or options) and (plain or ask.exclude is None):
         return _at_once(fitted, ids, lines, ask, left_out)
-    asked = known if rows is None else Vocabulary(known.take(lines) if ids is None else ids)
+    asked = known if rows is None else known.alike(known.take(lines) if ids is None else ids)
     listing = listing_of(fitted, ask.k, ask.min_count, ask.candidates, ask.banned)
     if left_out is not None:
         listing.allowed[left_out] = False

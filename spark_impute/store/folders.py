@@ -5,7 +5,6 @@ import ctypes
 import json
 import os
 import re
-import time
 import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,6 +12,8 @@ from typing import Any
 from ..engines.shelf import discard
 from ..errors import InputError
 from ..files import Location, token
+from ..files.leftovers import is_stale
+from ..files.uris import with_slashes
 from .parts import Part
 
 MANIFEST = "manifest.json"
@@ -21,7 +22,6 @@ _OURS = (
     r"((shadow-)?(rows|columns)(-\d+)?|witnesses|prints|prior)(\.[0-9a-f]{8})?\.parquet"
     r"|\..*\.[0-9a-f]{8}\.tmp|\..*\.next"
 )
-_STALE = 3600
 
 
 def read_manifest(folder: Location) -> dict[str, Any]:
@@ -50,9 +50,9 @@ def read_table(folder: Location, manifest: Mapping[str, Any], name: str) -> byte
 
 
 @contextlib.contextmanager
-def drafting(stem: Location) -> Iterator[Location]:
+def drafting(beside: Location) -> Iterator[Location]:
     """Name a folder for parts that are yet to be published, and remove it afterwards, as a later run also would."""
-    folder = stem.sibling(f"{stem.name}.{token()}.tmp")
+    folder = beside.draft()
     try:
         yield folder
     finally:
@@ -84,13 +84,12 @@ def publish(folder: Location, manifest: dict[str, Any], tables: Mapping[str, Any
     """Write tables, by name and as bytes or parts, with a manifest whose first key is ``format``."""
     check_replaceable(folder, manifest["format"])
     if folder.is_local:
-        folder = Location(folder.system, os.path.realpath(folder.path), folder.label)
+        folder = Location(folder.system, with_slashes(os.path.realpath(folder.path)), folder.label)
     old = folder.names()
     # A folder that also holds the user's files, or that is mounted or in use, has to stay where it is.
-    movable = folder.is_local and not os.path.ismount(folder.path) and folder.path != os.getcwd()
+    movable = folder.is_local and not os.path.ismount(folder.path) and folder.path != with_slashes(os.getcwd())
     if movable and all(name == MANIFEST or re.fullmatch(_OURS, name) for name in old):
-        _sweep_drafts(folder)
-        draft = folder.sibling(f".{folder.name}.{token()}.tmp")
+        draft = folder.draft()
         try:
             _write(draft, manifest, tables, "")
             if _swap_in(draft, folder):
@@ -133,15 +132,3 @@ def _swap_in(draft: Location, folder: Location) -> bool:
     return (
         exchange is not None and exchange(here, os.fsencode(draft.path), here, os.fsencode(folder.path), both_ways) == 0
     )
-
-
-def is_stale(place: Location) -> bool:
-    """Whether something is too old to belong to a run that is still writing."""
-    changed = place.info().mtime_ns
-    return changed is not None and time.time() - changed / 1e9 > _STALE
-
-
-def _sweep_drafts(folder: Location) -> None:
-    for name in folder.sibling("").names():
-        if re.fullmatch(rf"\.{re.escape(folder.name)}\.[0-9a-f]{{8}}\.tmp", name) and is_stale(folder.sibling(name)):
-            folder.sibling(name).remove()

@@ -96,7 +96,7 @@ def new_rows(fitted: Fitted, entries: Any, options: Mapping[str, Any], extras: E
             return _one_row(fitted, from_python(entries.index), entries.tolist(), options, extras)
     elif isinstance(entries, Mapping) and _is_one_row(entries):
         return _one_row(fitted, from_python(list(entries)), list(entries.values()), options, extras)
-    elif not isinstance(entries, str) and is_plain_ids(entries, fitted):
+    elif (fitted.record.implicit or not isinstance(entries, str)) and is_plain_ids(entries, fitted):
         if not fitted.record.implicit:
             raise InputError("This model is of ratings, so a new row needs values: pass {column: value, ...}.")
         columns = from_python(entries)

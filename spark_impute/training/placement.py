@@ -1,8 +1,7 @@
 """Decides whether a matrix's long side stays with its blocks, and where it goes when the fit is done."""
 
 import atexit
-import os
-import tempfile
+import contextlib
 import zlib
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +12,7 @@ from ..data.cells.ids import Vocabulary
 from ..data.cells.ranges import ResidentIds
 from ..engines.base import Engine
 from ..engines.machine import check_memory
-from ..engines.shelf import check_shared, discard, mark
+from ..engines.shelf import check_shared, discard, mark, new_folder
 from ..errors import InputError
 from ..files import Location, token
 from ..matrix.blocks import COLUMNS, ROWS
@@ -93,22 +92,25 @@ class Placement:
 
     def _shared_folder(self) -> Location | None:
         """Find a place that the executors can write to. One of our own lasts as long as this process."""
-        own = Location.of(self.where.work_dir or tempfile.gettempdir()) / f"spark-impute-model-{token()}{token()}"
-        for folder in filter(None, [self.draft, own]):
-            try:
-                if folder is own and not self.where.work_dir:
-                    os.mkdir(own.path, 0o700)  # It will hold the user's ids.
-                mark(folder)
-                self.engine.scatter([folder] * self.engine.slots).run(check_shared)
-            except (InputError, OSError):
-                discard(folder)
-                if folder is own and self.where.work_dir:
-                    raise
-                continue
-            if folder is own:
-                atexit.register(discard, own)
-            return folder
+        if self.draft and self._is_shared(self.draft, required=False):
+            return self.draft
+        with contextlib.suppress(*() if self.where.work_dir else (OSError,)):
+            folder = new_folder(self.where.work_dir, "model")
+            if self._is_shared(folder, required=bool(self.where.work_dir)):
+                atexit.register(discard, folder)
+                return folder
         return None
+
+    def _is_shared(self, folder: Location, required: bool) -> bool:
+        try:
+            mark(folder)
+            self.engine.scatter([folder] * self.engine.slots).run(check_shared)
+        except (InputError, OSError):
+            discard(folder)
+            if required:
+                raise
+            return False
+        return True
 
     def stowed(self, fitted: Fitted) -> Fitted:
         """Take a model off the engine: into parts if it is large and there is a place for them, and else here."""

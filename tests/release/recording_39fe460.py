@@ -92,7 +92,9 @@ def record(folder):
         (folder / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(model))
         expected["methods"][name] = answers(model) | {"objective": model.manifest["objective"]}
     for name in ("bayes", "implicit"):
-        expected["stores"][name] = answers(si.update(folder / f"{name}-store", frame[:380], max_rank=3, **METHODS[name]))
+        expected["stores"][name] = answers(
+            si.update(folder / f"{name}-store", frame[:380], max_rank=3, **METHODS[name])
+        )
     for name, params in IMPUTERS.items():
         imputer = SoftImputer(max_rank=3, **params).fit(mixed_table(frame))
         (folder / "pickles" / f"imputer-{name}.pickle").write_bytes(pickle.dumps(imputer))

@@ -1,4 +1,4 @@
-"""Stores in format 2 still open and carry on. Running this module wrote them."""
+"""Stores in format 2 still open and carry on."""
 
 import json
 import shutil
@@ -41,20 +41,3 @@ def test_a_store_in_parts_opens_and_carries_on(name, tmp_path):
     for question, answer in answers(model, name).items():
         np.testing.assert_allclose(answer, expected[question], rtol=1e-5, atol=1e-6, err_msg=question)
     assert si.update(store, entries(name)).manifest["version"] == 2
-
-
-if __name__ == "__main__":
-    from spark_impute.engines.local import LocalEngine
-    from spark_impute.training import placement
-    from tests.support import ratings
-
-    LocalEngine.least_long_side, LocalEngine.in_driver, placement.ORDINARY = 100, False, 200
-    FOLDER.mkdir()
-    frame = ratings(300, 20, 2000)[["user", "item", "rating"]]
-    frame.assign(user="u" + frame.user.astype(str)).to_parquet(FOLDER / "ratings.parquet", index=False)
-    common = {"lambda_": 2, "max_rank": 2, "blocks": 2}
-    found = {
-        name: answers(si.update(FOLDER / name, entries(name)[:1950], **common, **options), name)
-        for name, (_, options) in STORES.items()
-    }
-    (FOLDER / "expected.json").write_text(json.dumps(found) + "\n")

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import json
 
+import pytest
 import typer
 
 import spark_impute as si
@@ -11,7 +12,7 @@ from spark_impute import ml, sklearn
 from spark_impute.cli import app
 from spark_impute.ml.params import OWN
 from spark_impute.options import GROUPS, FitOptions, declared
-from tests.support import FIXTURES
+from tests.support import FIXTURES, RELEASES
 
 PINNED = FIXTURES / "public-surface.json"
 
@@ -56,8 +57,9 @@ def test_the_public_surface_is_pinned():
     assert surface() == json.loads(PINNED.read_text())
 
 
-def test_all_that_the_release_offered_is_still_there():
-    old, new = json.loads((FIXTURES / "format-1" / "surface.json").read_text()), surface()
+@pytest.mark.parametrize("release", RELEASES)
+def test_all_that_a_release_offered_is_still_there(release):
+    old, new = json.loads((FIXTURES / RELEASES[release] / "surface.json").read_text()), surface()
     of_data = old["options"].keys() - declared(FitOptions).keys()
     for name, arguments in old["functions"].items():
         assert_still_callable(arguments, new["functions"][name], of_data if name == "svd" else old["options"].keys())

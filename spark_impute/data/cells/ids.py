@@ -140,7 +140,7 @@ class Tally:
         """Keep the ids that hash to less than a share, or to less still if those would be over ``most``."""
         if share >= self.share and len(self.ids) <= most:
             return self
-        drawn = Vocabulary(self.ids).keys(ROWS, _THINNING) / 2.0**64
+        drawn = id_keys(self.ids, ROWS, _THINNING) / 2.0**64
         share = min(share, self.share, float(np.partition(drawn, most)[most]) if len(drawn) > most else 1.0)
         ids, counts = self.ids.filter(from_numpy(drawn < share)), self.counts[drawn < share]
         return Tally(ids, counts, share, self.entries - int(counts.sum()), self.worded or is_worded(self.ids))
@@ -214,6 +214,9 @@ class Vocabulary:
             self._integers = to_numpy(ids)
         elif not worded and (parsed := parse(ids))[1].all():
             self._integers = parsed[0]
+        # Lookups index by these with no bounds check.
+        if self._integers is not None and np.any(self._integers[1:] <= self._integers[:-1]):
+            raise ValueError("the ids are not distinct and in order")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Vocabulary, (self.ids, self._worded)
@@ -231,6 +234,17 @@ class Vocabulary:
             return cls(ids.take(compute("array_sort_indices", ids)))
         numbers = from_numpy(np.unique(integers))
         return cls(numbers.cast(pa.string()) if typed else numbers)
+
+    @property
+    def in_text_order(self) -> bool:
+        return self._integers is None
+
+    def alike(self, ids: pa.Array) -> "Vocabulary":
+        """Sort some other distinct ids, and tell their spellings apart as this vocabulary does."""
+        if not self.in_text_order:
+            return Vocabulary.of(ids, is_text(self.type))
+        text = ids.cast(pa.string())
+        return Vocabulary(text.take(compute("array_sort_indices", text)), worded=not is_worded(text))
 
     def extended(self, ids: pa.Array) -> "Vocabulary":
         """Return a vocabulary that also has some distinct ids."""
@@ -310,18 +324,22 @@ class Vocabulary:
         return self.take(np.array([line], np.int32))[0].as_py()
 
     def keys(self, side: int, seed: int = 0) -> np.ndarray:
-        """Hash each id. A cell's hash is the sum of its row's and its column's, which differ for the same id."""
-        integers = self._integers
-        if integers is None:
-            numbers, plain = parse(self.ids)
-            integers = np.empty(len(self), np.int64)
-            hashing.fold_text(*string_buffers(self.ids), integers)
-            integers[plain] = numbers[plain]
-        keys = np.empty(len(self), np.uint64)
-        hashing.hash_integers(integers.copy(), keys)
-        keys += np.uint64((2 * seed + (side == COLUMNS)) % 2**64)
-        hashing.hash_integers(keys.view(np.int64), keys)
-        return keys
+        return id_keys(self.ids, side, seed)
+
+
+def id_keys(ids: pa.Array, side: int, seed: int = 0) -> np.ndarray:
+    """Hash each id. A cell's hash is the sum of its row's and its column's, which differ for the same id."""
+    if is_text(ids.type):
+        (numbers, plain), integers = parse(ids), np.empty(len(ids), np.int64)
+        hashing.fold_text(*string_buffers(ids), integers)
+        integers[plain] = numbers[plain]
+    else:
+        integers = to_numpy(ids).astype(np.int64)
+    keys = np.empty(len(ids), np.uint64)
+    hashing.hash_integers(integers, keys)
+    keys += np.uint64((2 * seed + (side == COLUMNS)) % 2**64)
+    hashing.hash_integers(keys.view(np.int64), keys)
+    return keys
 
 
 Vocabularies = tuple[Vocabulary, Vocabulary]

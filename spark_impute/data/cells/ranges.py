@@ -77,8 +77,9 @@ class RangedIds(Vocabulary):
         found = self.ask(Vocabulary.take, {k: lines[order[span]] - self.cuts[k] for k, span in spans.items()})
         return pa.concat_arrays([pa.nulls(0, self.type), *found]).take(from_numpy(np.argsort(order)))
 
-    def keys(self, side: int, seed: int = 0) -> np.ndarray:
-        return Vocabulary(self.ids).keys(side, seed)
+    @property
+    def in_text_order(self) -> bool:
+        return self.ranges.worded
 
 
 class ResidentIds(RangedIds):

@@ -1,5 +1,9 @@
 """Times, as microseconds since 1970."""
 
+import re
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
 
@@ -8,7 +12,9 @@ from .ids import parse
 from .numbers import MISSING, to_numbers
 
 NEVER = np.iinfo(np.int64).min
-DAY = 86_400_000_000
+_SECOND = 1_000_000
+DAY = 86_400 * _SECOND
+_DIGITS = [rf"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01]){clock}" for clock in ("0{6}", r"[0-2]\d([0-5]\d){2}000")]
 _DAY_AND_MONTH = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b"
 _DAYS = {
     "auto": ["%Y/%m/%d", "%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%b %d %Y", "%d %B %Y", "%B %d, %Y"],
@@ -50,6 +56,36 @@ def _from_epoch(numbers: np.ndarray) -> np.ndarray:
     size = np.abs(numbers)
     scaled = [numbers * 1_000_000, numbers * 1000, numbers]
     return np.select([size < 1e11, size < 1e14, size < 1e17], scaled, numbers // 1000).astype(np.int64)
+
+
+def _from_day_numbers(times: np.ndarray) -> np.ndarray:
+    return (times - 25_569 * _SECOND) * 86_400  # A spreadsheet's day 25,569 is 1 January 1970.
+
+
+def _from_digits(times: np.ndarray) -> np.ndarray:
+    """Take 20240131 and 20240131235959 apart. The first was read as seconds, and the second as milliseconds."""
+    digits = np.where(times < 10**15, times, times // 1000)
+    year, (month, day, hour, minute, second) = digits // 10**10, (digits // 10**k % 100 for k in (8, 6, 4, 2, 0))
+    days = ((year - 1970) * 12 + month - 1).astype("M8[M]").astype("M8[D]").astype(np.int64) + day - 1
+    return days * DAY + (hour * 3600 + minute * 60 + second) * _SECOND
+
+
+def calendar_of(oldest: int, newest: int) -> Callable[[np.ndarray], np.ndarray] | None:
+    """Return what turns some times into the dates that were meant, if all are dates that were written as numbers.
+
+    The whole data's range decides. No single number can: seconds since the start of a log pass through these ranges.
+    """
+    if 18_264 * _SECOND <= oldest <= newest < 73_051 * _SECOND:  # From 1950 to 2100.
+        convert = _from_day_numbers
+    elif any(all(re.fullmatch(form, str(time)) for time in (oldest, newest)) for form in _DIGITS):
+        convert = _from_digits
+    else:
+        return None
+    return partial(_unless_never, convert)
+
+
+def _unless_never(convert: Callable[[np.ndarray], np.ndarray], times: np.ndarray) -> np.ndarray:
+    return np.where(times == NEVER, NEVER, convert(np.where(times == NEVER, 0, times)))
 
 
 def _parse(text: pa.Array, order: str) -> tuple[np.ndarray, np.ndarray]:

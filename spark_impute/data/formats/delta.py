@@ -9,12 +9,13 @@ import pyarrow as pa
 
 from ...errors import InputError, require
 from ...files import Location
+from ..cells.arrays import whole, without_views
 
 _HARMLESS = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "typeWidening", "columnMapping", "deletionVectors"}
 
 
-def snapshot(table: Location, way_out: str) -> list[tuple[Location, dict[str, str | None]]]:
-    """Return each file, and its values of the partition columns."""
+def snapshot(table: Location, way_out: str) -> list[tuple[Location, dict[str, pa.Array], pa.Schema]]:
+    """Return each file, its values of the partition columns, and the table's schema."""
     deltalake = require("deltalake", "delta", f"{table} is a Delta table, and that")
     # It reads a copy of the log, so that every file system and credential serves that does for the data.
     with tempfile.TemporaryDirectory() as folder:
@@ -22,17 +23,18 @@ def snapshot(table: Location, way_out: str) -> list[tuple[Location, dict[str, st
         try:
             opened = deltalake.DeltaTable(folder)
             obstacle, files = _obstacle(opened), pa.table(opened.get_add_actions(flatten=True))
+            schema = pa.schema(opened.schema().to_arrow())
         except Exception as error:
             cause = str(error).strip().splitlines()[0].replace(folder, str(table))
             raise InputError(f"{table} is a Delta table whose log cannot be read ({cause}). {way_out}") from None
     if obstacle:
         raise InputError(f"{table} is a Delta table with {obstacle}, which only Spark reads here. {way_out}")
     keys = [name for name in files.schema.names if name.startswith("partition.")]
-    values = {key.removeprefix("partition."): files[key].cast(pa.string()).to_pylist() for key in keys}
+    values = {key.removeprefix("partition."): whole(without_views(files[key])) for key in keys}
     found = []
     for k, path in enumerate(files["path"].to_pylist()):
         file = Location.of(unquote(path)) if ":/" in path else table / unquote(path)
-        found.append((file, {key: column[k] for key, column in values.items()}))
+        found.append((file, {key: column.take([k]) for key, column in values.items()}, schema))
     return sorted(found, key=lambda file: file[0].path)
 
 

@@ -4,6 +4,7 @@ import re
 import zipfile
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ from ...files import Location
 from ...options import ReadOptions
 from ..cells.arrays import from_numpy, text_array
 from ..cells.ids import parse
-from .sheet import Batch, Piece, Sheet
+from .sheet import Batch, Piece, Sheet, saved_index
 from .streams import TextFile, encoding_of, packing_of, undamaged
 
 _UNREAD = {
@@ -69,42 +70,53 @@ def _open_text(file: TextFile, options: ReadOptions, expected: Collection[str], 
 
 
 @dataclass(frozen=True)
-class _Partition:
-    """A piece with constant columns after its own ``width``."""
+class _Arranged:
+    """A piece whose columns are each one of another piece's, by position, or a constant."""
 
     piece: Piece
-    width: int
-    constants: list[pa.Array]
+    sources: list[int | pa.Array]
 
     @property
     def lines(self) -> int:
         return self.piece.lines
 
     def batches(self, wanted: Sequence[int], skip_bad: bool) -> Iterator[Batch]:
-        for batch in self.piece.batches([k for k in wanted if k < self.width] or [0], skip_bad):
+        stored = [source for k in wanted if isinstance(source := self.sources[k], int)]
+        for batch in self.piece.batches(stored or [0], skip_bad):
             size = len(next(iter(batch.columns.values())))
-            columns = {k: _repeat(self.constants[k - self.width], size) for k in wanted if k >= self.width}
-            yield replace(batch, columns={k: (batch.columns | columns)[k] for k in wanted})
+            yield replace(batch, columns={k: _column(self.sources[k], batch.columns, size) for k in wanted})
 
 
-def _repeat(constant: pa.Array, size: int) -> pa.Array:
-    return constant.take(from_numpy(np.zeros(size, np.int32)))
+def _column(source: int | pa.Array, stored: Any, size: int) -> pa.Array:
+    return stored[source] if isinstance(source, int) else source.take(from_numpy(np.zeros(size, np.int32)))
 
 
-def with_partition_columns(sheet: Sheet, partitions: Mapping[str, str | None]) -> Sheet:
-    """Add a column for each value that a file has from its folders."""
-    pairs = {key: value for key, value in partitions.items() if key not in sheet.names}
-    if not pairs or sheet.long:
+def _constant(value: str | None, textual: bool) -> pa.Array:
+    text = pa.nulls(1, pa.string()) if value is None else text_array([value])
+    integers, plain = parse(text)
+    return from_numpy(integers) if plain[0] and not textual else text
+
+
+def with_table_columns(sheet: Sheet, partitions: Mapping[str, Any], schema: pa.Schema | None) -> Sheet:
+    """Add a column for each value that a file has from its folders.
+
+    The ``schema`` of its table says which columns there are, and in which order. One that the file lacks is null.
+    """
+    sources: dict[str, Any] = {name: k for k, name in enumerate(sheet.names)}
+    added = {name: value for name, value in partitions.items() if name not in sources}
+    if schema is not None:
+        sources = {field.name: pa.nulls(1, field.type) for field in schema} | added | sources
+        names, arranged = schema.names, [sources[name] for name in schema.names]
+    elif added and not sheet.long:
+        names = [*sheet.names, *added]
+        arranged = [*range(len(sheet.names)), *(_constant(value, sheet.textual) for value in added.values())]
+    else:
         return sheet
-    constants = []
-    for value in pairs.values():
-        text = pa.nulls(1, pa.string()) if value is None else text_array([value])
-        integers, plain = parse(text)
-        constants.append(from_numpy(integers) if plain[0] and not sheet.textual else text)
     return replace(
         sheet,
-        names=[*sheet.names, *pairs],
-        sample=[*sheet.sample, *(_repeat(constant, len(sheet.sample[0])) for constant in constants)],
-        pieces=[_Partition(piece, len(sheet.names), constants) for piece in sheet.pieces],
-        partitions=len(pairs),
+        names=names,
+        sample=[_column(source, sheet.sample, len(sheet.sample[0])) for source in arranged],
+        pieces=[_Arranged(piece, arranged) for piece in sheet.pieces],
+        partitions=len(added) if schema is None else 0,
+        index=sheet.index if schema is None else saved_index(names),
     )

@@ -4,7 +4,7 @@ import fnmatch
 import functools
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from ...errors import InputError
@@ -16,8 +16,11 @@ THROUGH_SPARK = "Read it with Spark and pass the DataFrame, or name it in the ca
 
 
 class DataFile(NamedTuple):
+    """A file, and the values of its partition columns: as text, or under its table's ``schema`` as typed arrays."""
+
     location: Location
-    partitions: dict[str, str | None]
+    partitions: dict[str, Any]
+    schema: Any = None
 
 
 def expand(where: PathLike, tables_above: Callable[[Location], None] | None = None) -> list[DataFile]:
@@ -106,7 +109,7 @@ def _matches(pattern: Location) -> list[Location]:
     if not _GLOB.search(pattern.path) or pattern.exists():
         return [pattern] if pattern.exists() else []
     parent = pattern.sibling("")
-    folders = _matches(Location(parent.system, parent.path.rstrip("/") or "/", parent.label))
+    folders = _matches(Location(parent.system, re.sub(r"(?<=[^:/])/+$", "", parent.path), parent.label))
 
     def children(folder: Location) -> list[Location]:
         return [folder / name for name in _visible(folder.names())] if folder.is_folder() else []

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...files import Location
 from ..cells.arrays import from_numpy, whole, without_views
 from ..cells.ids import from_python
-from .sheet import BATCH, SAMPLE, Batch, Sheet, numbered
+from .sheet import BATCH, SAMPLE, Batch, Sheet, numbered, saved_index
 from .streams import undamaged
 
 _NAMES = ["row", "column", "value"]
@@ -109,12 +109,14 @@ def _open(data: Any) -> Sheet:
         levels = [] if counted else [index.get_level_values(k) for k in range(index.nlevels)]
         columns = [*levels, *(data.iloc[:, k] for k in range(data.shape[1]))]
         names = [str(level.name or "") for level in levels] + [str(name) for name in data.columns]
-        return _sheet("the DataFrame", names, [from_python(column) for column in columns])
+        sheet = _sheet("the DataFrame", names, [from_python(column) for column in columns])
+        return replace(sheet, index=range(len(levels)) or saved_index(names))
     if isinstance(data, Mapping):
         return _sheet("the table", [str(name) for name in data], [from_python(column) for column in data.values()])
     if isinstance(data, pa.Table | pa.RecordBatch) or hasattr(data, "__arrow_c_stream__"):
         table = data if isinstance(data, pa.Table | pa.RecordBatch) else pa.table(data)
-        return _sheet("the table", table.schema.names, [without_views(column) for column in table.columns])
+        sheet = _sheet("the table", table.schema.names, [without_views(column) for column in table.columns])
+        return replace(sheet, index=saved_index(sheet.names, table.schema))
     return _from_dense(data)
 
 

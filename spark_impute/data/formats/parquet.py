@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from ...errors import InputError
 from ...files import Location
 from ..cells.arrays import is_text, with_timestamps
-from .sheet import BATCH, SAMPLE, Batch, Sheet, numbered
+from .sheet import BATCH, SAMPLE, Batch, Sheet, numbered, saved_index
 from .streams import undamaged
 
 _SPARKS = {"coerce_int96_timestamp_unit": "us"}
@@ -70,7 +70,7 @@ def open_parquet(location: Location) -> Sheet:
         if sample is not None:
             sample.validate(full=True)
             sample = _zoned(sample, file)
-        names = schema.names
+        names, index = schema.names, saved_index(schema.names, file.schema_arrow)
     if len(set(names)) < len(names):
         raise InputError(f"{location} has two columns of the same name. Rename one.")
     groups: list[int] = []
@@ -81,4 +81,4 @@ def open_parquet(location: Location) -> Sheet:
             pieces.append(ParquetPiece(location, schema, groups, first, lines))
             groups, first, lines = [], first + lines, 0
     cells = sample.columns if sample is not None else [pa.nulls(0, kind) for kind in schema.types]
-    return Sheet(str(location), names, cells, pieces)
+    return Sheet(str(location), names, cells, pieces, index=index)

@@ -1,8 +1,10 @@
 """What every format is turned into: named columns, a sample, and pieces that can be read apart."""
 
+import contextlib
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import pyarrow as pa
 
@@ -43,7 +45,7 @@ class Sheet:
     ``named`` says that the names are the user's, ``textual`` that cells have no types, and ``long`` that the format
     itself has an entry a line. ``shape`` is the size that a matrix declares, whose ids count from ``base``.
     A ``dense`` one was an array. The last so many columns are ``partitions``, which always have names.
-    ``above`` are header lines over the one with the names.
+    ``above`` are header lines over the one with the names. ``index`` has the positions of a pandas index.
     """
 
     label: str
@@ -60,6 +62,7 @@ class Sheet:
     partitions: int = 0
     notes: list[str] = field(default_factory=list)
     above: list[list[str]] = field(default_factory=list)
+    index: Sequence[int] = ()
 
     def has_name(self, k: int) -> bool:
         return self.named or k >= len(self.names) - self.partitions
@@ -78,6 +81,14 @@ class Joined:
     def batches(self, wanted: Sequence[int], skip_bad: bool) -> Iterator[Batch]:
         for piece in self.pieces:
             yield from piece.batches(wanted, skip_bad)
+
+
+def saved_index(names: Sequence[str], schema: pa.Schema | None = None) -> list[int]:
+    """Return the positions of the columns in which pandas saved its index. Spark keeps only their names."""
+    declared: list[Any] = []
+    with contextlib.suppress(AttributeError, KeyError, TypeError, ValueError):
+        declared = list(schema.pandas_metadata["index_columns"])  # type: ignore[union-attr]
+    return [k for k, name in enumerate(names) if name in declared or re.fullmatch(r"__index_level_\d+__", name)]
 
 
 def numbered(label: str, first: int) -> Callable[[int], str]:

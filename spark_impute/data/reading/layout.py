@@ -85,6 +85,15 @@ def choose_layout(sheet: Sheet, options: ReadOptions, wanted: Wanted, expected: 
     ``expected`` are the names that a model's training data had, in the order of the roles.
     """
     layout: Long | Wide
+    order = [*sheet.index, *(k for k in range(len(sheet.names)) if k not in sheet.index)]
+    if order != sorted(order) and not options.columns:
+        # pandas saves its index last. It is read as the DataFrame would be, which has it first.
+        names, sample = ([columns[k] for k in order] for columns in (sheet.names, sheet.sample))
+        as_frame = replace(sheet, names=names, sample=sample, index=range(len(sheet.index)))
+        layout = choose_layout(as_frame, options, wanted, expected)
+        if isinstance(layout, Long):
+            return Long(**{role: order[k] for role, k in layout.roles.items()})
+        return Wide(None if layout.row is None else order[layout.row], [order[k] for k in layout.values])
     if options.layout == "wide" and not sheet.long:
         if options.columns and len(options.columns) > 1:
             raise InputError("With --layout wide, --columns names the row ids' column alone.")
@@ -161,11 +170,13 @@ def _as_events(sheet: Sheet, options: ReadOptions, wanted: Wanted, expected: Seq
         return None
     free = [k for k in range(len(sheet.names)) if k not in found.values() and not _is_filler(sheet, k)]
     if "row" in found and "column" in found:
-        free = [k for k in free if k or not is_index(sheet.names[k])]
+        free = [k for k in free if not _is_index(sheet, k)]
     if "time" not in found and (clocks := [k for k in free[2 - len(found) :] if _is_clock(sheet, k)]):
         found["time"] = clocks[0]
     free = [k for k in free if k != found.get("time")]
     lacking = [role for role in ("row", "column") if role not in found]
+    if len(lacking) == 2 and len(free) == 3 and _numbers_the_lines(sheet, free):
+        free = free[1:]
     if lacking:
         # By position, where nothing else could be an id or a value.
         filled = _filled(sheet) if sheet.sample else np.zeros(0, bool)
@@ -249,6 +260,8 @@ def _detect(sheet: Sheet, options: ReadOptions, needs_value: bool, expected: Seq
     if not recognised and "time" not in found and len(free) + len(found) == 4 and _is_time(sheet.sample[free[-1]]):
         found["time"] = free.pop()
     lacking = [role for role in needed if role not in found]
+    if lacking == ["value"] or (len(lacking) == len(free) == 3 and _numbers_the_lines(sheet, free)):
+        free = [k for k in free if not _is_index(sheet, k)]
     if lacking == ["value"] and len(free) > 1:
         free = [k for k in free if is_numeric(sheet.sample[k]) and not _is_time(sheet.sample[k])]
     # A file of pairs may carry its value too, and --layout long vouches for the usual order.
@@ -264,10 +277,26 @@ def _detect(sheet: Sheet, options: ReadOptions, needs_value: bool, expected: Seq
     return Long(**found, **dict(zip(lacking, free, strict=False)))
 
 
+def _is_index(sheet: Sheet, k: int) -> bool:
+    """Whether a column is pandas' or R's labels of the lines, which are never values. Each round trip adds one."""
+    if k in sheet.index or (sheet.named and re.fullmatch(r"Unnamed: 0(\.\d+)*|__index_level_0__", sheet.names[k])):
+        return True
+    return sheet.named and all(map(is_index, sheet.names[: k + 1]))
+
+
+def _numbers_the_lines(sheet: Sheet, free: list[int]) -> bool:
+    """Whether the first of three columns is a nameless index that differs on every line, beside two of ids."""
+    if not (_is_index(sheet, free[0]) and is_index(sheet.names[free[0]]) and is_numeric(sheet.sample[free[0]])):
+        return False
+    filled = _filled(sheet)
+    ids = all(_could_be_ids(sheet.sample[k], filled) for k in free[1:])
+    return ids and not _repeats(sheet.sample[free[0]], filled)
+
+
 def _is_filler(sheet: Sheet, k: int) -> bool:
     """Whether a column is an index, or the nothing after a last separator."""
     if sheet.named and k == 0 and sheet.names[0] != "X":
-        return is_index(sheet.names[0]) and len(sheet.names) > 3
+        return is_index(sheet.names[0]) and len(sheet.names) > 3 and len(sheet.index) < 2
     return not (sheet.named and sheet.names[k]) and _is_blank(sheet.sample[k])
 
 
@@ -327,6 +356,8 @@ def _is_wide(sheet: Sheet, options: ReadOptions, found: dict[str, int], free: li
 
 
 def _row_labels(sheet: Sheet) -> int | None:
+    if len(sheet.index) == 1 and not _repeats(sheet.sample[sheet.index[0]], _filled(sheet)):
+        return sheet.index[0]
     name = sheet.names[0] if sheet.named else "1"
     labelled = (is_index(name) and name != "X") or role_of(name)[0] == "row" or plain(name) in ("id", "key", "name")
     first = sheet.sample[0]
@@ -347,7 +378,7 @@ def row_column(sheet: Sheet, options: ReadOptions) -> int | None:
 def wide_layout(sheet: Sheet, options: ReadOptions) -> Wide:
     """Take the first column as row ids if it looks like them, and every numeric one as a matrix column."""
     row = row_column(sheet, options)
-    others = [k for k in range(len(sheet.names)) if k != row and not _is_filler(sheet, k)]
+    others = [k for k in range(len(sheet.names)) if k not in (row, *sheet.index) and not _is_filler(sheet, k)]
     values = [k for k in others if is_numeric(sheet.sample[k], options.decimal) and not is_date(sheet.names[k])]
     if not values:
         raise InputError(f"{sheet.label} has no column of numbers.")

@@ -19,10 +19,10 @@ from ..cells.arrays import is_text, substitute, whole
 from ..cells.escaping import unescape
 from ..cells.numbers import codes_for, decimal_mark, spelled_as
 from ..cells.times import date_order
-from ..formats.detect import open_file, with_partition_columns
+from ..formats.detect import open_file, with_table_columns
 from ..formats.listing import DataFile, expand, table_guard
 from ..formats.memory import TablePiece, open_memory
-from ..formats.sheet import BATCH, Joined, Sheet, SplitInQuotesError
+from ..formats.sheet import BATCH, Joined, Sheet, SplitInQuotesError, saved_index
 from .entries import Portion
 from .layout import Long, Wanted, Wide, choose_layout, is_event_log
 from .natural import as_meant
@@ -127,7 +127,7 @@ def open_sheets(data: Any, options: ReadOptions, expected: Sequence[str] = (), s
 
     def opened(file: DataFile) -> Sheet | None:
         sheet = open_file(file.location.stamped(), options, known, split)
-        return sheet and _without_codes(with_partition_columns(sheet, file.partitions), options)
+        return sheet and _without_codes(with_table_columns(sheet, file.partitions, file.schema), options)
 
     # Each sample waits for its file system, and there may be thousands.
     with ThreadPoolExecutor(_SAMPLERS) as pool:
@@ -198,7 +198,8 @@ def _frame_source(frame: Any, options: ReadOptions, wanted: Wanted, expected: Se
         else pa.float64()
         for _, kind in frame.dtypes
     ]
-    sheet = Sheet("the DataFrame", names, [pa.nulls(0, kind) for kind in kinds], [TablePiece("", [], 0, 0)])
+    sample, pieces = [pa.nulls(0, kind) for kind in kinds], [TablePiece("", [], 0, 0)]
+    sheet = Sheet("the DataFrame", names, sample, pieces, index=saved_index(names))
     layout = choose_layout(sheet, options, wanted, expected)
     if isinstance(layout, Long):
         used = list(layout.roles.values())
@@ -208,7 +209,7 @@ def _frame_source(frame: Any, options: ReadOptions, wanted: Wanted, expected: Se
     else:
         used = [layout.row, *layout.values]
         layout = Wide(0, list(range(1, len(used))))
-    sheet = replace(sheet, names=[names[k] for k in used], sample=[sheet.sample[k] for k in used])
+    sheet = replace(sheet, names=[names[k] for k in used], sample=[sheet.sample[k] for k in used], index=())
     log.info("Reading the DataFrame: %s.", layout.describe(sheet))
     selected = frame.select(*map(quoted, sheet.names)).toDF(*(f"c{k}" for k in range(len(used))))
     return Source(sheet.label, sheet, layout, portions_of(sheet, layout, options), selected, frame)
