@@ -29,6 +29,29 @@ RELEASES = {"8e38a32": "format-1", "39fe460": "39fe460"}
 """Each release, and the folder of fixtures that it wrote."""
 REFERENCE_CSV = str(FIXTURES / "reference" / "entries.csv")
 REFERENCE = json.loads((FIXTURES / "reference" / "softimpute_r.json").read_text())
+METHODS = {
+    "default": {},
+    "als-em": {"solver": "als-em"},
+    "svd": {"solver": "svd"},
+    "lanczos": {"svd": "lanczos"},
+    "randomized": {"svd": "randomized"},
+    "classic": {"classic": True, "center": "both", "scale": "both", "certify": True},
+    "scaled": {"center": "columns", "scale": "columns"},
+    "unshrink": {"unshrink": True},
+    "unshrink-core": {"unshrink_core": True},
+    "rank": {"penalty": "rank"},
+    "mcp": {"penalty": "mcp"},
+    "scad": {"penalty": "scad", "solver": "svd"},
+    "log": {"penalty": "log"},
+    "schatten": {"penalty": "schatten"},
+    "huber": {"loss": "huber"},
+    "huber-mcp": {"loss": "huber", "penalty": "mcp"},
+    "lp": {"loss": "lp", "penalty": "schatten"},
+    "bayes": {"solver": "bayes"},
+    "nonnegative": {"nonnegative": True},
+    "implicit": {"feedback": "implicit"},
+    "nonnegative-implicit": {"feedback": "implicit", "nonnegative": True},
+}
 EXACT = {"classic": True, "dtype": "float64", "tol": 1e-13, "max_iter": 20_000}
 
 

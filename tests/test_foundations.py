@@ -54,6 +54,56 @@ def test_a_change_to_any_kernel_file_ends_the_cache(package):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:99], lambda data: data[:-900] + bytes(900)])
+def test_a_damaged_cache_costs_one_compilation(damage, tmp_path):
+    total, _ = python(DRAW, ROOT, NUMBA_CACHE_DIR=str(tmp_path))
+    for file in tmp_path.glob("*/*"):
+        file.write_bytes(damage(file.read_bytes()))
+    assert [python(DRAW, ROOT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == [[total, "0"], [total, "1"]]
+
+
+@pytest.mark.slow
+def test_an_upgrade_under_a_running_process_neither_reads_nor_writes_the_old_cache(package):
+    hashing = package / "kernels" / "hashing.py"
+    old, (before, _) = hashing.read_text(), python(DRAW, package.parent)
+    new = old.replace("0x9E3779B97F4A7C15", "0x1234")
+    upgrade = f"import spark_impute.kernels.jit\nopen({str(hashing)!r}, 'w').write({new!r})\n"
+    during, _ = python(upgrade + DRAW, package.parent)
+    hashing.write_text(old)
+    assert during != before and python(DRAW, package.parent) == [before, "1"]
+
+
+@pytest.mark.slow
+def test_numbers_in_csv_read_back_on_a_processor_with_no_fused_multiply_add(tmp_path):
+    code = """
+import numpy as np, pyarrow as pa
+from spark_impute.data.csv_text import delimited
+for kind in (np.float64, np.float32):
+    numbers = (np.random.default_rng(0).normal(size=50_000) * np.geomspace(1e-6, 1e7, 50_000)).astype(kind)
+    lines = b"".join(delimited([pa.array(numbers)], ",")).split()
+    print(np.count_nonzero(np.array(list(map(float, lines))).astype(kind) != numbers))
+"""
+    assert python(code, ROOT, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path)) == ["0", "0"]
+
+
+@pytest.mark.slow
+def test_bounds_checks_reach_the_vector_loads(tmp_path):
+    code = """
+import numpy as np
+from spark_impute.kernels import products
+from spark_impute.kernels.arguments import Runs
+lines, ends, factor = np.zeros(1, np.int32), np.ones(1, np.int64), np.ones((2, 8))
+for column in (1, 2):
+    try:
+        products.multiply(Runs(lines, ends - 1, ends, np.full(9, column, np.int32)), np.ones(9), factor, factor.copy())
+        print("inside")
+    except IndexError:
+        print("outside")
+"""
+    assert python(code, ROOT, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path)) == ["inside", "outside"]
+
+
+@pytest.mark.slow
 def test_kernels_run_from_a_zip_with_no_home_and_cache_where_told(package, tmp_path):
     archive = shutil.make_archive(tmp_path / "package", "zip", package.parent)
     code = f"{DRAW}\nimport spark_impute\nassert '.zip' in spark_impute.__file__"

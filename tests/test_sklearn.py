@@ -51,3 +51,36 @@ def test_a_missing_extra_names_the_install_command(tmp_path, module, code, extra
     pd.DataFrame({"a": [1]}).to_excel(tmp_path / "a.xlsx")
     command = [sys.executable, "-c", f"import sys; sys.modules[{module!r}] = None; {code}"]
     assert f'pip install ".[{extra}]"' in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
+
+
+X = np.arange(12.0)
+CODED = {
+    "codes": (pd.Categorical([3, 3, None, 3, 3, 3, 70, 70, 70, 70, None, 70]), [3, 70]),
+    "booleans": (pd.array([False, False, None, *[False] * 3, *[True] * 4, None, True], "boolean"), [False, True]),
+}
+
+
+@pytest.mark.parametrize("categories", [True, False])
+@pytest.mark.parametrize("kind", CODED)
+def test_codes_and_booleans_are_filled_with_their_own_values_in_their_own_type(kind, categories):
+    column, expected = CODED[kind]
+    frame, imputer = pd.DataFrame({"x": X, "y": 2 * X, "code": column}), SoftImputer(categories=categories)
+    assert np.asarray(imputer.fit_transform(frame))[[2, 10], 2].tolist() == expected
+    filled = imputer.set_output(transform="pandas").transform(frame).code
+    assert filled.dtype == column.dtype and filled[[2, 10]].tolist() == expected
+
+
+def test_many_codes_are_filled_with_one_of_them():
+    x = np.arange(60.0)
+    frame = pd.DataFrame(
+        {"x": x, "y": 2 * x, "code": pd.Categorical([None if k == 30 else k // 2 * 7 for k in range(60)])}
+    )
+    filled = SoftImputer().fit_transform(frame).code
+    assert filled.dtype == frame.code.dtype and filled[30] in (98, 105, 112)
+
+
+@pytest.mark.parametrize("hole", [pd.Categorical([None]), [None], [np.nan], pd.array([None], "string")])
+def test_one_row_gets_a_category_that_its_own_column_lacks(hole):
+    train = pd.DataFrame({"x": X, "y": 2 * X, "size": pd.Categorical(list("ssssssbbbbbb"))})
+    filled = SoftImputer(categories=True).fit(train).transform(pd.DataFrame({"x": [10.0], "y": [None], "size": hole}))
+    assert filled["size"].tolist() == ["b"] and filled.y[0] == pytest.approx(20, abs=3)

@@ -22,6 +22,9 @@ from .penalties import Penalty
 from .priors import Design, Prior, draw_prior, likeliest_freedom
 
 _TYPICAL_LINES = 4096
+_LEAST_ENTRIES, _MOST_SHARE = 10, 2.0
+_MOST_SHARE_IN_TABLE = 100.0  # Its columns are different measures, whose noise may well differ so much.
+_NO_SPREAD = 300.0  # Degrees of freedom at which all shares are about 1.
 _ALS_SWEEPS, _JITTER = 4, 0.1
 _OF_NOISE = 0.3  # The start's λ, as a share of the largest singular value that noise of the values' size would have.
 
@@ -115,8 +118,27 @@ def first_draw(matrix: SampledMatrix, rank: int) -> Chain:
         lines[:, : factor.shape[1]] += factor * signs
         lines[:, rank:] += ((start.centering.offsets[side] - matrix.base.offsets[side]) / matrix.base.unit)[:, None]
         prior = Prior(np.zeros(0), np.zeros(0), np.ones(3 + len(np.unique(matrix.designs[side].groups))))
-        sides.append(Side(lines, ones, ones, ones, 300.0, prior))
+        sides.append(Side(lines, ones, ones, ones, _NO_SPREAD, prior))
     return Chain(sides[ROWS], sides[COLUMNS], 2.0, np.inf, 0)
+
+
+def _draw_shares(
+    matrix: SampledMatrix, side: int, squares: np.ndarray, throw: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return each line's share of the precision, the expected reciprocal of that, and the degrees of freedom.
+
+    Ratings often repeat, so some lines fit exactly. Left free, their shares grow without end: they outweigh the rest,
+    and then overflow. So a line needs some entries to have a share of its own, and that is bounded.
+    """
+    counts, most = matrix.survey.counts[side], _MOST_SHARE_IN_TABLE if matrix.context.table else _MOST_SHARE
+    enough, shares = counts >= (1 if matrix.context.table else _LEAST_ENTRIES), np.ones(len(counts))
+    if not enough.any():
+        return shares, shares, _NO_SPREAD
+    freedom = likeliest_freedom(counts * enough, squares)
+    shapes, rates = (freedom + counts) / 2, (freedom + squares) / 2
+    gammas(matrix.keys[side], np.uint64(throw), shapes, shares)
+    shares, noise = np.clip(shares / rates, 1 / most, most), rates / np.maximum(shapes - 1, 0.5)
+    return np.where(enough, shares, 1.0), np.where(enough, noise, 1.0), freedom
 
 
 def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
@@ -127,7 +149,7 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
         np.random.default_rng([matrix.seed, 3, chain.sweeps]),
     )
     for side in (ROWS, COLUMNS):
-        own, other, design, counts = sides[side], sides[1 - side], matrix.designs[side], matrix.survey.counts[side]
+        own, other, design = sides[side], sides[1 - side], matrix.designs[side]
         prior, (factor, offsets) = (
             draw_prior(design, own.lines, own.prior.ridges, rng),
             matrix.parts(1 - side, other.lines),
@@ -146,10 +168,7 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
         lines, squares, variances = sampled.draw(matrix, given)
         shares, noise, freedom = own.shares, own.noise, own.freedom
         if not (matrix.context.table and side == ROWS):  # A table's row is too short to show its own noise.
-            freedom, shares = likeliest_freedom(counts, precision * squares), np.empty(len(counts))
-            shapes, rates = (freedom + counts) / 2, (freedom + precision * squares) / 2
-            gammas(matrix.keys[side], np.uint64(2 * chain.sweeps + 1), shapes, shares)
-            shares, noise = shares / rates, rates / np.maximum(shapes - 1, 0.5)
+            shares, noise, freedom = _draw_shares(matrix, side, precision * squares, 2 * chain.sweeps + 1)
         sides[side], loss, entries = (
             Side(lines, shares, noise, variances, freedom, prior),
             float(shares @ squares) / 2,

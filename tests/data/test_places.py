@@ -2,16 +2,19 @@
 
 import errno
 import json
+import ntpath
 import os
 import threading
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import spark_impute as si
 from spark_impute.data.formats import streams
-from spark_impute.files import Location, hadoop
+from spark_impute.files import Location, hadoop, leftovers
 from tests.support import entries_of
 
 FRAME = pd.DataFrame({"user": ["a b:%", "c", "c", "d"], "item": [1, 1, 2, 2], "rating": [1.0, 2, 3, 4]})
@@ -117,3 +120,44 @@ def test_a_disk_error_that_is_told_only_once_while_writing_leaves_the_old_file(t
         stream.write(b"new")
         assert told.wait(60)
     assert {own.name: own.read_text() for own in tmp_path.iterdir()} == {"out.csv": "old"}
+
+
+@pytest.mark.parametrize("partition_by", ["a", "b", "c"])
+def test_a_delta_tables_schema_orders_its_columns(tmp_path, partition_by):
+    from deltalake import write_deltalake
+
+    frame = pd.DataFrame({"a": ["x", "x", "y"], "b": [1, 2, 1], "c": [0.5, 2.5, 3.5]})
+    write_deltalake(tmp_path / "table", frame, partition_by=[partition_by])
+    assert entries_of(tmp_path / "table") == {("x", "1"): 0.5, ("x", "2"): 2.5, ("y", "1"): 3.5}
+
+
+def test_a_column_that_a_delta_table_gained_is_null_in_its_older_files(tmp_path):
+    from deltalake import write_deltalake
+
+    write_deltalake(tmp_path / "table", pd.DataFrame({"user": ["x"], "item": [1]}))
+    later = pd.DataFrame({"rating": [4.0], "item": [2], "user": ["y"]})
+    write_deltalake(tmp_path / "table", later, mode="append", schema_mode="merge")
+    assert entries_of(tmp_path / "table") == {("y", "2"): 4}
+
+
+def test_windows_paths_are_split_at_their_backslashes(monkeypatch):
+    with monkeypatch.context() as windows:
+        windows.setattr("spark_impute.files.uris.os", SimpleNamespace(path=ntpath))
+        file, by_uri = Location.of(r"C:\data\day=1\ratings.csv"), Location.of("file:///C:/data/ratings.csv")
+    assert (file.name, file.sibling("model").path) == ("ratings.csv", "C:/data/day=1/model")
+    assert by_uri.path == "C:/data/ratings.csv"
+
+
+def test_what_killed_runs_left_is_removed_once_it_is_stale(cli, files, tmp_path):
+    names = [".old.csv.spark-impute.0123abcd.tmp", ".m.0123abcd.parts", "spark-impute-work-0123456789abcdef"]
+    kept = [".theirs.0123abcd.tmp", "spark-impute-model-0123456789abcdef", ".new.spark-impute.0123abcd.tmp"]
+    for name in names + kept:
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "part").touch()
+        for path in (tmp_path / name / "part", tmp_path / name) * (name != kept[-1]):
+            os.utime(path, (time.time() - 7200,) * 2)
+    leftovers.hold(in_use := Location.of(kept[1]))
+    leftovers.refresh()
+    cli("fit", "train.csv", "--out", "m", "--lambda", 9)
+    leftovers.release(in_use)
+    assert {path.name for path in tmp_path.iterdir()} == {"train.csv", "test.csv", "m", *kept}

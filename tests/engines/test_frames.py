@@ -143,3 +143,13 @@ def test_a_server_that_is_not_there_is_told_at_once(cli, files):
         "fit", "train.csv", "--out", "m", "--master", f"sc://127.0.0.1:{free_port()}/;token=secret", status=2
     ).err
     assert "No Spark Connect server answers" in said and "secret" not in said
+
+
+@pytest.mark.spark
+@pytest.mark.connect
+def test_a_connect_session_that_the_server_has_ended_is_replaced(connect):
+    frame = ratings(20, 8, 100)
+    connect.range(1).count()
+    connect.client.release_session()
+    model = si.fit(frame, engine="spark", **QUICK)
+    assert model.manifest["objective"] == pytest.approx(si.fit(frame, engine="local", **QUICK).manifest["objective"])

@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -72,3 +74,27 @@ print(type(context)._active_spark_context)
 """
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=tmp_path)
     assert ran.stdout.split() == ["True", "True", "None"]
+
+
+@pytest.mark.parametrize("variable", ["JAVA_TOOL_OPTIONS", "_JAVA_OPTIONS", "JDK_JAVA_OPTIONS", "SPARK_SUBMIT_OPTS"])
+def test_no_collector_is_added_to_the_users_own(settings, monkeypatch, variable):
+    assert "GC" not in settings("spark.driver.defaultJavaOptions -XX:+UseG1GC")["spark.driver.extraJavaOptions"]
+    monkeypatch.setenv(variable, "-XX:+UseG1GC")
+    assert "GC" not in settings()["spark.driver.extraJavaOptions"]
+
+
+@pytest.mark.spark
+def test_a_submitted_driver_needs_no_spark_home(tmp_path, files):
+    import pyspark
+
+    (tmp_path / "job.py").write_text("""
+import os, sys, pyspark.find_spark_home, spark_impute as si
+del os.environ["SPARK_HOME"]
+os.environ.pop("SPARK_CONF_DIR", None)
+pyspark.find_spark_home._find_spark_home = lambda: sys.exit(255)  # As it does in a YARN container.
+print(si.fit("train.csv", lambda_=9, max_iter=1).manifest["engine"])
+""")
+    command = [Path(pyspark.__file__).parent / "bin/spark-submit", "--master", "local[1]", "job.py"]
+    environment = os.environ | {"PYSPARK_PYTHON": sys.executable, "SPARK_HOME": str(Path(pyspark.__file__).parent)}
+    ran = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
+    assert "spark" in ran.stdout.splitlines(), ran.stdout

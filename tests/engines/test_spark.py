@@ -167,3 +167,30 @@ def test_sparks_own_csv_is_read_as_spark_wrote_it(spark, tmp_path):
     assert entries_of(tmp_path / "unclear", columns="who,1,2") == expected
     with pytest.raises(si.InputError, match='folders hold some of its columns.*"who"'):
         si.fit(tmp_path / "unclear")
+
+
+@pytest.mark.parametrize("steady", [True, False])
+def test_a_dataframe_that_is_computed_again_must_give_the_same_rows(spark, steady, monkeypatch):
+    from spark_impute.engines.spark import SparkCollection
+
+    def after_a_loss(self, *arguments):
+        for number, rdd in spark.sparkContext._jsc.getPersistentRDDs().items():
+            if number not in others:
+                rdd.unpersist(True)
+        for file in set(scratch_files(spark)) - earlier:
+            file.unlink()
+        return shuffle(self, *arguments)
+
+    shuffle, others, earlier = SparkCollection.shuffle, persisted(spark), set(scratch_files(spark))
+    monkeypatch.setattr(SparkCollection, "shuffle", after_a_loss)
+    draw = "rand(1)" if steady else "CAST(reflect('java.lang.Math', 'random') AS DOUBLE)"
+    data = (
+        spark.range(0, 600, 1, 2)
+        .where(f"{draw} < 0.5")
+        .selectExpr("id % 29 AS user", "id % 31 AS item", "id AS rating")
+    )
+    if steady:
+        assert si.fit(data, lambda_=1, max_iter=1).manifest["entries"] == data.count()
+    else:
+        with pytest.raises(si.InputError, match="gave other rows"):
+            si.fit(data, lambda_=1, max_iter=1)

@@ -1,3 +1,5 @@
+import tempfile
+
 import pytest
 
 from spark_impute.engines.local import LocalEngine
@@ -15,5 +17,5 @@ def small_is_long(monkeypatch, tmp_path):
             monkeypatch.setattr(engine, "in_driver", False)
         monkeypatch.setattr(placement, "ORDINARY", ordinary)
 
-    monkeypatch.setattr(placement.tempfile, "gettempdir", lambda: str(tmp_path))
+    monkeypatch.setattr(tempfile, "gettempdir", lambda: str(tmp_path))
     return switch

@@ -296,3 +296,26 @@ def test_plausible_completions_have_the_conditional_spread(cli):
         np.testing.assert_allclose(draws[:, ~holes], np.tile(truth[~holes], (8, 1)), rtol=1e-12)
         assert draws[:, holes].var(0, ddof=1).mean() == pytest.approx(100 - (64 + 25 - 40) / 0.75, rel=0.2)
         assert np.mean([np.corrcoef(own.T)[0, 1] for own in draws]) == pytest.approx(0.8, abs=0.04)
+
+
+def test_rows_of_two_or_three_mostly_top_ratings_are_predicted_as_well_as_by_the_default():
+    rng, rows, columns = np.random.default_rng(0), 3000, 60
+    user, item = np.repeat(np.arange(rows), 5), rng.random((rows, columns)).argsort(1)[:, :5].ravel()
+    liking = 0.6 * rng.normal(size=rows)[user] + 0.5 * rng.normal(size=columns)[item] + rng.normal(size=len(user))
+    stars = 1.0 + np.searchsorted(np.quantile(liking, [0.06, 0.11, 0.2, 0.4]), liking)
+    frame, seen = pd.DataFrame({"user": user, "item": item, "rating": stars}), np.arange(len(user)) % 5 < 2 + user % 2
+    sampled, default = (si.fit(frame[seen], max_rank=4, **how).evaluate(frame[~seen]) for how in ({"samples": 60}, {}))
+    assert sampled["rmse"] < 1.015 * default["rmse"]
+
+
+def test_unanimous_votes_do_not_outweigh_the_others():
+    rng = np.random.default_rng(0)
+    leaning = np.outer(rng.choice([-1, 1], 60), rng.normal(size=200)) + 3 * rng.normal(size=200)
+    votes = (leaning + 0.5 * rng.normal(size=leaning.shape) > 0).astype(float)
+    hidden = np.nonzero(rng.random(votes.shape) < 0.2)
+    seen = votes.copy()
+    seen[hidden] = np.nan
+    sampled, default = (si.fit(seen, **how) for how in ({"samples": 150}, {}))
+    error, usual = (np.mean((model.predict(*hidden) - votes[hidden]) ** 2) ** 0.5 for model in (sampled, default))
+    assert error < 1.02 * usual
+    assert np.mean((sampled.fold_in(seen).predict(*hidden) - votes[hidden]) ** 2) ** 0.5 < 1.1 * usual

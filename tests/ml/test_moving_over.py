@@ -21,10 +21,12 @@ def factors(model):
     return [np.stack(side.features).astype(float) for side in sides]
 
 
-def mllibs_objective(model, frame, implicit):
+def mllibs_objective(model, frame, implicit, alpha=4):
     table, (a, b) = frame.pivot(index="user", columns="item", values="rating").to_numpy(), factors(model)
     counted = table > 0 if implicit else ~np.isnan(table)
-    squares = (1 + 4 * np.abs(np.nan_to_num(table))) * (counted - a @ b.T) ** 2 if implicit else (table - a @ b.T) ** 2
+    squares = (
+        (1 + alpha * np.abs(np.nan_to_num(table))) * (counted - a @ b.T) ** 2 if implicit else (table - a @ b.T) ** 2
+    )
     return np.nansum(squares) + 0.1 * (counted.sum(1) @ (a**2).sum(1) + counted.sum(0) @ (b**2).sum(1))
 
 
@@ -79,3 +81,14 @@ def test_a_model_that_mllib_saved_is_served_and_is_a_warm_start(spark, frame, cl
     assert warm < mllibs_objective(theirs, frame, True) < cold
     given = {"feedback": "implicit", "lambda_": 2, "unseen_weight": 0.25, "max_iter": 1, "max_rank": 3}
     assert si.update(plain, frame, **given).manifest["objective"] < si.fit(frame, **given).manifest["objective"]
+
+
+def test_alpha_and_max_iter_may_be_zero_as_in_mllib(spark, frame):
+    from pyspark.ml.recommendation import ALS
+
+    from spark_impute.ml import SoftImputeALS
+
+    data, params = spark.createDataFrame(frame), SETTINGS | {"implicitPrefs": True, "alpha": 0.0}
+    ours, theirs = (mllibs_objective(kind(**params).fit(data), frame, True, 0) for kind in (SoftImputeALS, ALS))
+    assert 0.9 * theirs < ours < 1.001 * theirs
+    assert SoftImputeALS(**SETTINGS | {"maxIter": 0}).fit(data).transform(data).toPandas().prediction.notna().all()

@@ -169,3 +169,14 @@ def test_a_checkpoint_is_never_used_for_other_work(cli, files, tmp_path, monkeyp
     if change == "damage":
         (tmp_path / ".model.checkpoint").write_bytes((tmp_path / ".model.checkpoint").read_bytes()[:999])
     assert "starting afresh" in cli(*command, *["--seed", 1] * (change == "options")).err
+
+
+def test_an_update_with_one_days_data_warns_that_it_wants_all(caplog):
+    frame = ratings().assign(timestamp=1_700_000_000 + 100 * np.arange(8000))
+    model = si.fit(frame[:7500], max_rank=2)
+    si.update(model, frame), si.update(model, frame, window=2)
+    assert "all the data" not in caplog.text
+    for too_little in frame[7500:], frame.assign(user=frame.user + 1000):
+        caplog.clear()
+        si.update(model, too_little)
+        assert "update wants all the data" in caplog.text
