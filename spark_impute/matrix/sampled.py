@@ -14,6 +14,8 @@ from .estimate import Centering, Pair
 from .jobs import Item, Operand
 from .observed import ObservedMatrix
 
+_FEW_VALUES = 64
+
 
 class Opposite(NamedTuple):
     """The side that is held fixed, with each line's share of the precision."""
@@ -103,6 +105,18 @@ def _pattern_product(item: Item, side: int, part: Part, right: Operand) -> np.nd
     out = np.zeros((block.count, right.get().shape[1]), block.values.dtype)
     products.multiply(block.runs(part), np.ones(block.size(part) + LANES, out.dtype), right.get(), out)
     return out[:, : right.rank]
+
+
+def value_step(matrix: ObservedMatrix) -> float:
+    """Return the least difference between two values, if there are only a few distinct ones, and else 0."""
+    if len(np.unique(matrix.survey.glimpse)) > _FEW_VALUES:
+        return 0.0
+    values = np.unique(np.concatenate(matrix.blocks.run(_distinct_values)))
+    return float(np.diff(values).min()) if 1 < len(values) <= _FEW_VALUES else 0.0
+
+
+def _distinct_values(item: Item) -> np.ndarray:
+    return np.unique(item[ROWS].values[: item[ROWS].pointers[-1]])[: _FEW_VALUES + 1]
 
 
 def unseen(matrix: ObservedMatrix, cells: Pair) -> np.ndarray:

@@ -24,6 +24,7 @@ from .priors import Design, Prior, draw_prior, likeliest_freedom
 _TYPICAL_LINES = 4096
 _LEAST_ENTRIES, _MOST_SHARE = 10, 2.0
 _MOST_SHARE_IN_TABLE = 100.0  # Its columns are different measures, whose noise may well differ so much.
+_OF_STEP = 1 / 8
 _NO_SPREAD = 300.0  # Degrees of freedom at which all shares are about 1.
 _ALS_SWEEPS, _JITTER = 4, 0.1
 _OF_NOISE = 0.3  # The start's λ, as a share of the largest singular value that noise of the values' size would have.
@@ -60,6 +61,16 @@ class SampledMatrix(ObservedMatrix):
         ends = [np.cumsum(counts) for counts in self.survey.counts]
         marks = (np.arange(_TYPICAL_LINES) + 0.5) / _TYPICAL_LINES
         return [np.searchsorted(own, marks * own[-1], "right").clip(max=len(own) - 1) for own in ends]
+
+    @cached_property
+    def tie_variance(self) -> float:
+        """What is added to each squared error where values come in steps, as stars and votes do.
+
+        Rows of two or three such values often tie. With nothing added, the sampler takes that for a sign of no noise,
+        puts the noise into the factors, and mixes very slowly.
+        """
+        step = 0.0 if self.base.scales else sampled.value_step(self)
+        return (_OF_STEP * step / self.base.unit) ** 2
 
     def parts(self, side: int, lines: np.ndarray) -> Pair:
         """Split lines into their factors and their offsets."""
@@ -176,5 +187,6 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
         )
         # Below this much noise, rounding would decide the draws.
         least = entries * 300 * float(np.finfo(matrix.dtype).eps) ** (1 if matrix.dtype == np.float32 else 0.7) / 2
+        least += entries * matrix.tie_variance / 2
         precision = float(rng.standard_gamma(1 + entries / 2)) / (loss + least + 0.1)
     return Chain(sides[ROWS], sides[COLUMNS], precision, loss, chain.sweeps + 1)

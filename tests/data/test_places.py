@@ -101,7 +101,7 @@ def test_a_time_is_one_id_however_it_is_spelled():
     model = si.fit(
         pd.DataFrame({"user": times, "item": 1, "rating": [1, 2, 3]}), center="rows", classic=True, lambda_=9
     )
-    for asked in times.as_unit("ns"), times.tz_convert("Asia/Tokyo"), [time.isoformat() for time in times]:
+    for asked in times.as_unit("ns"), times.tz_convert("Asia/Tokyo"), [moment.isoformat() for moment in times]:
         assert model.predict(asked, 1).tolist() == pytest.approx([1, 2, 3])
 
 

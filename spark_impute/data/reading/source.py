@@ -15,14 +15,14 @@ from ...errors import InputError
 from ...files import Location
 from ...options import ReadOptions
 from ...progress import log
-from ..cells.arrays import is_text, substitute, whole
+from ..cells.arrays import is_text, joined, substitute, whole
 from ..cells.escaping import unescape
 from ..cells.numbers import codes_for, decimal_mark, spelled_as
 from ..cells.times import date_order
 from ..formats.detect import open_file, with_table_columns
 from ..formats.listing import DataFile, expand, table_guard
 from ..formats.memory import TablePiece, open_memory
-from ..formats.sheet import BATCH, Joined, Sheet, SplitInQuotesError, saved_index
+from ..formats.sheet import BATCH, SAMPLE, Joined, Sheet, SplitInQuotesError, saved_index
 from .entries import Portion
 from .layout import Long, Wanted, Wide, choose_layout, is_event_log
 from .natural import as_meant
@@ -131,10 +131,25 @@ def open_sheets(data: Any, options: ReadOptions, expected: Sequence[str] = (), s
 
     # Each sample waits for its file system, and there may be thousands.
     with ThreadPoolExecutor(_SAMPLERS) as pool:
-        sheets = list(filter(None, (pool.map if len(files) > 1 else map)(opened, files.values())))
+        found = zip(files.values(), (pool.map if len(files) > 1 else map)(opened, files.values()), strict=True)
+        tables: dict[int, list[Sheet]] = {}
+        for file, sheet in found:
+            if sheet:
+                tables.setdefault(id(file if file.schema is None else file.schema), []).append(sheet)
+    sheets = [_as_one(group) for group in tables.values()]
     if not sheets:
         raise InputError(f"{_label(data, '')} has no entries: it is empty.")
     return sheets
+
+
+def _as_one(sheets: list[Sheet]) -> Sheet:
+    """Join the files of one table, so that all get the same layout. One partition alone is no fair sample."""
+    if len(sheets) == 1:
+        return sheets[0]
+    each = -(-SAMPLE // len(sheets))
+    samples = zip(*(sheet.sample for sheet in sheets[:SAMPLE]), strict=True)
+    sample = [joined([cells[:each] for cells in column]) for column in samples]
+    return replace(sheets[0], sample=sample, pieces=[piece for sheet in sheets for piece in sheet.pieces])
 
 
 def _without_codes(sheet: Sheet, options: ReadOptions) -> Sheet:
