@@ -100,7 +100,10 @@ class TableOutput:
             with contextlib.suppress(Exception):
                 session.sql(f"DROP TABLE IF EXISTS {draft}")
             raise
-        (self._copy_in if in_place else self._swap_in)(session, draft)
+        if in_place:
+            self._copy_in(session, draft)
+        else:
+            self._swap_in(session, draft, bool(partitions))
 
     def _overwrite(self, frame: Any) -> None:
         """Replace all partitions, also where the session would replace only those that get rows."""
@@ -121,13 +124,20 @@ class TableOutput:
             raise
         session.sql(f"DROP TABLE {draft}")
 
-    def _swap_in(self, session: Any, draft: str) -> None:
-        retired = self._beside(f"{self._parts[-1]}_old_{int(time.time())}_{token()}")
-        session.sql(f"ALTER TABLE {self.name} RENAME TO {retired}")
+    def _swap_in(self, session: Any, draft: str, partitioned: bool) -> None:
+        def rename(old: str, new: str) -> None:
+            session.sql(f"ALTER TABLE {old} RENAME TO {new}")
+            undo.append((new, old))
+            if partitioned:  # Spark's own catalogue moves the files, and leaves the partitions' paths as they were.
+                session.sql(f"MSCK REPAIR TABLE {new} SYNC PARTITIONS")
+
+        retired, undo = self._beside(f"{self._parts[-1]}_old_{int(time.time())}_{token()}"), list[tuple[str, str]]()
         try:
-            session.sql(f"ALTER TABLE {draft} RENAME TO {self.name}")
+            rename(self.name, retired)
+            rename(draft, self.name)
         except BaseException:
-            session.sql(f"ALTER TABLE {retired} RENAME TO {self.name}")
+            for names in undo[::-1]:
+                rename(*names)
             raise
         session.sql(f"DROP TABLE {retired}")
 
