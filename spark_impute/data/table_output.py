@@ -83,7 +83,7 @@ class TableOutput:
         if lacking := [name for name in partitions if name.lower() not in map(str.lower, frame.columns)]:
             raise self._refusal(f'it is partitioned by "{lacking[0]}", which the result lacks. Name another table.')
         in_place = provider.lower() in _TRANSACTIONAL or described.get("Type") == "EXTERNAL"
-        if in_place and not alike:
+        if (in_place or provider.lower() == "hive") and not alike:
             raise self._refusal(f"its columns are not the result's, {frame.schema.simpleString()}. Name another table.")
         if provider.lower() in _TRANSACTIONAL:
             self._overwrite(frame)
