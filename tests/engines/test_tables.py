@@ -36,7 +36,9 @@ def described(session, name):
 def test_a_table_is_replaced_all_or_nothing_in_its_own_format(session, model, cli, kind, tmp_path):
     name, pairs = f"scores_{token()}", f"pairs_{token()}"
     columns = ["user", "item", "rating", "prediction"][: 2 if kind == "other columns" else 4]
-    old = session.createDataFrame(pd.DataFrame([(1, 99, 0.5, 0.5), (1, 1, 0.5, 0.5)], columns=["user", "item", "rating", "prediction"]))
+    old = session.createDataFrame(
+        pd.DataFrame([(1, 99, 0.5, 0.5), (1, 1, 0.5, 0.5)], columns=["user", "item", "rating", "prediction"])
+    )
     place = {"path": str(tmp_path / "external")} if kind == "external" else {}
     old.select(*columns).write.format("orc").partitionBy("item").saveAsTable(name, **place)
     before, data = (
