@@ -56,6 +56,7 @@ def fit(
     samples: int | None = None,
     row_features: Any = None,
     column_features: Any = None,
+    validation: Literal["auto", "random"] = "auto",
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -145,6 +146,8 @@ def fit(
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default None
         The same for the columns.
+    validation : {"auto", "random"}, default "auto"
+        Which entries are held out, to tune and to report the error.
     layout : {"auto", "long", "wide"}, default "auto"
         long has an entry a line; wide has a matrix row a line.
     columns : Sequence[str], default None
@@ -235,6 +238,7 @@ def path(
     samples: int | None = None,
     row_features: Any = None,
     column_features: Any = None,
+    validation: Literal["auto", "random"] = "auto",
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -329,6 +333,8 @@ def path(
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default None
         The same for the columns.
+    validation : {"auto", "random"}, default "auto"
+        Which entries are held out, to tune and to report the error.
     layout : {"auto", "long", "wide"}, default "auto"
         long has an entry a line; wide has a matrix row a line.
     columns : Sequence[str], default None
@@ -498,6 +504,7 @@ def update(
     samples: int | None = ...,
     row_features: Any = ...,
     column_features: Any = ...,
+    validation: Literal["auto", "random"] = ...,
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -595,6 +602,8 @@ def update(
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default <stored>
         The same for the columns.
+    validation : {"auto", "random"}, default <stored>
+        Which entries are held out, to tune and to report the error.
     layout : {"auto", "long", "wide"}, default "auto"
         long has an entry a line; wide has a matrix row a line.
     columns : Sequence[str], default None

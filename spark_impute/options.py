@@ -12,7 +12,17 @@ from typing import Any
 
 from .errors import InputError, suggestion
 
-NONCONVEX = ("mcp", "scad", "log", "schatten")
+PENALTIES: dict[str, tuple[str, float] | None] = {
+    "nuclear": None,
+    "rank": None,
+    "mcp": ("gamma", 1),
+    "scad": ("gamma", 2),
+    "log": ("gamma", 0),
+    "schatten": ("p", 0),
+}
+"""The files in solvers/penalties. Each has the option that sets its shape, if any, and a bound below that shape."""
+SPLITS = ("random",)
+"""The files in selection/splits."""
 _OF_BAYES = ("samples", "row_features", "column_features")
 _SIDES = ("none", "rows", "columns", "both")
 
@@ -186,7 +196,7 @@ class FitOptions(_Checked):
         None, ("als", "als-em", "svd", "bayes"), "The algorithm. Default: als, or the one that other options need."
     )
     svd: str | None = _choice(None, ("randomized", "update", "lanczos"), "The svd solver's SVD. Default: update.")
-    penalty: str = _choice("nuclear", ("nuclear", "rank", *NONCONVEX), "Penalty on the singular values.")
+    penalty: str = _choice("nuclear", tuple(PENALTIES), "Penalty on the singular values.")
     gamma: float | None = _option(None, "X", number(0, above=True), "Shape of mcp, scad or log. Default: tuned.")
     p: float | None = _option(None, "X", number(0, 1, above=True), "Power of schatten and lp. Default: tuned; lp 0.5.")
     proximal: float = _option(0.0, "X", number(0), "Proximal weight, which shortens the svd solver's steps.")
@@ -226,6 +236,7 @@ class FitOptions(_Checked):
     )
     row_features: Any = _option(None, "FILE", _features, "Side information for bayes: a row's id, then any columns.")
     column_features: Any = _option(None, "FILE", _features, "The same for the columns.")
+    validation: str = _choice("auto", ("auto", *SPLITS), "Which entries are held out, to tune and to report the error.")
 
     @property
     def rank_cap(self) -> int:
@@ -278,6 +289,7 @@ class FitOptions(_Checked):
             feedback="implicit" if implicit else "explicit",
             max_rank=self.max_rank or (64 if implicit else 32),
             confidence=self.confidence or (("linear" if self.classic else "log") if implicit else None),
+            validation="random" if self.validation == "auto" else self.validation,
             lambda_=0.0 if bayes else self.lambda_,
             solver=solver,
             svd=self.svd or ("update" if solver == "svd" else None),
@@ -322,7 +334,7 @@ class FitOptions(_Checked):
     def _conflicts(self) -> list[tuple[Any, str]]:
         penalty, solver, loss, gamma = self.penalty, self.solver, self.loss, self.gamma
         unshrink, plain = self.unshrink or self.unshrink_core, penalty == "nuclear" and loss == "squared"
-        least_gamma = {"mcp": 1, "scad": 2}.get(penalty, 0)
+        shape, least_gamma = PENALTIES[penalty] or (None, 0)
         lp = "Use --loss lp --penalty schatten --p 0.5"
         of_events = self.confidence or self.unseen_weight != "auto"
         simple = plain and solver == "als" and not (unshrink or self.certify)
@@ -342,10 +354,10 @@ class FitOptions(_Checked):
             (loss == "huber" and solver != "als", f"--loss huber does not run on --solver {solver}. Use --solver als."),
             (self.delta and loss != "huber", "--delta belongs to the Huber loss. Add --loss huber."),
             (penalty == "rank" and solver != "svd", f"--penalty rank does not run on {solver}. Use --solver svd."),
-            (penalty in NONCONVEX and solver == "als-em", f"--penalty {penalty} needs --solver als or --solver svd."),
-            (gamma and penalty not in NONCONVEX[:3], f"--penalty {penalty} has no --gamma. Use --penalty mcp."),
+            (penalty != "nuclear" and solver == "als-em", f"--penalty {penalty} needs --solver als or --solver svd."),
+            (gamma and shape != "gamma", f"--penalty {penalty} has no --gamma. Use --penalty mcp."),
             (gamma and gamma <= least_gamma, f"--penalty {penalty} needs a --gamma above {least_gamma}, such as 20."),
-            (self.p and penalty != "schatten", f"--penalty {penalty} has no --p. Use --penalty schatten."),
+            (self.p and shape != "p", f"--penalty {penalty} has no --p. Use --penalty schatten."),
             (self.unshrink and self.unshrink_core, "Use --unshrink or --unshrink-core, not both."),
             (unshrink and not plain, "--unshrink undoes the shrinkage of --penalty nuclear --loss squared. Use those."),
             (self.certify and not plain, "--certify needs the convex --penalty nuclear --loss squared. Use those."),

@@ -1,12 +1,15 @@
+import contextlib
 import json
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from spark_impute import thresholds
 from spark_impute.cli import run
 from spark_impute.engines.launch import find_java
 from spark_impute.engines.remote import find_session
@@ -107,6 +110,13 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None)
 
     return call
+
+
+@pytest.fixture
+def limits():
+    """Call this with some fields of ``Thresholds``, which then hold for the rest of the test."""
+    with contextlib.ExitStack() as exits:
+        yield lambda **sizes: exits.enter_context(thresholds.using(replace(thresholds.current(), **sizes)))
 
 
 @pytest.fixture

@@ -16,12 +16,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spark_impute.data.ingest import ingest
+from spark_impute.data.entries import read_entries
+from spark_impute.data.ingest import as_blocks, declared_ids, with_all_ids
 from spark_impute.data.reading.source import open_source
 from spark_impute.data.synthetic import ratings as generate
 from spark_impute.engines.session import open_engine
 from spark_impute.options import ReadOptions, RunOptions
-from spark_impute.training import journal
+from spark_impute.solving import journal
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -110,7 +111,8 @@ def soft_impute_oracle(observed, strength, theta=0.0, iterations=5000):
 @contextlib.contextmanager
 def ingested(data, engine="local", blocks=None, dtype="float64", **read):
     with open_engine(RunOptions(engine=engine)) as opened:
-        yield ingest(open_source(data, ReadOptions(**read)), opened, dtype, blocks=blocks)
+        entries = read_entries(open_source(data, ReadOptions(**read)), opened, dtype)
+        yield as_blocks(*with_all_ids(entries, declared_ids(entries.source, False)), blocks)
 
 
 def entries_of(data, engine="local", **read):

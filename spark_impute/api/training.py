@@ -8,8 +8,8 @@ from ..files import Location, PathLike
 from ..nightly.job import Orders, update_model, update_store
 from ..options import GROUPS, FitOptions
 from ..store.versions import Store
-from ..training.cold_fit import train
-from ..training.paths import Grid, each_point
+from ..training.fit import train
+from ..training.paths import Grid, fit_path
 from .model import Model
 from .signatures import with_options
 
@@ -69,9 +69,7 @@ def path(
     >>> [model.rank for model in si.path(table, steps=3, classic=True)]
     [0, 1, 1]
     """
-    models: list[Model] = []
-    each_point(lambda fitted: models.append(Model(fitted)), data, Grid.of(steps, min_ratio, folds), validate, options)
-    return models
+    return [Model(fitted) for fitted in fit_path(data, Grid.of(steps, min_ratio, folds), validate, options)]
 
 
 @with_options(*GROUPS, stored=(FitOptions,))

@@ -18,7 +18,7 @@ def command(
 ) -> None:
     """Train in this process, and print the held-out error and a few predictions."""
     from ..serving import requests
-    from ..training.cold_fit import train
+    from ..training.fit import train
     from .first_run import compiling_ahead
     from .synth import write_ratings
 

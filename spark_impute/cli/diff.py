@@ -20,9 +20,9 @@ def command(
 ) -> None:
     """Show what changed between two versions of a store."""
     from ..files import Location
-    from ..methods import score_of
     from ..nightly.comparison import compared
     from ..store.versions import Store
+    from ..training.method import score_of
 
     if len(versions or ()) > 2:
         raise InputError("diff takes two versions, or one to compare with the current one, or none.")

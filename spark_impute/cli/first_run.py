@@ -20,6 +20,7 @@ from ..matrix.blocks import ROWS, Block
 from ..matrix.estimate import LowRank
 from ..matrix.jobs import LONG_PASS
 from ..matrix.observed import ObservedMatrix
+from ..matrix.storage import WholeBlocks
 from ..options import GROUPS, split
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import rehearse; rehearse()"
@@ -30,7 +31,10 @@ def rehearse() -> None:
     for size in (LONG_PASS, 1):
         indices, ends = np.zeros(size + LANES, np.int32), np.array([0, size])
         block = Block(0, 1, indices[:1], ends, ends[1:], indices, np.zeros(len(indices), np.float32))
-        matrix, factor = ObservedMatrix.of(LocalEngine(1).scatter([[block, block]]), np.float32), np.ones((1, 1))
+        matrix, factor = (
+            ObservedMatrix.of(WholeBlocks(LocalEngine(1).scatter([[block, block]])), np.float32),
+            np.ones((1, 1)),
+        )
         matrix.solve_lines(
             ROWS, matrix.zero().with_low_rank(LowRank((factor, factor), np.ones(1))), np.ones(1), Pace(1)
         )

@@ -24,18 +24,17 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Train a model. With no other flag, it chooses λ itself."""
-    from ..engines.launch import stopping_meanwhile
     from ..files import Location
     from ..store import model_files
     from ..store.folders import check_replaceable, drafting
-    from ..training.cold_fit import train
+    from ..training.fit import train
     from ..training.workspace import Intake
     from .first_run import compiling_ahead
 
     folder = Location.of(out)
     check_replaceable(folder, model_files.FORMAT)
     checkpoint = folder.sibling(f".{folder.name}.checkpoint")
-    with drafting(folder) as draft, compiling_ahead(options), stopping_meanwhile():
+    with drafting(folder) as draft, compiling_ahead(options):
         fitted = train(inputs, options, validate, checkpoint, seconds_between(checkpoint_every), Intake(draft=draft))
         model_files.save(fitted, folder)
     checkpoint.remove()

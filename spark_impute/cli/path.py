@@ -27,18 +27,16 @@ def command(
 ) -> None:
     """Fit a model for each λ down from λ_max, with its held-out error."""
     from ..files import Location
-    from ..model.fitted import Fitted
     from ..progress import log
     from ..store import model_files
-    from ..training.paths import Grid, each_point
+    from ..training.paths import Grid, fit_path
 
     folder = Location.of(out)
     folder.check_writable()
     if folder.is_file() or not all(re.fullmatch(rf"{_POINT}|path\.json|\..*", name) for name in folder.names()):
         raise InputError(f"{folder} exists and is not a path's folder, and will not be replaced. Choose another --out.")
     points: list[dict[str, Any]] = []
-
-    def take(fitted: Fitted) -> None:
+    for fitted in fit_path(inputs, Grid.of(steps, min_ratio, folds), validate, options):
         record, name = fitted.record, f"point-{len(points):03d}"
         (folder / "path.json").remove()  # It is there only while it describes the models beside it.
         model_files.save(fitted, folder / name)
@@ -48,8 +46,6 @@ def command(
         errors |= {f"validation_{measures[0]}": record.validation.score().value} if record.validation else {}
         points.append({"model": name} | to_plain({key: getattr(record, key) for key in keys}) | errors)
         log.info("Saved %s: λ = %.4g, rank %d.", name, record.lambda_, record.rank)
-
-    each_point(take, inputs, Grid.of(steps, min_ratio, folds), validate, options)
     for name in {name for name in folder.names() if re.fullmatch(_POINT, name)} - {point["model"] for point in points}:
         (folder / name).remove()
     result = {"best": next(point["model"] for point in points if point["best"]), "points": points}

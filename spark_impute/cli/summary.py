@@ -37,7 +37,7 @@ def _features(record: "Record") -> dict[str, Any]:
 
 def fit_summary(record: "Record", *more: tuple[str, str]) -> str:
     """Describe a fit for a person."""
-    from ..methods import score_of
+    from ..training.method import score_of
 
     if record.imported_from:
         return aligned([("Matrix", f"{record.rows:,} × {record.columns:,}, from {record.imported_from}"), *more])

@@ -11,8 +11,8 @@ _SHOWN = ("version", "created", "entries", "rank", "lambda", "seconds")
 def command(store: StorePath, as_json: Json = False) -> None:
     """List a store's versions."""
     from ..files import Location
-    from ..methods import score_of
     from ..store.versions import Store
+    from ..training.method import score_of
 
     versions, listed, lines = Store(Location.of(store)).history(), [], []
     for version in versions:

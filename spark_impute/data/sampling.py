@@ -22,7 +22,6 @@ from .cells.ranges import Ranges
 from .cells.times import NEVER
 from .chunks import Chunk
 
-SIZE = 65_536
 _CELL = np.dtype([("row", "i4"), ("column", "i4"), ("time", "i8"), ("total", "f8"), ("count", "i8")])
 
 
@@ -64,10 +63,6 @@ class Sampling:
     share: float
     seed: int
     add: bool
-
-    @classmethod
-    def of(cls, entries: int, seed: int, add: bool) -> "Sampling":
-        return cls(min(SIZE / entries, 1.0), seed, add)
 
     def take(self, chunks: Collection, ids: Vocabularies) -> Sample:
         """The ids must have all that are in the sample."""

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import thresholds
 from ..engines.base import Collection
 from ..kernels.arguments import Loose, Routes
 from ..matrix.blocks import COLUMNS, ROWS, Block, balanced_cuts, build_block, line_type
 from .cells.ids import Vocabularies
 from .chunks import Census, Chunk, only
-
-_WORTH_NARROWING = 30_000_000  # Two-byte indices spare memory, and cost one more compilation of each kernel.
 
 
 class _Plan(NamedTuple):
@@ -70,5 +69,5 @@ def whole_blocks(
         cuts.append(balanced_cuts(counts[1:], count))
         strangers.append(int(counts[0]))
     owners = [np.repeat(np.arange(count, dtype=np.int32), np.diff(side)) for side in cuts]
-    plan = _Plan(ids, cuts, owners, dtype, add, census.entries >= _WORTH_NARROWING)
+    plan = _Plan(ids, cuts, owners, dtype, add, census.entries >= thresholds.current().narrow_indices)
     return chunks.shuffle(_split, _build, count, plan), max(strangers)

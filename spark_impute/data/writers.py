@@ -97,7 +97,7 @@ class Output:
     @contextlib.contextmanager
     def open(self, schema: pa.Schema, header: bool = True) -> Iterator[Callable[[Any], None]]:
         """Yield a function that takes what ``encode`` gives."""
-        with self.location.create(self.durable, gradual=self.durable) as raw:
+        with self.location.create(self.durable) as raw:
             if self.separator is None:
                 import pyarrow.parquet as pq
 

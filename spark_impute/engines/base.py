@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
-LONG_SIDE = 250_000
 
 
 class StateLostError(RuntimeError):
@@ -47,8 +46,8 @@ class Engine(Protocol):
     name: str
     in_driver: bool
     """Whether the items lie in this process's own memory."""
-    least_long_side: int | None
-    """From so many lines on, a matrix's long side is better left with its blocks. None if that never pays."""
+    can_shard: bool
+    """Whether tasks go to where their items are, so that a long side's factor can stay with its blocks."""
 
     @property
     def slots(self) -> int:

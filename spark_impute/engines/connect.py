@@ -32,7 +32,7 @@ _INLINE = 1 << 18  # Larger results come back over the shelf.
 class ConnectEngine:
     name = "spark"
     in_driver = False
-    least_long_side: int | None = None  # A task seldom lands where the last one left its results.
+    can_shard = False  # A task seldom lands where the last one left its results.
 
     def __init__(self, session: Any, work_dir: str | None) -> None:
         self.session, self._exits = session, contextlib.ExitStack()

@@ -12,9 +12,7 @@ import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextvars import ContextVar
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +36,6 @@ ENDS_WITH_US = "spark.impute.ownSession"
 """A setting that marks a session which we started, and will stop."""
 INSTALL_JAVA = "Install Java 17 or later (on Debian: apt install default-jre-headless), or set JAVA_HOME"
 
-_stops: ContextVar[list[Future[None]] | None] = ContextVar("stops", default=None)
-
 
 def find_java() -> str | None:
     """Return the ``java`` that Spark would run."""
@@ -59,7 +55,6 @@ def java_version(java: str) -> int | None:
 
 def find_or_start(options: RunOptions) -> tuple[Any, bool]:
     """Return the running SparkContext, or a new one, and whether it is new."""
-    wait(_stops.get() or ())
     if os.environ.get("SPARK_HOME") and "pyspark" not in sys.modules and not under_spark_submit():
         import findspark
 
@@ -129,30 +124,8 @@ def _gateway(conf: Any, streams: dict[str, Any]) -> Any:
     return launch_gateway(conf, streams)
 
 
-@contextlib.contextmanager
-def stopping_meanwhile() -> Iterator[None]:
-    """Let the work in this block go on while a context stops, which is mostly the deleting of its files."""
-    stops: list[Future[None]] = []
-    before = _stops.set(stops)
-    try:
-        yield
-    finally:
-        _stops.reset(before)
-        wait(stops)
-
-
 def stop(context: Any) -> None:
-    """Stop a context that we started."""
-    if (stops := _stops.get()) is None:
-        _stop(context)
-    else:
-        pool = ThreadPoolExecutor(1)
-        stops.append(pool.submit(_stop, context))
-        pool.shutdown(wait=False)
-
-
-def _stop(context: Any) -> None:
-    """It does not wait for the accumulators' thread, which only looks once a second."""
+    """Stop a context that we started, without waiting for the accumulators' thread, which looks once a second."""
     server, context._accumulatorServer = context._accumulatorServer, None
     context.stop()
     if server:

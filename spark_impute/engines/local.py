@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from .base import LONG_SIDE, T
+from .base import T
 from .machine import cores, release_memory
 
 
@@ -16,7 +16,7 @@ class LocalEngine:
 
     name = "local"
     in_driver = True
-    least_long_side: int | None = LONG_SIDE
+    can_shard = True
 
     def __init__(self, threads: int | None = None) -> None:
         self.slots = threads or cores()

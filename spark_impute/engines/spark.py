@@ -19,7 +19,7 @@ from ..files import token
 from ..progress import log
 from . import frame_items, tasks
 from .allocation import allowed_slots
-from .base import LONG_SIDE, StateLostError, T
+from .base import StateLostError, T
 from .broadcasts import Broadcasts
 from .launch import stop
 from .stages import Stage
@@ -34,7 +34,7 @@ class SparkEngine:
 
     name = "spark"
     in_driver = False
-    least_long_side: int | None = LONG_SIDE
+    can_shard = True
 
     def __init__(self, context: Any, owned: bool = False) -> None:
         self.context, self._owned = context, owned

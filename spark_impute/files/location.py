@@ -6,10 +6,8 @@ import posixpath
 import re
 import secrets
 import tempfile
-import threading
 import zlib
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -26,7 +24,6 @@ SHARE_IT = "Use a URI, or a folder that the driver and all executors share."
 _OBJECT_STORES = ("s3", "gcs", "abfs")
 _PROCESS = secrets.token_hex(8)
 _PRINTED = 1 << 14
-_SYNC_SECONDS = 0.25
 
 
 def token() -> str:
@@ -174,11 +171,8 @@ class Location:
                 raise InputError(f"{self} cannot be written: {parent} is not a writable folder.")
 
     @contextlib.contextmanager
-    def create(self, durable: bool = True, gradual: bool = False) -> Iterator[Any]:
-        """Open for writing. The file appears, or replaces the old one, only when it is whole.
-
-        A ``gradual`` file is written between other work, and the disk takes it in meanwhile.
-        """
+    def create(self, durable: bool = True) -> Iterator[Any]:
+        """Open for writing. The file appears, or replaces the old one, only when it is whole."""
         self.sibling("").make_folder()
         if self.is_in_object_store:
             # An upload appears whole, where a move is a copy of limited size or is lacking. But a stream that is given
@@ -191,9 +185,8 @@ class Location:
                 )
             return
         draft = self.draft(sweep=durable)
-        meanwhile = draft._syncing() if gradual and self.is_local else contextlib.nullcontext()
         try:
-            with self.system.open_output_stream(draft.path, compression=None) as stream, meanwhile:
+            with self.system.open_output_stream(draft.path, compression=None) as stream:
                 yield stream
             if durable:
                 draft.sync()
@@ -209,23 +202,6 @@ class Location:
             with contextlib.suppress(OSError):
                 draft.remove()
             raise
-
-    @contextlib.contextmanager
-    def _syncing(self) -> Iterator[None]:
-        """Sync again and again in another thread, so that little is left to wait for at the end."""
-        done = threading.Event()
-
-        def keep_up() -> None:
-            while not done.wait(_SYNC_SECONDS):
-                self.sync()
-
-        with ThreadPoolExecutor(1) as pool:
-            syncs = pool.submit(keep_up)
-            try:
-                yield
-            finally:
-                done.set()
-        syncs.result()  # Linux tells only one sync of a failed write.
 
     def write(self, data: Any) -> None:
         with self.create() as stream:

@@ -76,14 +76,12 @@ class Pace(NamedTuple):
 
     A line's steepness for each entry is about twice what it has yet to gain. Below ``enough``, the step under way
     is its last. A ``damped`` relaxation falls towards 1 where a move is large beside the line, as a new line's is.
-    A line whose entries weigh ``plenty`` or more takes one step.
     """
 
     steps: int
     relaxation: float = 1.0
     enough: float = 0.0
     damped: bool = False
-    plenty: float = np.inf
 
 
 class Search(NamedTuple):

@@ -137,7 +137,7 @@ def aim(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search
     """Choose each line's next direction."""
     line_weights, ridge, shared, mean_squares, _, kappa = penalty
     descent, direction, curved, start, sums, offset_direction, slopes, floors, relaxations, left = search
-    steps, relaxation, enough, damped, plenty = pace
+    steps, relaxation, enough, damped = pace
     count, width = own.shape
     offset_descent, masses = start[:, 0], start[:, 1]
     if step == 0:
@@ -167,7 +167,7 @@ def aim(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search
             floors[i] = max(_TINY, steepness * (_EPS32 if own.itemsize == 4 else _EPS64) ** 1.5)
             relaxations[i] = 1 + (relaxation - 1) / (1 + damped * steepness / (total(size) + _TINY))
         slopes[i] = steepness if steepness > floors[i] else 0.0
-        if slopes[i] <= enough * masses[i] or masses[i] >= plenty:
+        if slopes[i] <= enough * masses[i]:
             left[i] = 1
         offset_direction[i] = offset_scaled + keep * offset_direction[i]
         for k in range(row, row + width, LANES):

@@ -14,7 +14,6 @@ from .blocks import COLUMNS, ROWS
 from .estimate import Centering, swapped
 from .observed import KAPPA, ObservedMatrix
 from .resident import zeros
-from .shards import by_line
 
 HUBER = 1.345  # In standard deviations; 95% as efficient as the mean on Gaussian data.
 _SCALED_HUBER = 2.5
@@ -74,7 +73,7 @@ def fit_centering(
 def _moments(matrix: ObservedMatrix, centering: Centering, side: int, kind: Loss, count: int) -> list[np.ndarray]:
     affines = centering.affine(ROWS, np.float64), centering.affine(COLUMNS, np.float64)
     arguments = side, matrix.part, affines, kind, count
-    found = by_line(matrix.blocks, side, np.empty((0, count)), jobs.line_moments, *arguments)
+    found = matrix.blocks.sums(side, np.empty((0, count)), jobs.line_moments, *arguments)
     return [found[:, k] for k in range(count)]
 
 

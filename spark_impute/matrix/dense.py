@@ -1,6 +1,5 @@
 """The driver's work on tall, thin arrays, shared among threads. Sums are in float64, a slice at a time."""
 
-import copy
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,8 +8,7 @@ import numpy as np
 
 from ..engines.machine import driver_threads
 from ..kernels.gather import aligned
-from .pieces import Pieces, kept
-from .resident import Resident, additive, linewise
+from .resident import additive, linewise
 
 _SLICE = 4096  # With fewer rows, threads mostly wait for the GIL.
 _WORTH_A_THREAD = 1 << 15
@@ -106,12 +104,3 @@ def outside(basis: np.ndarray, tall: np.ndarray) -> np.ndarray:
 def gaussian(rng: np.random.Generator, rows: int, columns: int, dtype: Any) -> np.ndarray:
     """Draw standard normal numbers, the same ones in either precision."""
     return rng.standard_normal((rows, columns), np.float32).astype(dtype, copy=False)
-
-
-def gaussian_for(rng: np.random.Generator, lines: np.ndarray, columns: int, dtype: Any) -> Any:
-    """Draw a row of them for each line of an array, where that array is."""
-    if not isinstance(lines, Resident):
-        return gaussian(rng, len(lines), columns, dtype)
-    own = lines.home.dealt(rng.spawn(len(lines.home.cuts) - 1))
-    drawn = kept(Pieces(gaussian, Pieces(copy.deepcopy, own), Pieces(len, lines), columns, dtype))
-    return lines.home.holding(drawn, np.empty((0, columns), dtype))

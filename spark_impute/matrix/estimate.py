@@ -128,6 +128,13 @@ class Estimate:
     def with_low_rank(self, low_rank: LowRank) -> "Estimate":
         return replace(self, low_rank=low_rank)
 
+    def truncated(self, rank: int) -> "Estimate":
+        """Keep at most so many of the leading components."""
+        values = self.low_rank.values
+        if len(values) <= rank:
+            return self
+        return self.with_low_rank(self.low_rank.with_values(values * (np.arange(len(values)) < rank)))
+
     def with_factor(self, side: int, factor: np.ndarray) -> "Estimate":
         """Replace one factor, which leaves the SVD form."""
         return self.with_low_rank(replace(self.low_rank, factors=swapped(self.low_rank.factors, side, factor)))

@@ -15,8 +15,7 @@ from .dense import cross, square_sums, times
 from .estimate import Estimate, LowRank, Pair
 from .jobs import Item
 from .observed import ObservedMatrix, mean_counts
-from .sharded_ridge import Later
-from .shards import Blocks, by_both_lines
+from .storage import Blocks, LazyLoss
 
 
 def confidences(counts: np.ndarray, kind: str, typical: float) -> np.ndarray:
@@ -44,7 +43,7 @@ def positives(matrix: ObservedMatrix) -> Pair:
     """Count the values above zero in each row and each column."""
     if matrix.survey.low > 0:
         return matrix.survey.counts
-    return by_both_lines(matrix.blocks, _positives, matrix.part)[0]
+    return matrix.blocks.counts(_positives, matrix.part)[0]
 
 
 def _positives(item: Item, part: Part) -> tuple[np.ndarray, ...]:
@@ -126,7 +125,7 @@ class EventMatrix(ObservedMatrix):
         rows, columns = (square_sums(factor) for factor in factors)
         return self.confidence * super().component_curvatures(factors) + self.unseen_weight * rows * columns
 
-    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, pace: Pace) -> tuple[Estimate, Later]:
+    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, pace: Pace) -> tuple[Estimate, LazyLoss]:
         """Both factors are first turned so that the unseen cells' Gram matrix is diagonal, and so one more ridge.
 
         That spares each line a product with it, and needs a ridge that is the same for all components.

@@ -1,20 +1,19 @@
 """The observed matrix: the only way that algorithms reach the entries, on either engine."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..kernels.arguments import Loss, Pace, Ridge
-from . import jobs, sharded_ridge
+from . import jobs
 from .blocks import COLUMNS, ROWS, Part
 from .context import Context
-from .dense import cross, square_sums, stacked, times
+from .dense import cross, square_sums, times
 from .estimate import Centering, Estimate, LowRank, Pair
 from .resident import additive, summed, zeros
-from .sharded_ridge import Later
-from .shards import Blocks, Shards, by_both_lines, by_line
+from .storage import Blocks, LazyLoss, RidgeStep
 
 KAPPA = 5.0  # An offset is damped as if its line had this many more entries at the mean.
 
@@ -44,7 +43,7 @@ class Survey:
 
     @classmethod
     def of(cls, blocks: Blocks, part: Part) -> "Survey":
-        (rows, columns), rest = by_both_lines(blocks, jobs.survey, part)
+        (rows, columns), rest = blocks.counts(jobs.survey, part)
         summaries, glimpses = zip(*rest, strict=True)
         sizes, means, squares, lows, highs = np.array(summaries).T
         total = max(sizes.sum(), 1)
@@ -169,7 +168,7 @@ class ObservedMatrix:
     def residual_product(self, side: int, estimate: Estimate, right: np.ndarray) -> np.ndarray:
         """Return R·C from the row blocks or Rᵀ·C from the column blocks, with R cut off at the Huber width."""
         operands = self.view(estimate, side), jobs.Operand(right, self.dtype), self.loss_kind
-        return by_line(self.blocks, side, np.empty((0, right.shape[1]), self.dtype), jobs.residual_product, *operands)
+        return self.blocks.sums(side, np.empty((0, right.shape[1]), self.dtype), jobs.residual_product, *operands)
 
     def residual_blocks(self, estimate: Estimate) -> Blocks:
         """Store R, for many products with it."""
@@ -195,7 +194,7 @@ class ObservedMatrix:
             self.mean_squares(ROWS, factors[ROWS]) * self.mean_squares(COLUMNS, factors[COLUMNS]) * self.survey.entries
         )
 
-    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, pace: Pace) -> tuple[Estimate, Later]:
+    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, pace: Pace) -> tuple[Estimate, LazyLoss]:
         """Take conjugate-gradient steps on each line's ridge problem.
 
         Return the result, and a call for its squared loss, which may cost a job.
@@ -223,24 +222,24 @@ class ObservedMatrix:
 
     def _solve_lines(
         self, side: int, estimate: Estimate, ridge: np.ndarray, shared: np.ndarray, pace: Pace
-    ) -> tuple[Estimate, Later]:
-        blocks, unit, refines = self.blocks, estimate.centering.unit, self.refines[side]
-        offsets = estimate.centering.offsets[side] / unit if refines else zeros(self.survey.counts[side], np.int8)
-        view, way = self.view(estimate, side), (self.loss_kind, pace)
-        penalty = Ridge(self.weights[side], ridge, shared, ridge * 0, refines, KAPPA)
-        if isinstance(blocks, Shards) and side != blocks.side:
-            shares = self.survey.counts[1 - side] / max(self.survey.entries, 1)
-            factor, offsets, loss = sharded_ridge.solve_short(blocks, view, offsets, shares, penalty, *way)
-        else:
-            penalty = penalty._replace(mean_squares=self.mean_squares(1 - side, view.other.array))
-            if isinstance(blocks, Shards):
-                blank = estimate.with_factor(side, zeros(self.survey.counts[side], self.dtype, len(ridge)))
-                blank = blank.with_offsets(side, zeros(self.survey.counts[side])) if refines else blank
-                views = view, self.view(blank, side)
-                factor, offsets, loss = sharded_ridge.solve_long(blocks, views, offsets, penalty, *way)
-            else:
-                factors, pieces, losses = zip(*blocks.run(jobs.solve_lines, view, offsets, penalty, *way), strict=True)
-                factor, offsets, loss = stacked(factors), np.concatenate(pieces), partial(sum, losses)
+    ) -> tuple[Estimate, LazyLoss]:
+        counts, unit, refines = self.survey.counts, estimate.centering.unit, self.refines[side]
+
+        def blank_view() -> jobs.View:
+            blank = estimate.with_factor(side, zeros(counts[side], self.dtype, len(ridge)))
+            return self.view(blank.with_offsets(side, zeros(counts[side])) if refines else blank, side)
+
+        step = RidgeStep(
+            view=self.view(estimate, side),
+            offsets=estimate.centering.offsets[side] / unit if refines else zeros(counts[side], np.int8),
+            penalty=Ridge(self.weights[side], ridge, shared, ridge * 0, refines, KAPPA),
+            loss=self.loss_kind,
+            settings=pace,
+            other_counts=counts[1 - side],
+            entries=max(self.survey.entries, 1),
+            blank_view=blank_view,
+        )
+        factor, offsets, loss = self.blocks.solve(step)
         estimate = estimate.with_factor(side, factor)
         return estimate.with_offsets(side, offsets * unit) if refines else estimate, loss
 

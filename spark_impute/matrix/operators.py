@@ -8,7 +8,7 @@ from . import jobs
 from .dense import cross, times
 from .estimate import Estimate, Pair
 from .observed import ObservedMatrix
-from .shards import Blocks
+from .storage import Blocks
 
 
 @dataclass(frozen=True)

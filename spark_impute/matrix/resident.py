@@ -4,6 +4,7 @@ They take NumPy's arithmetic, so a solver cannot tell them from the driver's own
 collecting one is a TypeError.
 """
 
+import copy
 import functools
 import operator
 from collections.abc import Callable
@@ -205,3 +206,24 @@ def _places(marked: np.ndarray, before: int) -> np.ndarray:
 def origin(lines: np.ndarray) -> Any:
     """Return what a job adds to its blocks' numbers for the lines of an array's side, to number them among all."""
     return lines.home.first if isinstance(lines, Resident) else 0
+
+
+def placed_like(like: np.ndarray, array: np.ndarray) -> Any:
+    """Shard an array that is on the driver, if another of the same side is sharded."""
+    return like.home.sharing(array) if isinstance(like, Resident) and not isinstance(array, Resident) else array
+
+
+def for_checkpoint(array: Any) -> Any:
+    """Return an array as a checkpoint keeps it. One that is on the executors keeps only its length."""
+    if not isinstance(array, Resident):
+        return array
+    return array.collected() if array.home.in_driver else np.empty((len(array), 0))
+
+
+def drawn_like(like: np.ndarray, draw: Callable[..., np.ndarray], rng: np.random.Generator, *args: Any) -> Any:
+    """Return ``draw(rng, length, *args)`` for an array's length, made where that array is."""
+    if not isinstance(like, Resident):
+        return draw(rng, len(like), *args)
+    generators = like.home.dealt(rng.spawn(len(like.home.cuts) - 1))
+    drawn = kept(Pieces(draw, Pieces(copy.deepcopy, generators), Pieces(len, like), *args))
+    return like.home.holding(drawn, draw(rng, 0, *args))

@@ -1,38 +1,31 @@
 """The line-searched step of ALS on shards. It takes the same steps as on whole blocks."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..kernels import ridge
-from ..kernels.arguments import Loss, Pace, Ridge
+from ..kernels.arguments import Loss, Pace
 from ..kernels.gather import padded
 from . import jobs
 from .dense import square_sums
 from .pieces import Pieces, each, kept
-from .resident import added, zeros
-from .shards import Shards
+from .resident import Home, added, zeros
+from .storage import Blocks, LazyLoss, RidgeStep
 
-Later = Callable[[], float]
 FROM_NOTHING = Pace(64, enough=1e-7)
 
 
-def solve_long(
-    shards: Shards, views: tuple[jobs.View, jobs.View], offsets: Any, penalty: Ridge, kind: Loss, pace: Pace
-) -> tuple[Any, Any, Later]:
-    """Return the long side's factor and offsets, and the loss.
-
-    The second view has zeros for that side. A lost piece is solved again from there, so no sweep needs an earlier one.
-    """
-    view, blank = views
+def solve_long(items: Pieces, home: Home, step: RidgeStep) -> tuple[Any, Any, LazyLoss]:
+    """Solve the long side where it is. A lost piece is solved again from zero, so no sweep needs an earlier one."""
+    view, penalty = step.view, step.preconditioned()
     solved = kept(
-        Pieces(_solved, shards.items, view, offsets, penalty, kind, pace),
-        Pieces(_solved, shards.items, blank, zeros(penalty.line_weights), penalty, kind, FROM_NOTHING),
+        Pieces(_solved, items, view, step.offsets, penalty, step.loss, step.settings),
+        Pieces(_solved, items, step.blank_view(), zeros(penalty.line_weights), penalty, step.loss, FROM_NOTHING),
     )
     factor, new_offsets = (
-        shards.home.holding(solved.part(k), like)
+        home.holding(solved.part(k), like)
         for k, like in enumerate([np.empty((0, view.other.rank), view.other.dtype), np.empty(0)])
     )
     return factor, new_offsets, lambda: sum(each(float, solved.part(2)))
@@ -43,20 +36,17 @@ def _solved(*args: Any) -> tuple[np.ndarray, np.ndarray, float]:
     return np.ascontiguousarray(factor), offsets, loss
 
 
-def solve_short(
-    shards: Shards, view: jobs.View, offsets: np.ndarray, shares: Any, penalty: Ridge, kind: Loss, pace: Pace
-) -> tuple[np.ndarray, np.ndarray, Later]:
-    """Return the same for the short side. Each pass over the entries is a job, and the driver does the rest.
-
-    ``shares`` are the long side's lines' shares of the entries, by which the penalty's mean squares are found.
-    """
+def solve_short(shards: Blocks, step: RidgeStep) -> tuple[np.ndarray, np.ndarray, LazyLoss]:
+    """Solve the short side. Each pass over the entries is a job, and the driver does the arithmetic between them."""
+    view, offsets, penalty, kind, pace, other_counts, entries, _ = step
+    shares = other_counts / entries
     own, offsets = padded(view.own, view.other.dtype), offsets.astype(np.float64)
     search = jobs.new_search(own)
     loss, search.descent[:], search.start[:], squares = shards.fold(_gradient, added, view, shares, kind)
     penalty = jobs.own_ridge(penalty._replace(mean_squares=squares), slice(None), own.dtype, own.shape[1])
     light = replace(view, own=view.own[:0], own_affine=view.own_affine[:0])
-    for step in range(pace.steps):
-        ridge.aim(own, offsets, penalty, pace, search, step)
+    for taken in range(pace.steps):
+        ridge.aim(own, offsets, penalty, pace, search, taken)
         # An array is sent once for as long as it lives, so one that changes goes as a copy.
         moves = search.direction.copy(), search.offset_direction.copy(), search.left.copy()
         search.sums[:], search.curved[:] = shards.fold(_curvature, added, light, kind, *moves)

@@ -13,23 +13,24 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..engines.base import Collection
 from . import jobs
-from .blocks import COLUMNS, ROWS, Block
-from .estimate import Pair
+from .blocks import Block
+from .estimate import Pair, swapped
 from .pieces import Pieces, each, kept, merged
 from .resident import Home, added
+from .sharded_ridge import solve_long, solve_short
+from .storage import LazyLoss, RidgeStep
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Shards:
-    """Like a collection, whose jobs may also take resident arrays. ``side`` is the long one."""
+    """Has the methods of ``storage.Blocks``. Its jobs may also take sharded arrays."""
 
     items: Pieces
     home: Home
-    side: int
+    sharded_side: int
 
     def run(self, function: Callable[..., T], *args: Any) -> list[T]:
         return each(function, self.items, *args)
@@ -37,9 +38,29 @@ class Shards:
     def fold(self, function: Callable[..., T], merge: Callable[[list[T]], T], *args: Any) -> T:
         return merged(function, merge, self.items, *args)
 
-    def derive(self, function: Callable[..., Any], *args: Any, in_place: bool = False, **hints: bool) -> "Shards":
-        return replace(
-            self, items=kept(Pieces(partial(_replaced, function) if in_place else function, self.items, *args))
+    def derive(self, function: Callable[..., Any], *args: Any, **hints: bool) -> "Shards":
+        function = partial(_replaced, function) if hints.get("in_place") else function
+        return replace(self, items=kept(Pieces(function, self.items, *args)))
+
+    def sums(self, side: int, like: np.ndarray, job: Callable[..., np.ndarray], *args: Any) -> Any:
+        if side != self.sharded_side:
+            return self.fold(job, added, *args)
+        return self.home.holding(self.derive(job, *args).items, like)
+
+    def counts(self, job: Callable[..., tuple[Any, ...]], *args: Any) -> tuple[Pair, list[Any]]:
+        results, side = self.derive(job, *args).items, self.sharded_side
+        short, rest = merged(partial(_short_and_rest, side), _gathered, results, self.home.number)
+        long = self.home.holding(results.part(side), short)
+        return swapped((short, short), side, long), [result for _, result in sorted(rest, key=operator.itemgetter(0))]
+
+    def subset(self, side: int, chosen: np.ndarray, array: np.ndarray) -> tuple["Shards", Any]:
+        home = replace(self.home, cuts=np.cumsum([0, *each(np.count_nonzero, chosen)]))
+        elements = home.holding(Pieces(operator.getitem, array, chosen), np.empty(0, array.dtype))
+        return replace(self.derive(jobs.some_of_shard, side, chosen), home=home), elements
+
+    def solve(self, step: RidgeStep) -> tuple[Any, Any, LazyLoss]:
+        return (
+            solve_long(self.items, self.home, step) if step.view.side == self.sharded_side else solve_short(self, step)
         )
 
 
@@ -49,42 +70,9 @@ def _replaced(function: Callable[..., jobs.Item], item: list[Block], *args: Any)
     return item
 
 
-Blocks = Collection | Shards
-
-
-def by_line(blocks: Blocks, side: int, like: np.ndarray, job: Callable[..., np.ndarray], *args: Any) -> Any:
-    """Run a job that gives a sum over each line's entries, as an array ``like`` a given one but for its length."""
-    if not isinstance(blocks, Shards):
-        return np.concatenate(blocks.run(job, *args))
-    if side != blocks.side:
-        return blocks.fold(job, added, *args)
-    return blocks.home.holding(blocks.derive(job, *args).items, like)
-
-
-def by_both_lines(blocks: Blocks, job: Callable[..., tuple[Any, ...]], *args: Any) -> tuple[Pair, list[Any]]:
-    """Run a job that counts entries in each row and each column. Also return the rest of each item's result."""
-    if not isinstance(blocks, Shards):
-        found = blocks.run(job, *args)
-        rows, columns = (np.concatenate([own[side] for own in found]) for side in (ROWS, COLUMNS))
-        return (rows, columns), [own[2:] for own in found]
-    results, side = blocks.derive(job, *args).items, blocks.side
-    short, rest = merged(partial(_short_and_rest, side), _gathered, results, blocks.home.number)
-    long: Any = blocks.home.holding(results.part(side), short)
-    return (long, short) if side == ROWS else (short, long), [own for _, own in sorted(rest, key=lambda own: own[0])]
-
-
 def _short_and_rest(side: int, result: tuple[Any, ...], number: int) -> tuple[np.ndarray, list[Any]]:
     return result[1 - side], [(number, result[2:])]
 
 
 def _gathered(parts: list[tuple[np.ndarray, list[Any]]]) -> tuple[np.ndarray, list[Any]]:
     return added([counts for counts, _ in parts]), [own for _, rest in parts for own in rest]
-
-
-def some_lines(blocks: Blocks, side: int, marked: np.ndarray, beside: np.ndarray) -> tuple[Blocks, Any]:
-    """Return the blocks of the marked lines of the long side alone, and those lines of an array."""
-    if not isinstance(blocks, Shards):
-        return blocks.derive(jobs.some_lines, side, marked), beside[marked]
-    home = replace(blocks.home, cuts=np.cumsum([0, *each(np.count_nonzero, marked)]))
-    chosen = home.holding(Pieces(operator.getitem, beside, marked), np.empty(0, beside.dtype))
-    return replace(blocks.derive(jobs.some_of_shard, side, marked), home=home), chosen

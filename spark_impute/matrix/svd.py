@@ -11,7 +11,7 @@ import numpy as np
 
 from ..engines.blas import scipy_linalg
 from .blocks import COLUMNS, ROWS
-from .dense import cross, gaussian, orthonormal, outside, times, whitening
+from .dense import cross, gaussian, orthonormal, times, whitening
 from .estimate import Pair
 from .operators import SparsePlusLowRank
 
@@ -91,32 +91,6 @@ def lanczos(operator: SparsePlusLowRank, rank: int, near: np.ndarray, rng: np.ra
 
 
 SVDS: dict[str, Svd] = {"randomized": randomized, "update": update, "lanczos": lanczos}
-
-
-def krylov(operator: SparsePlusLowRank, side: int, probes: np.ndarray, known: np.ndarray, blocks: int) -> np.ndarray:
-    """Return a rough basis of one side's leading singular vectors outside the ``known``, one for each probe at most.
-
-    The best vectors among all of a power iteration's blocks are as good as its last after twice the products: see
-    Musco and Musco, "Randomized block Krylov methods for stronger and faster approximate singular value decomposition".
-    """
-    (lines, count), dtype, size = probes.shape, probes.dtype, 0
-    basis, images = np.empty((2, lines, blocks * count), dtype)
-    for _ in range(blocks):
-        probes = outside(basis[:, :size], outside(known, probes))
-        probes = times(probes, whitening(cross(probes), dtype), cancels=True)
-        if not probes.shape[1]:
-            break
-        new = slice(size, size := size + probes.shape[1])
-        basis[:, new] = probes
-        images[:, new] = probes = operator.product(side, operator.product(1 - side, probes))
-    basis, images = basis[:, :size], images[:, :size]
-    # Blocks repeat one another where the matrix has few directions.
-    white = whitening(cross(basis), np.float32)
-    squares, rotation = np.linalg.eigh(white.T @ cross(basis, images) @ white)
-    best = white @ rotation[:, ::-1][:, :count]
-    # The images are one more iteration for nothing, and a shift centres the unwanted values on zero.
-    shift = squares[-count:][:1].sum() / 2
-    return orthonormal(outside(known, times(images, best) - times(basis, best * shift)))
 
 
 def converged_svd(

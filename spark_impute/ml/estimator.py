@@ -14,11 +14,11 @@ from ..errors import InputError, suggestion
 from ..matrix.events import positives
 from ..matrix.observed import mean_counts
 from ..model.fitted import Fitted
-from ..nightly.warm_fit import taken_over
+from ..nightly.warm_fit import fit_from
 from ..options import GROUPS, checked, number, split
 from ..serving.frames import functions_for
-from ..training.cold_fit import fit
-from ..training.workspace import Workspace, working_on
+from ..training.fit import fit
+from ..training.workspace import open_workspace
 from .model import SoftImputeALSModel
 from .params import OWN, OwnParams, cold_start, with_accessors
 
@@ -99,16 +99,12 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
             for role, name in names.items()
         )
 
-        def work(space: Workspace) -> Fitted:
-            if self.isSet(self.regParam) and space.given.loss != "lp":
-                implicit, matrix = self.getImplicitPrefs(), space.dataset.matrix
-                per_line = math.prod(mean_counts(positives(matrix) if implicit else matrix.survey.counts)) ** 0.5
-                space.given = replace(
-                    space.given, lambda_=self.getRegParam() * per_line / (self._alpha() if implicit else 1)
-                )
-            if start:
-                return space.stamped(taken_over(space.trainer(), space.given, space.dataset, start))
-            return space.stamped(fit(space.trainer(), space.given, space.dataset))
-
-        model = SoftImputeALSModel(working_on(work, dataset.select(*columns), groups), dataset.sparkSession)
+        with open_workspace(dataset.select(*columns), groups) as workspace:
+            if self.isSet(self.regParam) and workspace.given.loss != "lp":
+                implicit, matrix = self.getImplicitPrefs(), workspace.dataset.matrix
+                mean_count = math.prod(mean_counts(positives(matrix) if implicit else matrix.survey.counts)) ** 0.5
+                strength = self.getRegParam() * mean_count / (self._alpha() if implicit else 1)
+                workspace.given = replace(workspace.given, lambda_=strength)
+            fitted = workspace.finish(fit_from(workspace.run(), start) if start else fit(workspace.run()))
+        model = SoftImputeALSModel(fitted, dataset.sparkSession)
         return self._copyValues(model._resetUid(self.uid))

@@ -10,8 +10,8 @@ from ..kernels.products import add_offsets, pair_products
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Centering, Estimate, LowRank, Pair, swapped
 from ..matrix.resident import linewise
-from .newcomers import Newcomers
-from .spread import Spread, reach
+from ..solvers.posterior import Newcomers
+from ..solvers.spread import Spread, reach
 
 
 @dataclass(frozen=True)

@@ -51,18 +51,16 @@ class Predictor:
 
     def estimate_for(self, ids: tuple[Vocabulary, Vocabulary]) -> Estimate:
         """Return the lines of other data as a solver sees them. Resident ones are looked up where they are."""
-        lines = (
-            _NO_LINES if isinstance(new, ResidentIds) else own.lookup(new.ids)
-            for own, new in zip(self.ids, ids, strict=True)
-        )
-        estimate = self.model.estimate(*lines)
-        for side, new in enumerate(ids):
-            if isinstance(new, ResidentIds):
-                found = kept(Pieces(_one_side, Predictor(self.ids, self.model), side, new.vocabularies))
-                likes = estimate.low_rank.factors[side], estimate.centering.offsets[side]
-                factor, offsets = (new.home.holding(found.part(k), like) for k, like in enumerate(likes))
-                estimate = estimate.with_factor(side, factor).with_offsets(side, offsets)
-        return estimate
+        sharded = next((side for side, new in enumerate(ids) if isinstance(new, ResidentIds)), None)
+        indices = (_NO_LINES if side == sharded else self.ids[side].lookup(ids[side].ids) for side in (ROWS, COLUMNS))
+        estimate = self.model.estimate(*indices)
+        if sharded is None:
+            return estimate
+        new: Any = ids[sharded]
+        found = kept(Pieces(_one_side, Predictor(self.ids, self.model), sharded, new.vocabularies))
+        likes = estimate.low_rank.factors[sharded], estimate.centering.offsets[sharded]
+        factor, offsets = (new.home.holding(found.part(k), like) for k, like in enumerate(likes))
+        return estimate.with_factor(sharded, factor).with_offsets(sharded, offsets)
 
 
 def _one_side(predictor: Predictor, side: int, ids: Vocabulary) -> Pair:

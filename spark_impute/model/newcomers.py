@@ -1,7 +1,6 @@
 """New lines of a posterior mean: rows with entries, features or both, and columns with features."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,37 +10,13 @@ from ..matrix.context import Features
 from ..matrix.dense import cross
 from ..matrix.estimate import swapped
 from ..matrix.observed import ObservedMatrix
-from .spread import Spread
-
-if TYPE_CHECKING:
-    from .factorization import Factorization
+from ..solvers.spread import Spread
+from .factorization import Factorization
 
 _ROUNDS = 3  # Of a row and its own noise, each given the other.
 
 
-class Newcomers(NamedTuple):
-    """A new row's prior, in standardised units. A line is its factor and then, if it has one, its offset.
-
-    Its mean is the ``constant``, plus the logarithm of its count within ``counts`` times ``by_count``, plus the sum
-    of ``by_column`` over its entries over the root of their number, plus its features times ``by_feature``. Its share
-    of the ``noise`` has ``freedom`` degrees, or is fixed if that is 0. A line with no entries is 1 and its features
-    times ``cold_rows`` or ``cold_columns``.
-    """
-
-    precision: np.ndarray
-    constant: np.ndarray
-    by_count: np.ndarray
-    counts: np.ndarray
-    by_column: np.ndarray
-    by_feature: np.ndarray
-    noise: float
-    freedom: float
-    cold_rows: np.ndarray
-    cold_columns: np.ndarray
-    cold_variances: np.ndarray
-
-
-def typical_moments(model: "Factorization") -> np.ndarray:
+def typical_moments(model: Factorization) -> np.ndarray:
     """Return the second moments, over the entries, of what a row is multiplied with."""
     assert model.newcomers
     counts = model.counts[COLUMNS]
@@ -50,7 +25,7 @@ def typical_moments(model: "Factorization") -> np.ndarray:
     return cross(multipliers, roots=np.sqrt(counts / max(counts.sum(), 1)))
 
 
-def new_rows(model: "Factorization", new: ObservedMatrix, columns: np.ndarray, moments: np.ndarray) -> "Factorization":
+def new_rows(model: Factorization, new: ObservedMatrix, columns: np.ndarray, moments: np.ndarray) -> Factorization:
     """Return the posterior means of the rows of ``new``, whose columns are some of the model's. With keys, a draw."""
     prior, spread, features = model.newcomers, model.spread, new.context.features[ROWS]
     assert prior and spread
@@ -101,7 +76,7 @@ def new_rows(model: "Factorization", new: ObservedMatrix, columns: np.ndarray, m
     )
 
 
-def with_columns(model: "Factorization", lines: np.ndarray, features: Features) -> "Factorization":
+def with_columns(model: Factorization, lines: np.ndarray, features: Features) -> Factorization:
     """Return a model whose columns are the given ``lines`` of this one's. Features make those with no entries."""
     prior, spread, rank = model.newcomers, model.spread, len(model.values)
     assert prior and spread and model.described

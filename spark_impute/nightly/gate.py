@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.cells.times import calendar_of
-from ..methods import method_of
 from ..model.fitted import Fitted
 from ..progress import log
 from ..training.far_values import SKIP_THEM, far_values
+from ..training.method import method_of
 from ..training.workspace import Workspace
 from . import old_entries, trial, unwitnessed
 from .hearing import Hearing, first_witnesses, prints_of
@@ -86,7 +86,7 @@ class Gate:
             return
         if far := far_values(space.dataset.matrix, (old.lowest, old.highest) if old else None):
             reason = far.describe(space.dataset, space.source, space.engine)
-            if old is None and method_of(options).robust:
+            if old is None and method_of(options).objective.robust:
                 log.warning("%s The loss resists them.", reason)
             else:
                 yield Objection("far-values", f"{reason} Mend the export, or {SKIP_THEM}.")

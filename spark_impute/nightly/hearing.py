@@ -11,7 +11,6 @@ from ..data.sampling import Sample, draws, keys_of
 from ..matrix import jobs
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.resident import origin, reduced
-from ..matrix.shards import by_line
 from ..model.factorization import gather
 from ..model.fitted import Fitted
 from ..model.witnesses import Cells, Prints, Streak, Watch, Witnesses
@@ -39,7 +38,7 @@ def prints_of(dataset: Dataset) -> Prints:
     """Hash each line's entries, and keep the lowest hashes: a line that only changed its id stays among them."""
     matrix, keys, sides = dataset.matrix, keys_of(dataset.ids, 0), []
     for side, counts in enumerate(matrix.survey.counts):
-        prints = by_line(matrix.blocks, side, np.empty(0, np.uint64), jobs.line_prints, side, keys[1 - side])
+        prints = matrix.blocks.sums(side, np.empty(0, np.uint64), jobs.line_prints, side, keys[1 - side])
         found = reduced(_printed, _lowest, prints, counts, origin(counts))
         sides.append((np.full(len(found[0]), side, np.int8), found[0].astype(np.int32), found[1]))
     return Prints(*map(np.concatenate, zip(*sides, strict=True)))

@@ -19,12 +19,14 @@ from ..store import model_files
 from ..store.folders import drafting
 from ..store.refusals import Refusal, note_refusal
 from ..store.versions import Store, number_of
-from ..training.cold_fit import fit
-from ..training.workspace import Intake, Workspace, working_on
+from ..training.fit import fit
+from ..training.workspace import Intake, Workspace, open_workspace
 from .gate import Gate
 from .objection import Objection
 from .old_entries import MOST_ROLLED
 from .warm_fit import inherit, refit
+
+_CHECKPOINT = ".checkpoint"
 
 
 @dataclass(frozen=True)
@@ -98,20 +100,33 @@ def _warn_of_lost_data(previous: Fitted, dataset: Dataset) -> None:
 
 def update_model(previous: Fitted, data: Any, given: Mapping[str, Any], validate: Any) -> Fitted:
     """Retrain a model, with no store and no gate."""
+    intake = Intake(previous.column_names, settled=not previous.record.imported_from, nightly=True)
+    with open_workspace(data, inherit(previous, given), validate, intake) as workspace:
+        _warn_of_lost_data(previous, workspace.dataset)
+        return workspace.finish(refit(workspace.run(), previous, given.get("lambda_") == "auto"))
 
-    def work(space: Workspace) -> Fitted:
-        _warn_of_lost_data(previous, space.dataset)
-        return space.stamped(
-            refit(space.trainer(), space.given, space.dataset, previous, given.get("lambda_") == "auto")
-        )
 
-    return working_on(
-        work,
-        data,
-        inherit(previous, given),
-        validate,
-        Intake(previous.column_names, settled=not previous.record.imported_from, nightly=True),
+def _retrain(
+    workspace: Workspace, store: Store, name: str | None, current: Fitted | None, retune: bool, orders: Orders
+) -> Outcome:
+    """Check the export, fit a candidate, and check that. ``name`` is the folder of the ``current`` version."""
+    version = number_of(name) if name else None
+    workspace.fingerprint()
+    workspace.reads(current)
+    if current and _is_repeat(current.record, workspace, retune):
+        log.info("The data and options are unchanged, so version %s stays.", version)
+        return Outcome(current, version, False)
+    gate, entries = Gate(current, workspace, orders.accept), workspace.dataset.matrix.survey.entries
+    if objections := gate.before_fitting() + gate.standing(_withdrawn(store, workspace, retune)):
+        return Outcome(current, version, False, objections, entries)
+    workspace.start_solving()
+    run = workspace.run(store.folder / _CHECKPOINT, orders.every, [name, retune, gate.new_world])
+    candidate = workspace.finish(
+        fit(run, for_store=True) if current is None or gate.new_world else refit(run, current, retune)
     )
+    if objections := gate.after_fitting(candidate):
+        return Outcome(candidate, version, False, objections, entries)
+    return Outcome(gate.witnessed(_with_waivers(candidate, gate.waived, orders.force)), version, True)
 
 
 def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: Any, orders: Orders) -> Outcome:
@@ -121,36 +136,16 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
     with store.locked():
         name = store.current()
         current = model_files.load(store.folder / name, for_update=True) if name else None
-        version, checkpoint = number_of(name) if name else None, store.folder / ".checkpoint"
         options, retune = inherit(current, given), given.get("lambda_") == "auto"
-
-        def work(space: Workspace) -> Outcome:
-            space.fingerprint()
-            space.reads(current)
-            if current and _is_repeat(current.record, space, retune):
-                log.info("The data and options are unchanged, so version %s stays.", version)
-                return Outcome(current, version, False)
-            gate, entries = Gate(current, space, orders.accept), space.dataset.matrix.survey.entries
-            if objections := gate.before_fitting() + gate.standing(_withdrawn(store, space, retune)):
-                return Outcome(current, version, False, objections, entries)
-            space.start_solving()
-            trainer = space.trainer(checkpoint, orders.every, [name, retune, gate.new_world])
-            if current is None or gate.new_world:
-                candidate = space.stamped(fit(trainer, space.given, space.dataset, measured=True))
-            else:
-                candidate = space.stamped(refit(trainer, space.given, space.dataset, current, retune))
-            if objections := gate.after_fitting(candidate):
-                return Outcome(candidate, version, False, objections, entries)
-            return Outcome(gate.witnessed(_with_waivers(candidate, gate.waived, orders.force)), version, True)
-
         seed = current.witnesses.watch.seed if current and current.witnesses else options[0].seed
         with drafting(store.folder / "parts") as draft:
             expected = current.column_names if current else ()
             intake = Intake(expected, sample_seed=seed, settled=bool(current), nightly=True, draft=draft)
-            outcome = working_on(work, data, options, validate, intake)
+            with open_workspace(data, options, validate, intake) as workspace:
+                outcome = _retrain(workspace, store, name, current, retune, orders)
             if outcome.promoted and outcome.fitted:
                 outcome = _promoted(store, outcome.fitted, name)
-        checkpoint.remove()
+        (store.folder / _CHECKPOINT).remove()
         if outcome.objections:
             now = datetime.now(UTC).isoformat(timespec="seconds")
             note_refusal(store.folder, Refusal(now, outcome.version, outcome.entries, outcome.checks, outcome.reasons))

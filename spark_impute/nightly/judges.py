@@ -8,7 +8,7 @@ import numpy as np
 from ..data.sampling import draws
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.resident import origin
-from ..methods import lists
+from ..metrics import lists
 from ..model.factorization import Factorization
 from ..model.witnesses import Streak
 from . import old_entries, trial

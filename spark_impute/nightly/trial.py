@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..methods import method_of
+from ..data.reading.source import reading
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
 from ..model.record import ListQuality
 from ..model.witnesses import Streak
 from ..serving.scoring import compare
+from ..training.method import method_of
 from ..training.workspace import Workspace
 from .hearing import Hearing
 from .objection import Objection
@@ -59,16 +60,15 @@ def on_validation(candidate: Fitted, current: Fitted, space: Workspace) -> Itera
     if space.validation is None:
         return
     method, now = method_of(candidate.record.options), candidate.record.validation
+    models, power = [candidate.light(), current.light()], 1 if method.objective.robust else 2
     if isinstance(now, ListQuality) and isinstance(before := space.validated(current), ListQuality):
         where, both = f"{now.ranked_rows:,} rows", (now.ndcg_at_k, before.ndcg_at_k)
         worse = both[0] < both[1] - max(_VALIDATION_FALL * both[1], 2 * before.ndcg_error)
-    elif found := compare(
-        [candidate.light(), current.light()], space.validation, space.engine, 1 if method.robust else 2
-    ):
+    elif found := reading(lambda test: compare(models, test, space.engine, power), space.validation):
         where, both = f"{found.entries:,} entries", (found.first, found.second)
         worse = both[0] > both[1] * _VALIDATION_MARGIN and found.significance > _STANDARD_ERRORS
     else:
         return
     if worse:
-        scores = f"{method.measure.upper()} is {both[0]:.4g}, against {both[1]:.4g} for the current version"
+        scores = f"{method.metric.name.upper()} is {both[0]:.4g}, against {both[1]:.4g} for the current version"
         yield Objection("validation", f"On {where} of {space.validation.label}, its {scores}.")

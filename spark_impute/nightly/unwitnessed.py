@@ -7,10 +7,10 @@ import numpy as np
 from ..data.ingest import Dataset
 from ..data.sampling import Sample, draws
 from ..matrix.blocks import COLUMNS, ROWS
-from ..methods import score_of
 from ..model.factorization import gather
 from ..model.fitted import Fitted
 from ..training.far_values import cell_name
+from ..training.method import score_of
 from .objection import SHOWN, Objection
 from .old_entries import MOST_ROLLED
 from .yardstick import ENOUGH

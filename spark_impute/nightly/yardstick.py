@@ -7,10 +7,10 @@ import numpy as np
 
 from ..data.sampling import draws
 from ..matrix.blocks import COLUMNS, ROWS
-from ..methods import method_of
 from ..model.factorization import Factorization, gather
 from ..model.fitted import Fitted
 from ..model.witnesses import Cells
+from ..training.method import method_of
 
 ENOUGH = 30  # Cells, for a mean to mean something.
 _ROBUST_CAP = 5.0  # In median errors.
@@ -57,7 +57,7 @@ class Yardstick:
     @cached_property
     def cap(self) -> float | None:
         """The size beyond which an error counts no further, for a method that expects outliers."""
-        if not method_of(self.current.record.options).robust or not len(self.held):
+        if not method_of(self.current.record.options).objective.robust or not len(self.held):
             return None
         typical = float(np.median(np.abs(self.values - self.predictions)))
         return _ROBUST_CAP * max(typical, _LEAST_NOISE * self.current.model.unit)

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..errors import InputError, require
 from ..files import Location
-from ..methods import score_of
 from ..model.fitted import Fitted
 from ..serving.requests import evaluate
 from ..store.refusals import refusals
 from ..store.versions import Store, open_model
+from ..training.method import score_of
 from .verdict import verdict
 
 

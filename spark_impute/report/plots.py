@@ -9,12 +9,12 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from ..methods import method_of, score_of
 from ..model.fitted import Fitted
 from ..model.record import Coverage, Errors, GroupErrors, HeldOut, PathPoint, Record, Score
 from ..serving.scoring import ACTIVITY
 from ..store.refusals import Refusal
 from ..store.versions import Version
+from ..training.method import method_of, score_of
 
 _MODEL, _BASELINE, _MARK = "#1f6fb2", "#8a8f98", "#c8501e"
 
@@ -131,7 +131,7 @@ def _nights(versions: list[Version], refused: list[Refusal]) -> Plot:
 def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused: list[Refusal]) -> Iterator[Plot]:
     """Yield the plots that there is data for."""
     record = fitted.record
-    score, measure = score_of(record), method_of(record.options).measure
+    score, measure = score_of(record), method_of(record.options).metric.name
     if record.path and score:
         axes = _along_path(record, lambda point: point.held_out(measure), f"held-out {score.name}")
         axes.axhline(score.baseline, color=_BASELINE, linestyle="--", label=score.baseline_name)

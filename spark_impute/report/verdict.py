@@ -1,8 +1,8 @@
 """A few sentences on whether a fit is sound, and what to change."""
 
-from ..methods import score_of
 from ..model.record import Errors, ListQuality, Record
 from ..store.refusals import Refusal
+from ..training.method import score_of
 
 
 def verdict(record: Record, test: Errors | ListQuality | None, refused: list[Refusal]) -> list[str]:

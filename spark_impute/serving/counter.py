@@ -118,17 +118,12 @@ def serving(
         if isinstance(output, TableOutput):
             output.check(session)
 
-        def attempt(may_split: bool) -> T:
-            sources = [
-                None
-                if data is None
-                else open_source(data, _for(data, wanted, read, fitted), wanted, fitted.column_names, may_split)
-                for data, wanted in given
-            ]
-            frames = [source.frame for source in sources if source and source.frame is not None]
-            frames += [session.range(0)] if session else []
-            size = sum(source.size for source in sources if source) if held else 0
-            with open_engine(where, frames[0] if frames else None, size) as engine:
-                return work(Counter(engine, output, session, where.work_dir), *sources)
-
-        return reading(attempt)
+        sources = [
+            None if data is None else open_source(data, _for(data, wanted, read, fitted), wanted, fitted.column_names)
+            for data, wanted in given
+        ]
+        frames = [source.frame for source in sources if source and source.frame is not None]
+        frames += [session.range(0)] if session else []
+        size = sum(source.size for source in sources if source) if held else 0
+        with open_engine(where, frames[0] if frames else None, size) as engine:
+            return reading(lambda *opened: work(Counter(engine, output, session, where.work_dir), *opened), *sources)

@@ -172,7 +172,8 @@ def list_quality(
     """Judge the lists by the test values in known cells that are at least ``relevant``, or else above 0."""
     # Both go into the same blocks: relevant entries as 1, other test entries as 0, excluded ones as negative.
     mark = partial(np.less, 0) if relevant is None else partial(np.less_equal, relevant)
-    marked = _marking(test, mark)
+    # Marking is lost on a second opening, so only the caller may open these again.
+    marked = _marking(replace(test, unsplit=None), mark)
     both = _together(marked, _marking(exclude, _mark_excluded)) if exclude else marked
     blocks = rows_of(both, engine, np.float64, fitted.ids)
     sums, listed = zip(*blocks.run(_marks, fitted.light(), listing), strict=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.ingest import report_dropped
+from ..data.entries import report_dropped
 from ..data.reading.entries import Entries, Portion
 from ..data.reading.source import Source, unless_error
 from ..engines.base import Engine
@@ -18,7 +18,7 @@ from ..matrix.resident import linewise
 from ..model.factorization import Factorization, gather
 from ..model.fitted import Fitted, Predictor
 from ..model.record import Coverage, Errors, GroupErrors
-from ..model.spread import LEVELS
+from ..solvers.spread import LEVELS
 from .strangers import Strangers
 
 ACTIVITY = np.array([0, 1, 5, 20, 50, 200, 1000])  # The least number of training entries in each group of rows.

@@ -11,47 +11,33 @@ import numpy as np
 
 from ..kernels.arguments import Pace
 from ..matrix.blocks import COLUMNS, ROWS
-from ..matrix.dense import cross, gaussian, gaussian_for, orthonormal, outside, times
+from ..matrix.dense import cross, gaussian, orthonormal, outside, times
 from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
 from ..matrix.operators import gradient
-from ..matrix.resident import linewise
-from ..matrix.svd import krylov
+from ..matrix.resident import drawn_like, linewise
 from .iterate import Iterate, objective
 from .penalties import Penalty
 
 Sweep = Callable[[ObservedMatrix, Estimate, np.ndarray, bool], tuple[Estimate, float]]
 
 _STEPS = 2
-_PLENTY = 8  # Entries for each component.
 _BY_COORDINATE = Pace(30, enough=1e-3)
 RELAXATION = 1.35
 _POWER = 2
-_KRYLOV_BLOCKS = 3
-_LARGE = 2_000_000  # Smaller data needs no short cuts, and so keeps the numbers of earlier releases.
 _GROWTH = 1.25
 
 
 def line_searched_sweep(
-    matrix: ObservedMatrix,
-    estimate: Estimate,
-    ridge: np.ndarray,
-    first: bool,
-    fitted: int | None = None,
-    benign: bool = False,
+    matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, first: bool
 ) -> tuple[Estimate, float]:
-    """Take conjugate-gradient steps on each row's own ridge problem, then on each column's.
+    """Take conjugate-gradient steps on each row's ridge problem, then on each column's.
 
     Alternating creeps along valleys, so going past each minimum saves about a third of the sweeps. The ``first``
-    one does not, as new lines are then far from theirs. In it, one step does for a side that comes ``fitted``.
-
-    Later, one does for a line with plenty of entries, whose equations are close to their preconditioner. That pays
-    only for a ``benign`` problem: for the classic one or a concave penalty, it costs more sweeps than it saves.
+    sweep does not do that, as new factors are then far from their minima.
     """
-    plenty = _PLENTY * len(ridge) if benign and matrix.survey.entries >= _LARGE else np.inf
     for side in (ROWS, COLUMNS):
-        pace = Pace(1 if side == fitted else _STEPS) if first else Pace(_STEPS, RELAXATION, plenty=float(plenty))
-        estimate, loss = matrix.solve_lines(side, estimate, ridge, pace)
+        estimate, loss = matrix.solve_lines(side, estimate, ridge, Pace(_STEPS, 1.0 if first else RELAXATION))
     return estimate, loss() if matrix.huber_width is None else matrix.loss(estimate)
 
 
@@ -123,23 +109,10 @@ def _widened(factor: np.ndarray, divisors: np.ndarray, rank: int) -> np.ndarray:
 
 
 def _leading_directions(matrix: ObservedMatrix, start: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Sharpen random unit vectors by power iterations, which cost half a sweep and save two.
-
-    On large data, a Krylov space saves two more.
-    """
+    """Sharpen random unit vectors by power iterations, which cost half a sweep and save two."""
     residual, known = gradient(matrix, start), start.low_rank.vectors(COLUMNS, matrix.roots)
-
-    def random() -> np.ndarray:
-        columns = matrix.survey.counts[COLUMNS]
-        return gaussian_for(rng, columns, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
-
-    if count and matrix.survey.entries >= _LARGE:
-        short = ROWS if matrix.shape[ROWS] < matrix.shape[COLUMNS] else COLUMNS
-        probes = gaussian(rng, matrix.shape[short], count, matrix.dtype)
-        found = krylov(residual, short, probes, start.low_rank.vectors(short, matrix.roots), _KRYLOV_BLOCKS)
-        found = orthonormal(outside(known, residual.product(COLUMNS, found))) if short == ROWS else found
-        return found if found.shape[1] == count else np.hstack([found, random()[:, found.shape[1] :]])
-    found = drawn = random()
+    columns = matrix.survey.counts[COLUMNS]
+    found = drawn = drawn_like(columns, gaussian, rng, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
     for _ in range(_POWER if count else 0):
         found = orthonormal(outside(known, residual.product(COLUMNS, residual.product(ROWS, found))))
     return np.hstack([found, drawn[:, found.shape[1] :]])

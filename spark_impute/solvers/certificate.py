@@ -1,4 +1,4 @@
-"""λ_max and the duality gap, which both rest on the residual's largest singular value."""
+"""The duality gap, which rests on the residual's largest singular value."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,6 @@ from ..matrix.estimate import Estimate
 from ..matrix.observed import ObservedMatrix
 from ..matrix.operators import gradient
 from ..matrix.svd import converged_svd
-
-
-def lambda_max(matrix: ObservedMatrix, rng: np.random.Generator, tol: float, near: Estimate | None = None) -> float:
-    """Return the least standardised λ at which the offsets alone are optimal. ``near`` is a fit to start from."""
-    side = int(np.argmin(matrix.shape))
-    start = gaussian(rng, matrix.shape[side], 8, matrix.dtype)
-    if near is not None:
-        known = near.low_rank.vectors(side, matrix.roots)[:, :7]
-        start[:, : known.shape[1]] = known
-    return float(converged_svd(gradient(matrix, matrix.zero()), start, side, 1, tol, 100)[0][0])
 
 
 @dataclass(frozen=True)

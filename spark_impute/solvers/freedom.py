@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .penalties import Penalty
+from .penalties.base import Penalty, with_cutoff
+from .penalties.nuclear import Nuclear
 
 _NODES = 120
 
@@ -51,8 +52,8 @@ def calibrated(penalty: Penalty, soft: float, shape: tuple[int, int], noise: flo
     edge = noise * (np.sqrt(shape[0]) + np.sqrt(shape[1]))
     low, high = soft * step, edge * step
     if low < high:
-        target = freedom(Penalty("nuclear", soft))
+        target = freedom(Nuclear(soft))
         for _ in range(12):
             middle = (low + high) / 2
-            low, high = (middle, high) if freedom(penalty.with_cutoff(middle, step)) > target else (low, middle)
-    return penalty.with_cutoff(low, step)
+            low, high = (middle, high) if freedom(with_cutoff(penalty, middle, step)) > target else (low, middle)
+    return with_cutoff(penalty, low, step)

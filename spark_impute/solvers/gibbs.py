@@ -18,7 +18,7 @@ from ..matrix.dense import cross, gaussian, steady_signs
 from ..matrix.estimate import Centering, Pair
 from ..matrix.observed import ObservedMatrix
 from . import als
-from .penalties import Penalty
+from .penalties.nuclear import Nuclear
 from .priors import Design, Prior, draw_prior, likeliest_freedom
 
 _TYPICAL_LINES = 4096
@@ -119,7 +119,7 @@ def first_draw(matrix: SampledMatrix, rank: int) -> Chain:
     rng, sides = np.random.default_rng([matrix.seed, 2]), []
     posed = replace(matrix, theta=0.5)
     strength = _OF_NOISE * sum(count**0.5 for count in posed.mean_masses)
-    penalty = Penalty("nuclear", strength)
+    penalty = Nuclear(strength)
     sweeps = als.alternate(posed, als.seeded(posed, posed.zero(), penalty, rank, rng), penalty, als.line_searched_sweep)
     start = next(itertools.islice(sweeps, _ALS_SWEEPS - 1, None)).estimate
     signs = steady_signs(start.low_rank.factors[COLUMNS])  # The same random numbers must meet the same factors.

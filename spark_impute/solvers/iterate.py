@@ -11,8 +11,8 @@ from .penalties import Penalty
 class Iterate:
     """An estimate and its objective, in standardised units.
 
-    ``unrest`` is a share that must fall below the tolerance too, for when a still objective does not mean the end.
-    Where the objective's fall says nothing more, ``unrest_decides`` alone.
+    ``change`` is the solver's own measure of how far it is from converging. It must fall below the tolerance, as must
+    the objective's decrease, unless ``change_decides`` alone.
     """
 
     estimate: Estimate

@@ -11,11 +11,23 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
 from ..matrix.operators import filled
-from ..matrix.svd import Svd
+from ..matrix.svd import SVDS, Svd
+from .base import Problem, Solver
 from .iterate import Iterate, objective
 from .penalties import Penalty
 
 _SPARE = 4
+
+
+class SoftImpute(Solver):
+    def iterate(self, problem: Problem, start: Estimate, rng: np.random.Generator, done: int) -> Iterator[Iterate]:
+        rank, svd = self.max_rank(problem.matrix), SVDS[str(self.options.svd)]
+        return soft_impute(
+            problem.matrix, start.truncated(rank), problem.penalty, svd, rank, self.options.proximal, rng
+        )
+
+    def driver_bytes(self, rank: int, copies: int) -> tuple[int, int]:
+        return (-(-rank // 8) * 8 + 8) * np.dtype(self.options.dtype).itemsize, 12 + copies
 
 
 def working_rank(rank: int, kept: int, max_rank: int) -> int:

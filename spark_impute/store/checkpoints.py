@@ -10,14 +10,7 @@ import numpy as np
 
 from ..files import Location
 from ..matrix.estimate import Centering, Estimate, LowRank
-from ..matrix.resident import Resident
-
-
-def _stored(part: Any) -> Any:
-    """A side that is with the executors keeps only its length."""
-    if not isinstance(part, Resident):
-        return part
-    return part.collected() if part.home.in_driver else np.empty((len(part), 0))
+from ..matrix.resident import for_checkpoint
 
 
 def save(place: Location, state: dict[str, Any], estimates: Mapping[int, Estimate]) -> None:
@@ -26,7 +19,7 @@ def save(place: Location, state: dict[str, Any], estimates: Mapping[int, Estimat
     for number, estimate in estimates.items():
         low_rank, centering = estimate.low_rank, estimate.centering
         parts = [*low_rank.factors, low_rank.values, [centering.mean, centering.unit], *centering.offsets]
-        arrays |= {f"{number}-{k}": _stored(part) for k, part in enumerate([*parts, *(centering.scales or ())])}
+        arrays |= {f"{number}-{k}": for_checkpoint(part) for k, part in enumerate([*parts, *(centering.scales or ())])}
         arrays |= {f"{number}:{name}": part for name, part in (estimate.state or {}).items()}
     data = io.BytesIO()
     np.savez(data, **arrays)

@@ -18,11 +18,11 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import swapped
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
-from ..model.newcomers import Newcomers
 from ..model.record import Record
-from ..model.spread import Spread
 from ..model.witnesses import Cells, Prints, Watch, Witnesses
 from ..plain import from_arrays, from_plain, to_plain
+from ..solvers.posterior import Newcomers
+from ..solvers.spread import Spread
 from .folders import MANIFEST, listed_table, publish, read_manifest, read_table
 from .parts import GROUP, Part, PartColumn, PartIds, Parts, with_parts
 

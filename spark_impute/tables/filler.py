@@ -11,7 +11,7 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..model.fitted import Fitted
 from ..options import FitOptions, RunOptions, declared
 from ..progress import quietly
-from ..training.cold_fit import train
+from ..training.fit import train
 from ..training.fold_in import Extras, new_rows
 from ..training.workspace import Intake
 

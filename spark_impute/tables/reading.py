@@ -9,8 +9,8 @@ import pyarrow as pa
 from ..data.cells.arrays import from_numpy, is_text, is_valid, joined, matches
 from ..data.cells.escaping import unescape
 from ..data.cells.numbers import codes_for, own_mark, to_values
+from ..data.entries import report_dropped
 from ..data.formats.sheet import Batch, Sheet
-from ..data.ingest import report_dropped
 from ..data.reading.layout import Wide, row_column
 from ..data.reading.source import portions_of
 from ..engines.machine import check_memory

@@ -4,82 +4,86 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from ..data.ingest import Dataset
+from ..matrix.estimate import Estimate
 from ..matrix.observed import ObservedMatrix
-from ..methods.steps import Solution
 from ..model.fitted import Fitted
 from ..model.record import DataFacts, Optimality, Record
-from ..options import FitOptions, chosen
+from ..options import chosen
 from ..plain import to_plain
+from ..selection.search import gamma_and_p
 from ..solvers.certificate import certify
+from ..solving.solution import Notes, Solution
+from ..solving.trainer import Trainer
 from ..version import __version__
-from .loop import Trainer
+from .run import Run
 
 _LEAST_SPREAD = 0.0025
 
 
-class Shadow(NamedTuple):
-    """A scored solution on the entries that are kept when a ``share`` is held out, and the sums of the baseline."""
+class HoldoutFit(NamedTuple):
+    """A validated solution on the training entries, with the metric's sums for the baseline and the split's share."""
 
-    kept: ObservedMatrix
+    training: ObservedMatrix
     solution: Solution
     baseline: Any
-    share: float
+    share: float | None
 
 
 def assemble(
-    trainer: Trainer,
-    given: FitOptions,
-    dataset: Dataset,
+    run: Run,
     matrix: ObservedMatrix,
     solution: Solution,
-    shadow: Shadow | None = None,
+    holdout: HoldoutFit | None = None,
+    lambda_max: float | None = None,
 ) -> Fitted:
-    """Build the model. ``given`` are the options before their defaults were resolved."""
-    solution = trainer.revived(matrix, solution)
-    method, notes, survey = trainer.method, solution.notes, matrix.survey
-    spread = max(
-        method.residual_spread(matrix, solution, shadow.solution.notes.spread if shadow else None), _LEAST_SPREAD
-    )
-    gamma, p = method.gamma_and_p(notes.shape)
+    """Build the model. ``lambda_max`` is found here unless it is known already."""
+    method, trainer, dataset, notes, survey = run.method, run.trainer, run.dataset, solution.notes, matrix.survey
+    estimate = trainer.estimate(matrix, solution)
+    spread = method.objective.residual_spread(matrix, estimate, notes.loss)
+    spread = max(spread, (holdout.solution.notes.spread or 0) if holdout else 0, _LEAST_SPREAD)
+    penalty = None if notes.lambda_ is None else trainer.penalty(matrix, notes.lambda_, notes.shape)
+    if lambda_max is None:
+        lambda_max = trainer.lambda_max(matrix, estimate if notes.rank else None) if penalty else 0.0
+    gamma, p = gamma_and_p(method.options.penalty, notes.shape)
     record = Record(
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         spark_impute=__version__,
         rows=matrix.shape[0],
         columns=matrix.shape[1],
         entries=survey.entries,
-        rank=solution.estimate.low_rank.rank,
-        lambda_=notes.lambda_,
+        rank=estimate.low_rank.rank,
+        lambda_=notes.lambda_ or 0.0,  # The format has a number here, for a sampler too.
+        lambda_max=lambda_max,
         gamma=gamma,
         p=p,
         delta=notes.delta,
         unseen_weight=notes.unseen_weight,
-        draws=method.draws(solution),
+        draws=int(estimate.state["draws"]) if estimate.state else None,
         features=dataset.features,
         objective=notes.objective,
         iterations=len(notes.history),
         converged=notes.converged,
-        residual_spread=spread * solution.estimate.centering.unit,
+        residual_spread=spread * estimate.centering.unit,
         options=trainer.options,
-        options_given=to_plain(chosen(given)),
+        options_given=to_plain(chosen(run.given)),
         data=DataFacts(
             **vars(dataset.facts), mean=survey.mean, spread=survey.spread, lowest=survey.low, highest=survey.high
         ),
         history=notes.history,
-        row_problem=method.row_problem(matrix, solution, spread),
-        optimality=_optimality(trainer, matrix, solution) if trainer.options.certify else None,
+        row_problem=method.builder.row_problem(matrix, estimate.low_rank.values, penalty, spread),
+        optimality=_optimality(trainer, matrix, estimate, notes) if trainer.options.certify else None,
     )
-    fitted = Fitted(dataset.ids, method.factorization(matrix, solution.estimate), record)
-    if shadow is None:
+    fitted = Fitted(dataset.ids, method.builder.build(matrix, estimate), record)
+    if holdout is None:
         return fitted
-    held_out = method.held_out(shadow.solution.notes.errors, shadow.baseline)
-    twin = method.factorization(shadow.kept, trainer.revived(shadow.kept, shadow.solution).estimate)
-    return replace(fitted, shadow=twin).noting(held_out=held_out, holdout_share=shadow.share)
+    held_out = method.metric.summary(holdout.solution.notes.errors, holdout.baseline)
+    holdout_model = method.builder.build(holdout.training, trainer.estimate(holdout.training, holdout.solution))
+    return replace(fitted, shadow=holdout_model).noting(held_out=held_out, holdout_share=holdout.share)
 
 
-def _optimality(trainer: Trainer, matrix: ObservedMatrix, solution: Solution) -> Optimality:
-    unit, notes = matrix.centering.unit, solution.notes
-    found = certify(matrix, solution.estimate, notes.lambda_ / unit, trainer.rng())
+def _optimality(trainer: Trainer, matrix: ObservedMatrix, estimate: Estimate, notes: Notes) -> Optimality:
+    unit = matrix.centering.unit
+    found = certify(matrix, estimate, (notes.lambda_ or 0) / unit, trainer.rng())
     gap = found.gap * unit**2 / (notes.objective or 1)
     capped = notes.rank == trainer.options.rank_cap < min(matrix.shape) and found.pressure > 1.01 and notes.converged
     sentence = f"The objective is at most {gap:.2g} of itself above the global optimum."

@@ -12,21 +12,19 @@ from ..matrix.estimate import Pair
 from ..matrix.svd import Spectrum
 from ..progress import log
 from ..solvers.soft_svd import complete_means, soft_svd
-from .workspace import Intake, Workspace, working_on
+from .workspace import Intake, open_workspace
 
 
 def decompose(data: Any, options: Sequence[Any]) -> tuple[Spectrum, Vocabularies, Pair, bool]:
     """Return the spectrum, the ids, the means that were removed, and whether the vectors converged."""
     given = options[0]
-
-    def work(space: Workspace) -> tuple[Spectrum, Vocabularies, Pair, bool]:
-        raw, neither = space.dataset.matrix, (False, False)
+    intake = Intake(whole_shape=True, harmless=True, settled=True, whole=True)
+    with open_workspace(data, options, intake=intake) as workspace:
+        raw, neither = workspace.dataset.matrix, (False, False)
         observed = replace(raw, centering=fit_centering(raw, neither, neither, damped=False))
         means, rng = complete_means(observed, sides(given.center)), np.random.default_rng(given.seed)
         tol = max(given.tol, 30 * float(np.finfo(given.dtype).eps))
         spectrum, converged = soft_svd(observed, means, given.max_rank, given.lambda_, tol, given.max_iter, rng)
-        if not converged:
-            log.warning("Stopped at --max-iter %d, before the singular vectors had settled.", given.max_iter)
-        return spectrum, space.dataset.ids, means, converged
-
-    return working_on(work, data, options, intake=Intake(whole_shape=True, harmless=True, settled=True, whole=True))
+    if not converged:
+        log.warning("Stopped at --max-iter %d, before the singular vectors had settled.", given.max_iter)
+    return spectrum, workspace.dataset.ids, means, converged

@@ -11,7 +11,6 @@ from ..data.cells.arrays import is_text
 from ..data.cells.codes import Ends, codes_among, could_be_code, is_striking
 from ..data.cells.ids import Vocabulary
 from ..data.cells.names import is_total
-from ..data.cells.ranges import ResidentIds
 from ..data.cells.twins import near_twins
 from ..data.ingest import Dataset
 from ..data.reading.layout import Wide
@@ -25,12 +24,7 @@ _MOST_BY_COLUMN = 5_000_000
 
 
 def _looked_over(ids: Vocabulary, look: Callable[[pa.Array], Any]) -> Any:
-    """Return what a look at some text ids finds, or for the executors' the first find in any of their ranges."""
-    if not is_text(ids.type):
-        return None
-    if isinstance(ids, ResidentIds) and not ids.home.in_driver:
-        return next(filter(None, ids.each_range(look)), None)
-    return look(ids.ids)
+    return ids.first_found(look) if is_text(ids.type) else None
 
 
 def _total_among(ids: pa.Array) -> str | None:
@@ -53,7 +47,7 @@ def doubt_values(dataset: Dataset, source: Source) -> None:
         for code, count in found.items():
             _warn(source.label, code, count, f"--missing={code:.10g}", "")
     tabular = isinstance(source.layout, Wide) or source.sheet.dense or matrix.shape[COLUMNS] <= _FEW_COLUMNS
-    if not tabular or survey.entries > _MOST_BY_COLUMN or isinstance(dataset.ids[COLUMNS], ResidentIds):
+    if not tabular or survey.entries > _MOST_BY_COLUMN or matrix.blocks.sharded_side == COLUMNS:
         return
     by_column: dict[int, Counter[float]] = {}
     for block in matrix.blocks.run(_codes_by_column):

@@ -19,7 +19,6 @@ from ..matrix import jobs
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.observed import ObservedMatrix
 from ..matrix.resident import origin
-from ..matrix.shards import by_line
 from ..serving.scoring import total
 
 GAP = 4.0  # The least ratio of distances from the median.
@@ -71,7 +70,7 @@ def far_values(matrix: ObservedMatrix, trusted: tuple[float, float] | None = Non
     reach = gap[0] * unit
     fence = (gap[0] * gap[1]) ** 0.5 * unit
     ends, sizes = (center - fence, center + fence), survey.counts[COLUMNS]
-    far = by_line(matrix.blocks, COLUMNS, np.empty(0, np.intp), jobs.count_outside, *ends)
+    far = matrix.blocks.sums(COLUMNS, np.empty(0, np.intp), jobs.count_outside, *ends)
     among, origins = (2 * far <= sizes) | (sizes < 3), tuple(map(origin, survey.counts))
     counts, lists = zip(*matrix.blocks.run(jobs.strays, *ends, among, origins, _SHOWN), strict=True)
     worst = sorted((cell for cells in lists for cell in cells), key=lambda cell: (-abs(cell[0] - center), cell))

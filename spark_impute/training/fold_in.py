@@ -10,8 +10,9 @@ import pyarrow as pa
 from ..data.cells.arrays import from_numpy, is_text
 from ..data.cells.ids import Vocabulary, from_python
 from ..data.cells.names import role_of
+from ..data.entries import read_entries
 from ..data.features.reading import Descriptions, read_descriptions
-from ..data.ingest import ingest
+from ..data.ingest import as_blocks, declared_ids, with_all_ids
 from ..data.reading.layout import Wanted
 from ..data.reading.source import Source
 from ..data.sampling import keys_of
@@ -23,13 +24,14 @@ from ..matrix.blocks import COLUMNS, ROWS, Block, build_block
 from ..matrix.context import Context
 from ..matrix.estimate import Centering
 from ..matrix.observed import ObservedMatrix, Survey
-from ..methods import method_of
+from ..matrix.storage import WholeBlocks
 from ..model.fitted import Fitted
 from ..model.newcomers import with_columns
 from ..options import FitOptions, ReadOptions, RunOptions, split
 from ..progress import log
 from ..serving.counter import Counter, serving
 from ..serving.id_lists import is_plain_ids
+from .method import method_of
 
 _HERE = LocalEngine(1)  # One item runs in the caller's thread.
 _ONE_ROW = Vocabulary(from_numpy(np.zeros(1, np.int64)))
@@ -68,7 +70,9 @@ def folded(fitted: Fitted, entries: Any, options: Mapping[str, Any], features: S
         build_block(0, size, other, [Loose(nothing, nothing, np.zeros(0), np.zeros(0, np.int64))])
         for size, other in ((len(ids), 1), (1, len(ids)))
     ]
-    return _fitted(fitted, ids, ObservedMatrix.of(_HERE.scatter([blocks]), np.float64), np.zeros(1, int), Extras(rows))
+    return _fitted(
+        fitted, ids, ObservedMatrix.of(WholeBlocks(_HERE.scatter([blocks])), np.float64), np.zeros(1, int), Extras(rows)
+    )
 
 
 def _descriptions(fitted: Fitted, side: int, given: Any, options: Mapping[str, Any]) -> Descriptions | None:
@@ -103,15 +107,9 @@ def new_rows(fitted: Fitted, entries: Any, options: Mapping[str, Any], extras: E
         return _one_row(fitted, columns, [1] * len(columns), options, extras)
 
     def work(counter: Counter, source: Source) -> Fitted:
-        new = ingest(
-            source,
-            counter.engine,
-            np.float64,
-            ids=(None, fitted.ids[COLUMNS]),
-            feedback=fitted.record.options.feedback,
-            whole_shape=extras.whole_shape,
-            more_ids=(extras.described and extras.described.distinct, None),
-        )
+        read = read_entries(source, counter.engine, np.float64, feedback=fitted.record.options.feedback)
+        fixed = declared_ids(source, extras.whole_shape)[ROWS], fitted.ids[COLUMNS]
+        new = as_blocks(*with_all_ids(read, fixed, (extras.described and extras.described.distinct, None)), None)
         _say_unknown(source.label, new.facts.unknown)
         return _fitted(fitted, new.ids[ROWS], new.matrix, np.arange(new.matrix.shape[COLUMNS]), extras)
 
@@ -154,7 +152,7 @@ def _one_row(fitted: Fitted, ids: pa.Array, given: list[Any], options: Mapping[s
     block = Block(0, 1, np.zeros(1, np.int32), pointers, pointers[1:], indices, padded)
     # Of the survey, folding in reads the counts and the range alone.
     survey = Survey((pointers[1:], np.ones(size, int)), size, np.nan, np.nan, known.min(), known.max(), known)
-    matrix = ObservedMatrix(_HERE.scatter([[block]]), survey, padded.dtype, Centering.none(survey.counts))
+    matrix = ObservedMatrix(WholeBlocks(_HERE.scatter([[block]])), survey, padded.dtype, Centering.none(survey.counts))
     return _fitted(fitted, _ONE_ROW, matrix, columns, extras)
 
 
@@ -171,6 +169,6 @@ def _fitted(fitted: Fitted, rows: Vocabulary, matrix: ObservedMatrix, columns: n
             log.warning("%s new rows have no features, such as %r.", f"{len(bare):,}", rows.ids[int(bare[0])].as_py())
         keys = None if seed is None else lambda _: keys_of((rows, fitted.ids[COLUMNS]), seed)
         matrix = replace(matrix, context=Context(keys=keys, features=(features, None)))
-    model = method_of(fitted.record.options).fold_in(fitted, matrix, columns)
+    model = method_of(fitted.record.options).builder.fold_in(fitted, matrix, columns)
     record = replace(fitted.record, rows=len(rows), entries=matrix.survey.entries, folded_in=True)
     return Fitted((rows, fitted.ids[COLUMNS]), model, record, memo=fitted.memo)

@@ -3,11 +3,12 @@
 import atexit
 import contextlib
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from .. import thresholds
 from ..data.cells.ids import Vocabulary
 from ..data.cells.ranges import ResidentIds
 from ..engines.base import Engine
@@ -18,17 +19,15 @@ from ..files import Location, token
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import swapped
 from ..matrix.pieces import each
-from ..methods import Method, method_of
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
 from ..options import FitOptions, RunOptions
 from ..progress import advance, log
 from ..store.model_files import SIDES, factor_table
 from ..store.parts import Part, PartIds, Parts, with_parts
+from .method import Method, method_of
 
-ORDINARY = 1_000_000  # A model with no more lines on a side is kept whole.
-_LOPSIDED = 10  # Below this, the short side's sums from every task outweigh the long side's factor.
-_SMALL_FACTOR, _LEAST_WIDTH = 1 << 21, 32  # In numbers, and at most 65,536 lines: a tenth of the room of a shard.
+_LEAST_WIDTH = 32
 _BYTES_PER_LINE = 100  # Ids, counts, offsets, weights, and their copies.
 _COPIES_WHEN_COLLECTED = 4
 _SMALLER = "Lower --max-rank, or give the driver a larger machine."
@@ -43,11 +42,13 @@ class Placement:
     engine: Engine
     draft: Location | None
     whole: bool
+    limits: thresholds.Thresholds = field(default_factory=thresholds.current)
     _folder: Location | None = None
 
     @property
     def most_ids(self) -> int | None:
-        return None if self.whole or self.engine.in_driver else self.engine.least_long_side
+        """How many of a side's ids may come to the driver before the shape is known, or None for all."""
+        return None if self.whole or self.engine.in_driver or not self.engine.can_shard else int(self.limits.long_side)
 
     def _method(self, implicit: bool) -> Method:
         return method_of((replace(self.given, feedback="implicit") if implicit else self.given).resolved())
@@ -55,7 +56,8 @@ class Placement:
     def _check(self, method: Method, shape: tuple[int, int], lines: int, way_out: str, copies: int = 0) -> float:
         """Refuse so many lines on the driver if they do not fit, and return their bytes."""
         rank = min(method.options.rank_cap, *shape)
-        size, in_fitting = method.driver_bytes(rank)
+        in_search = 0 if method.options.lambda_ != "auto" else 2 if method.options.penalty == "nuclear" else 12
+        size, in_fitting = method.solver.driver_bytes(rank, in_search)
         needed = lines * (size * (copies or in_fitting) + _BYTES_PER_LINE) + 64 * rank**2
         check_memory(
             needed, f"Factors of rank {rank:,} for {shape[ROWS]:,} rows and {shape[COLUMNS]:,} columns", way_out
@@ -64,28 +66,30 @@ class Placement:
         return needed
 
     def check_shape(self, rows: int, columns: int, implicit: bool) -> None:
+        """Refuse a matrix whose two factors the driver cannot hold."""
         needed = self._check(self._method(implicit), (rows, columns), rows + columns, _SMALLER)
-        if self.engine.name == "spark" and max(rows, columns) > ORDINARY:
+        if self.engine.name == "spark" and max(rows, columns) > self.limits.model_in_parts:
             log.warning("This fit keeps both factors on the driver, which needs about %.1f GB.", needed / 1e9)
 
     def long_side(self, rows: int, columns: int, implicit: bool) -> int | None:
+        """Return the side to shard, if any."""
         method, shape, side = self._method(implicit), (rows, columns), int(columns > rows)
-        least, short = self.engine.least_long_side, shape[1 - side]
-        if self.whole or least is None or shape[side] <= max(least, _LOPSIDED * short):
-            return None
-        if not method.leaves_with_blocks(side):
+        limits, short = self.limits, shape[1 - side]
+        # Where the sides are more alike, the short side's sums from every task outweigh the long side's factor.
+        lopsided = shape[side] > max(limits.long_side, limits.long_side_ratio * short)
+        if self.whole or not (lopsided and self.engine.can_shard and side in method.shardable):
             return None
         if self.engine.in_driver:
             # Nothing travels, but shards sort the entries once less. That pays while their sums are small and few.
             self.check_shape(rows, columns, implicit)
-            small = short * max(method.options.rank_cap, _LEAST_WIDTH) <= _SMALL_FACTOR
+            small = short * max(method.options.rank_cap, _LEAST_WIDTH) <= limits.max_local_short_factor
             return side if small and short * self.engine.slots <= shape[side] else None
         self._check(method, shape, shape[1 - side], _SMALLER)
-        self._folder = self._shared_folder() if shape[side] > 0.9 * ORDINARY else None
+        self._folder = self._shared_folder() if shape[side] > 0.9 * self.limits.model_in_parts else None
         if self._folder is None:
             way_out = f"To leave the {SIDES[side]} with the executors, pass a --work-dir that they all share."
             needed = self._check(method, shape, rows + columns, way_out, _COPIES_WHEN_COLLECTED)
-            if shape[side] > ORDINARY:
+            if shape[side] > self.limits.model_in_parts:
                 log.warning("The model will come to the driver, which needs about %.1f GB. %s", needed / 1e9, way_out)
         log.info("The %s, about %s, stay with their blocks.", SIDES[side], f"{float(f'{shape[side]:.2g}'):,.0f}")
         return side
@@ -117,7 +121,7 @@ class Placement:
         for side, ids in enumerate(fitted.ids):
             if isinstance(ids, ResidentIds):
                 advance("Writing the model")
-                if self._folder and len(ids) > ORDINARY:
+                if self._folder and len(ids) > self.limits.model_in_parts:
                     return _in_parts(fitted, side, ids, self._folder)
                 return _whole(fitted, side, ids)
         return fitted

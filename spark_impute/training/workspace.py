@@ -3,13 +3,15 @@
 import contextlib
 import json
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from ..data.catalogue import names_in, resolved
-from ..data.ingest import Dataset, ingest
+from ..data.entries import read_entries
+from ..data.features.reading import fingerprint as features_fingerprint
+from ..data.ingest import Dataset, as_blocks, as_shards, declared_ids, with_all_ids
 from ..data.reading.layout import Long, Wanted
 from ..data.reading.source import Source, open_source, reading
 from ..data.sampling import keys_of
@@ -18,8 +20,9 @@ from ..engines.local import LocalEngine
 from ..engines.session import open_engine, session_first
 from ..errors import InputError
 from ..files import Location
+from ..matrix import jobs
+from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.context import Context
-from ..methods import method_of
 from ..model.fitted import Fitted
 from ..model.record import Errors, ListQuality
 from ..options import FitOptions, ReadOptions, remembered
@@ -27,18 +30,17 @@ from ..plain import to_plain
 from ..progress import log
 from ..serving.recommending import Listing, list_quality
 from ..serving.scoring import evaluate
+from ..solving.journal import Journal
 from ..store.parts import parts_of
 from ..version import __version__
 from .doubts import doubt_ids, doubt_values
 from .far_values import SKIP_THEM, far_values
-from .holdout import fingerprint
-from .journal import Journal
 from .limits import check_precision, hint_at_counts
-from .loop import Trainer
+from .method import method_of
 from .placement import Placement
+from .run import Run
 from .side_information import descriptions, given_features, recorded, with_features
 
-T = TypeVar("T")
 _WANTED = {"auto": Wanted.EITHER, "explicit": Wanted.VALUES, "implicit": Wanted.EVENTS}
 
 
@@ -55,12 +57,16 @@ class Workspace:
     placement: Placement
     exits: contextlib.ExitStack
     began: float
-    ingested: float
+    ingested: float = 0.0
     _fingerprint: str | None = None
 
     def fingerprint(self) -> str:
-        """Return the data's fingerprint."""
-        self._fingerprint = self._fingerprint or fingerprint(self.dataset.matrix, self.dataset)
+        """Return a hash of the cells, their values and any features, the same for any order, format and engine."""
+        if not self._fingerprint:
+            matrix = self.dataset.matrix
+            parts = matrix.blocks.run(jobs.fingerprint, keys_of(self.dataset.ids, 0))
+            parts += map(features_fingerprint, filter(None, matrix.context.features))
+            self._fingerprint = f"{sum(parts) % 2**64:016x}"
         return self._fingerprint
 
     def reads(self, fitted: Fitted | None) -> None:
@@ -73,24 +79,27 @@ class Workspace:
         """Leave what has been done since ingest out of the time for solving."""
         self.ingested = time.perf_counter()
 
-    def trainer(self, checkpoint: Location | None = None, every: float = 60, start: Any = None) -> Trainer:
-        """Return a trainer. A checkpoint is tied to the data, the options, the release and ``start``."""
-        options = self.given.resolved()
+    def run(self, checkpoint: Location | None = None, every: float = 60, start: Any = None) -> Run:
+        """Begin a fit. A checkpoint is tied to the data, the options, the release and ``start``."""
+        method = method_of(self.given.resolved())
         if checkpoint and self.dataset.implicit:
             self.fingerprint()  # Now, before the counts are turned into confidences.
-        known = [asdict(options), __version__, start]
+        known = [asdict(method.options), __version__, start]
         journal = Journal(checkpoint, lambda: json.dumps([self.fingerprint(), *known]), every)
-        return Trainer(method_of(options), journal)
+        return Run(self.given, self.dataset, method, method.trainer(journal))
 
     def validated(self, fitted: Fitted) -> Errors | ListQuality | None:
         """Score a model on the validation data: by its errors, or else by lists that leave the training cells out."""
         if self.validation is None:
             return None
         if not self.dataset.implicit:
-            return evaluate(fitted, self.validation, self.engine)
-        return list_quality(fitted, self.validation, self.source, self.engine, Listing.of(fitted, 10), None)
+            return reading(lambda test: evaluate(fitted, test, self.engine), self.validation)
+        listing = Listing.of(fitted, 10)
+        return reading(
+            lambda test: list_quality(fitted, test, self.source, self.engine, listing, None), self.validation
+        )
 
-    def stamped(self, fitted: Fitted) -> Fitted:
+    def finish(self, fitted: Fitted) -> Fitted:
         """Add the engine, the times and the validation error to a model's record, and take it off the engine."""
         solve_seconds, fitted = round(time.perf_counter() - self.ingested, 3), self.placement.stowed(fitted)
         self.reads(fitted)
@@ -127,70 +136,67 @@ class Intake:
 
 
 @contextlib.contextmanager
-def _opened(
-    data: Any, validate: Any, options: Sequence[Any], intake: Intake, split: bool, session: Any
+def open_workspace(
+    data: Any, options: Sequence[Any], validate: Any = None, intake: Intake | None = None
 ) -> Iterator[Workspace]:
-    given, read, where = options
-    began, filled = time.perf_counter(), given.resolved()
-    feedback = filled.feedback if intake.settled else given.given_feedback()
-    source = open_source(data, read, _WANTED[feedback], intake.expected, split)
-    validation = None if validate is None else open_source(validate, read, _WANTED[feedback], source.role_names, split)
-    described = descriptions(given_features(given), source.role_names, read, session)
-    frames = [found.frame for found in (source, validation) if found and found.frame is not None]
-    with open_engine(where, frames[0] if frames else None, source.size) as engine, contextlib.ExitStack() as exits:
+    """Open an engine and read some data into it. Options that make no sense are refused before anything is read."""
+    (given, read, where), intake = options, intake or Intake()
+    feedback = given.resolved().feedback
+    feedback, features = feedback if intake.settled else given.given_feedback(), given_features(given)
+    with contextlib.ExitStack() as exits:
+        session = exits.enter_context(session_first(where, any(map(names_in, [data, validate, *features]))))
+        began, wanted = time.perf_counter(), _WANTED[feedback]
+        source = open_source(resolved(data, session), read, wanted, intake.expected)
+        validation = (
+            None if validate is None else open_source(resolved(validate, session), read, wanted, source.role_names)
+        )
+        described = descriptions(features, source.role_names, read, session)
+        frames = [found.frame for found in (source, validation) if found and found.frame is not None]
+        engine = exits.enter_context(open_engine(where, frames[0] if frames else None, source.size))
+
         whole = intake.whole or intake.table or (intake.nightly and engine.in_driver)
         placement = Placement(given, where, engine, intake.draft, whole)
-        dataset = ingest(
-            source,
-            engine,
-            given.dtype,
-            blocks=where.blocks,
-            room=placement,
-            whole_shape=intake.whole_shape,
-            window=given.window,
-            sample_seed=intake.sample_seed,
-            feedback=feedback,
-            more_ids=[own and own.distinct for own in described],
-        )
-        dataset = replace(
-            dataset, matrix=replace(dataset.matrix, context=Context(intake.table, partial(keys_of, dataset.ids)))
-        )
-        dataset, given = with_features(dataset, described), recorded(given)
-        if dataset.implicit:
-            given = replace(given, feedback="implicit")
+        if intake.whole_shape and source.sheet.shape:
+            placement.check_shape(*source.sheet.shape, False)
+        ids = declared_ids(source, intake.whole_shape), [found and found.distinct for found in described]
+        can_shard = not any(ids[0]) and not any(described)
+        most_ids = placement.most_ids if can_shard else None
+        entries = read_entries(source, engine, given.dtype, most_ids, given.window, feedback)
+        long_side = placement.long_side(*entries.shape, entries.implicit) if can_shard else None
+        if long_side is None or entries.has_times_as_ids(long_side):
+            entries, vocabularies = with_all_ids(entries, *ids)
+            placement.check_shape(len(vocabularies[ROWS]), len(vocabularies[COLUMNS]), entries.implicit)
+            dataset = as_blocks(entries, vocabularies, where.blocks, intake.sample_seed)
         else:
-            check_precision(dataset.matrix, source.label)
-            if validation and validation.is_event_log:
-                raise InputError(f"{validation.label} has no values to validate by. Name them with --columns.")
-        if feedback == "auto" and not dataset.implicit and not source.sheet.dense and isinstance(source.layout, Long):
-            hint_at_counts(dataset.matrix, source.label)
-        shape = " × ".join(f"{size:,}" for size in dataset.matrix.shape)
-        log.info(
-            "Read %s entries, %s, in %.1f s.", f"{dataset.matrix.survey.entries:,}", shape, time.perf_counter() - began
-        )
-        doubt_ids(dataset, source)
-        if not (intake.harmless or dataset.implicit):
-            doubt_values(dataset, source)
-            if not (dataset.sample or read.valid_range) and (far := far_values(dataset.matrix)):
-                log.warning("%s If that is a mistake, %s.", far.describe(dataset, source, engine), SKIP_THEM)
-        yield Workspace(given, read, engine, source, validation, dataset, placement, exits, began, time.perf_counter())
+            dataset = as_shards(entries, long_side, where.blocks, intake.sample_seed)
+
+        context = Context(intake.table, partial(keys_of, dataset.ids))
+        dataset = with_features(replace(dataset, matrix=replace(dataset.matrix, context=context)), described)
+        given = replace(recorded(given), feedback="implicit") if dataset.implicit else recorded(given)
+        workspace = Workspace(given, read, engine, entries.source, validation, dataset, placement, exits, began)
+        _check(workspace, intake, feedback)
+        workspace.start_solving()
+        yield workspace
 
 
-def working_on(
-    work: Callable[[Workspace], T],
-    data: Any,
-    options: Sequence[Any],
-    validate: Any = None,
-    intake: Intake | None = None,
-) -> T:
-    """Ingest some data and work on it. Options that make no sense are refused before anything is read."""
-
-    options[0].resolved()
-    with session_first(options[2], any(map(names_in, [data, validate, *given_features(options[0])]))) as session:
-        inputs = resolved(data, session), resolved(validate, session)
-
-        def attempt(split: bool) -> T:
-            with _opened(*inputs, options, intake or Intake(), split, session) as space:
-                return work(space)
-
-        return reading(attempt)
+def _check(workspace: Workspace, intake: Intake, feedback: str) -> None:
+    """Say what was read, refuse what cannot be fitted, and warn of what looks like a mistake."""
+    dataset, source, validation, matrix = (
+        workspace.dataset,
+        workspace.source,
+        workspace.validation,
+        workspace.dataset.matrix,
+    )
+    if not dataset.implicit:
+        check_precision(matrix, source.label)
+        if validation and validation.is_event_log:
+            raise InputError(f"{validation.label} has no values to validate by. Name them with --columns.")
+        if feedback == "auto" and not source.sheet.dense and isinstance(source.layout, Long):
+            hint_at_counts(matrix, source.label)
+    shape, seconds = " × ".join(f"{size:,}" for size in matrix.shape), time.perf_counter() - workspace.began
+    log.info("Read %s entries, %s, in %.1f s.", f"{matrix.survey.entries:,}", shape, seconds)
+    doubt_ids(dataset, source)
+    if not (intake.harmless or dataset.implicit):
+        doubt_values(dataset, source)
+        if not (dataset.sample or workspace.read.valid_range) and (far := far_values(matrix)):
+            log.warning("%s If that is a mistake, %s.", far.describe(dataset, source, workspace.engine), SKIP_THEM)

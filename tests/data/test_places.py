@@ -4,7 +4,6 @@ import errno
 import json
 import ntpath
 import os
-import threading
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -105,20 +104,14 @@ def test_a_time_is_one_id_however_it_is_spelled():
         assert model.predict(asked, 1).tolist() == pytest.approx([1, 2, 3])
 
 
-def test_a_disk_error_that_is_told_only_once_while_writing_leaves_the_old_file(tmp_path, monkeypatch):
-    told, fsync = threading.Event(), os.fsync
-
-    def failing_once(descriptor):
-        if not told.is_set():
-            told.set()
-            raise OSError(errno.EIO, "Input/output error")
-        fsync(descriptor)
+def test_a_disk_error_leaves_the_old_file(tmp_path, monkeypatch):
+    def failing(descriptor):
+        raise OSError(errno.EIO, "Input/output error")
 
     (path := tmp_path / "out.csv").write_text("old")
-    monkeypatch.setattr(os, "fsync", failing_once)
-    with pytest.raises(OSError, match="Input/output"), Location.of(path).create(gradual=True) as stream:
+    monkeypatch.setattr(os, "fsync", failing)
+    with pytest.raises(OSError, match="Input/output"), Location.of(path).create() as stream:
         stream.write(b"new")
-        assert told.wait(60)
     assert {own.name: own.read_text() for own in tmp_path.iterdir()} == {"out.csv": "old"}
 
 

@@ -90,7 +90,7 @@ def test_seconds_since_the_start_of_a_log_stay_seconds():
 def test_a_store_that_took_day_numbers_for_seconds_carries_on(tmp_path, monkeypatch):
     frame = dated("day numbers")
     with monkeypatch.context() as as_released:
-        as_released.setattr("spark_impute.data.ingest.calendar_of", lambda *times: None)
+        as_released.setattr("spark_impute.data.entries.calendar_of", lambda *times: None)
         si.update(tmp_path / "store", frame[:1140], max_rank=2, window=30)
     manifest = si.update(tmp_path / "store", frame).manifest
     assert (manifest["version"], manifest["entries"]) == (2, 900)

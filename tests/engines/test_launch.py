@@ -60,22 +60,6 @@ def test_an_idle_cluster_counts_the_executors_that_it_may_get():
     assert [allowed_slots(own.get) for own in ({}, dynamic, limited)] == [0, 64, 20]
 
 
-@pytest.mark.spark
-def test_a_context_that_is_still_stopping_is_not_used_again(tmp_path):
-    code = """
-from spark_impute.engines.launch import find_or_start, stop, stopping_meanwhile
-from spark_impute.options import RunOptions
-with stopping_meanwhile():
-    for _ in range(2):
-        context, new = find_or_start(RunOptions(master="local[1]"))
-        print(new)
-        stop(context)
-print(type(context)._active_spark_context)
-"""
-    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=tmp_path)
-    assert ran.stdout.split() == ["True", "True", "None"]
-
-
 @pytest.mark.parametrize("variable", ["JAVA_TOOL_OPTIONS", "_JAVA_OPTIONS", "JDK_JAVA_OPTIONS", "SPARK_SUBMIT_OPTS"])
 def test_no_collector_is_added_to_the_users_own(settings, monkeypatch, variable):
     assert "GC" not in settings("spark.driver.defaultJavaOptions -XX:+UseG1GC")["spark.driver.extraJavaOptions"]

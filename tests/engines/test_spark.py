@@ -10,7 +10,7 @@ import spark_impute as si
 from spark_impute.engines import session
 from spark_impute.files import hadoop
 from spark_impute.matrix.estimate import LowRank
-from spark_impute.training import loop
+from spark_impute.solving import trainer
 from tests.support import dense, entries_of, ingested, low_rank, ratings
 
 pytestmark = pytest.mark.spark
@@ -82,7 +82,7 @@ def test_deleted_scratch_files_are_rebuilt(spark, monkeypatch, caplog, options):
                 if path.name.endswith("-1"):
                     path.unlink()
 
-    monkeypatch.setattr(loop, "advance", sabotage)
+    monkeypatch.setattr(trainer, "advance", sabotage)
     np.testing.assert_allclose(dense(si.fit(observed, engine="spark", **options)), expected, atol=1e-8)
     assert ("replaying" if "loss" in options else "rebuilding") in caplog.text
 

@@ -3,19 +3,15 @@ import tempfile
 import pytest
 
 from spark_impute.engines.local import LocalEngine
-from spark_impute.engines.spark import SparkEngine
-from spark_impute.training import placement
 
 
 @pytest.fixture
-def small_is_long(monkeypatch, tmp_path):
-    """Call this to take 100 lines for a long side, and threads for executors. Whole models have ``ordinary`` lines."""
+def small_is_long(limits, monkeypatch, tmp_path):
+    """Call this to shard a side of over 100 ids, and to take threads for executors."""
 
-    def switch(ordinary=200):
-        for engine in (LocalEngine, SparkEngine):
-            monkeypatch.setattr(engine, "least_long_side", 100)
-            monkeypatch.setattr(engine, "in_driver", False)
-        monkeypatch.setattr(placement, "ORDINARY", ordinary)
+    def switch(model_in_parts=200):
+        limits(long_side=100, model_in_parts=model_in_parts)
+        monkeypatch.setattr(LocalEngine, "in_driver", False)
 
-    monkeypatch.setattr(tempfile, "gettempdir", lambda: str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     return switch

@@ -13,9 +13,6 @@ import spark_impute as si
 from spark_impute.data.cells.ids import Vocabulary, encode
 from spark_impute.data.sharding import ranges_of
 from spark_impute.engines import machine
-from spark_impute.matrix import line_sample
-from spark_impute.methods import convex
-from spark_impute.solvers import als
 from tests.support import events, interrupt_after, ratings
 
 TALL = ratings(900, 40, 14_000)
@@ -64,8 +61,8 @@ def test_tuning_chooses_the_same(small_is_long, frame, options, caplog):
     assert found.manifest["held_out"]["entries"] == expected.manifest["held_out"]["entries"]
 
 
-def test_tuning_on_a_sample_chooses_the_same(small_is_long, monkeypatch, caplog):
-    monkeypatch.setattr(line_sample, "LEAST_ENTRIES", 4000)
+def test_tuning_on_a_sample_chooses_the_same(small_is_long, limits, caplog):
+    limits(sample_entries=4000)
     expected = si.fit(TALL, max_rank=4)
     small_is_long()
     with caplog.at_level(logging.INFO, "spark_impute"):
@@ -73,36 +70,11 @@ def test_tuning_on_a_sample_chooses_the_same(small_is_long, monkeypatch, caplog)
     assert "Tuning on" in caplog.text
 
 
-def test_a_start_from_a_sample_is_the_same(small_is_long, monkeypatch, engine):
-    options = {"lambda_": 4, "max_rank": 4, "max_iter": 1}
-    plain = si.fit(TALL, **options)
-    monkeypatch.setattr(line_sample, "LEAST_ENTRIES", 3000)
-    expected = si.fit(TALL, **options)
-    assert expected.manifest["objective"] < plain.manifest["objective"]
-    small_is_long()
-    alike(si.fit(TALL, blocks=3, engine=engine, **options), expected, TALL)
-
-
-@pytest.mark.parametrize("names", [["user", "item", "rating"], ["item", "user", "rating"]], ids=["tall", "wide"])
-@pytest.mark.parametrize("sweeps", [1, 3])
-def test_the_start_and_the_short_cut_of_large_data_are_the_same(small_is_long, monkeypatch, names, sweeps):
-    monkeypatch.setattr(als, "_LARGE", 0)
-    frame, options = TALL.set_axis(names, axis=1), {"lambda_": 4, "max_rank": 4, "max_iter": sweeps, "blocks": 3}
-    expected = si.fit(frame, **options)
-    small_is_long()
-    found = si.fit(frame, **options)
-    assert "parts" in found.manifest
-    assert found.manifest["objective"] == pytest.approx(expected.manifest["objective"], rel=1e-5)
-
-
-@pytest.mark.parametrize("least", [10**6, 3000], ids=["from-zero", "from-a-sample"])
-def test_a_wide_matrix_reaches_the_same_optimum(small_is_long, monkeypatch, least):
+def test_a_wide_matrix_reaches_the_same_optimum(small_is_long):
     frame = TALL.rename(columns={"user": "item", "item": "user"})
     options = {"lambda_": 4, "max_rank": 12, "tol": 1e-9, "max_iter": 2000, "dtype": "float64", "blocks": 3}
     expected = si.fit(frame, **options)
     small_is_long()
-    monkeypatch.setattr(line_sample, "LEAST_ENTRIES", least)
-    monkeypatch.setattr(convex, "_ENTRIES_A_COMPONENT", 1)
     found = si.fit(frame, **options)
     assert found.manifest["parts"]["side"] == "columns"
     alike(found, expected, frame, 1e-3)

@@ -7,7 +7,7 @@ import pytest
 import spark_impute as si
 from spark_impute.engines import broadcasts
 from spark_impute.engines.spark import SparkCollection
-from spark_impute.training import loop
+from spark_impute.solving import trainer
 from tests.engines.test_spark import scratch_files
 from tests.support import events, ratings
 
@@ -27,7 +27,7 @@ def test_lost_rows_are_solved_again(small_is_long, spark, monkeypatch, caplog, i
                     path.unlink()
 
     small_is_long()
-    monkeypatch.setattr(loop, "advance", sabotage)
+    monkeypatch.setattr(trainer, "advance", sabotage)
     found = si.fit(frame, engine="spark", blocks=3, **options).manifest
     assert "rebuilding" in caplog.text and found["format_version"] == 2
     assert found["history"][2]["objective"] == pytest.approx(expected["history"][2]["objective"], rel=1e-5)
@@ -46,7 +46,7 @@ def test_a_sweep_moves_as_much_for_any_number_of_rows(small_is_long, spark, monk
     monkeypatch.setattr(
         SparkCollection, "_job", lambda *args: moved.append(len(pickle.dumps(own := job(*args)))) or own
     )
-    monkeypatch.setattr(loop, "advance", lambda *args: marks.append(sum(moved)))
+    monkeypatch.setattr(trainer, "advance", lambda *args: marks.append(sum(moved)))
     small_is_long()
     for rows, blocks in (1000, 2), (20_000, 20):
         si.fit(ratings(rows, 40, 8 * rows), engine="spark", blocks=blocks, lambda_=2, max_rank=3, max_iter=2, tol=0)

@@ -7,29 +7,26 @@ import pytest
 
 import spark_impute as si
 from spark_impute.data import ingest
-from spark_impute.engines.local import LocalEngine
-from spark_impute.training import placement
 from tests.support import events, interrupt_after, ratings
 
 TALL = ratings(900, 40, 14_000)
 
 
 @pytest.fixture
-def shardings(monkeypatch):
+def shardings(limits, monkeypatch):
     """Take 100 lines for a long side, and list the side of each matrix that is cut into shards."""
     sides, sharded = [], ingest.sharded
-    monkeypatch.setattr(LocalEngine, "least_long_side", 100)
-    monkeypatch.setattr(placement, "ORDINARY", 200)
+    limits(long_side=100, model_in_parts=200)
     monkeypatch.setattr(ingest, "sharded", lambda *given: sides.append(given[1]) or sharded(*given))
     return sides
 
 
 @pytest.mark.parametrize("frame", [TALL, events(1500, 60, 14_000)], ids=["ratings", "events"])
-def test_the_model_is_whole_and_the_same(shardings, monkeypatch, caplog, frame):
+def test_the_model_is_whole_and_the_same(shardings, limits, caplog, frame):
     options = {"max_rank": 4, "blocks": 3, "threads": 2, "dtype": "float64"}
     with caplog.at_level(logging.INFO, "spark_impute"):
         found = si.fit(frame, **options)
-    monkeypatch.setattr(LocalEngine, "least_long_side", None)
+    limits(long_side=np.inf)
     expected = si.fit(frame, **options)
     assert shardings == [0] and found.manifest["format_version"] == 1
     assert "driver" not in caplog.text and "blocks" not in caplog.text
@@ -37,11 +34,11 @@ def test_the_model_is_whole_and_the_same(shardings, monkeypatch, caplog, frame):
     np.testing.assert_allclose(*(own.predict(frame.user, frame["item"]) for own in (found, expected)), atol=1e-6)
 
 
-def test_whole_blocks_serve_updates_wide_factors_and_many_threads(shardings, monkeypatch, tmp_path):
+def test_whole_blocks_serve_updates_wide_factors_and_many_threads(shardings, limits, tmp_path):
     options = {"lambda_": 4, "max_iter": 2, "threads": 2}
     si.update(tmp_path / "store", TALL, **options)
     si.fit(TALL, **options | {"threads": 23})
-    monkeypatch.setattr(placement, "_SMALL_FACTOR", 40 * 32)
+    limits(max_local_short_factor=40 * 32)
     si.fit(TALL, max_rank=33, **options)
     assert shardings == []
     si.fit(TALL, max_rank=32, **options)

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from spark_impute.training.holdout import cell_keys, hold_out
 
 from spark_impute.kernels.arguments import Pace
 from spark_impute.matrix.centering import fit_centering
 from spark_impute.matrix.estimate import LowRank
 from spark_impute.matrix.operators import filled
 from spark_impute.matrix.svd import SVDS
-from spark_impute.training.holdout import cell_keys, hold_out
 from tests.support import REFERENCE, REFERENCE_CSV, ingested, low_rank, ratings, weights
 
 BOTH, NEITHER = (True, True), (False, False)
@@ -76,24 +76,6 @@ def test_each_line_stops_and_is_relaxed_on_its_own():
         one_step = matrix.solve_lines(0, start, ridge, Pace(1, 1.5))[0].low_rank.factors[0]
     np.testing.assert_allclose(result.low_rank.factors[0][:10], exact[:10], atol=1e-5)
     np.testing.assert_allclose(result.low_rank.factors[0][10:], one_step[10:], atol=1e-12, rtol=0)
-
-
-def test_a_line_with_plenty_of_entries_takes_one_exact_step_and_the_others_two():
-    observed, _ = low_rank(20, 300)
-    b, ridge, seen = np.random.default_rng(0).normal(size=(300, 4)), np.array([1.0, 2, 3, 4]), ~np.isnan(observed)
-    plenty = float(np.sort(seen.sum(1))[10])
-    with ingested(observed, blocks=3) as dataset:
-        matrix = dataset.matrix
-        zero = matrix.zero().with_low_rank(LowRank((np.zeros((20, 4)), b), np.ones(4)))
-        result, loss = matrix.solve_lines(0, zero, ridge, Pace(2, plenty=plenty))
-        assert loss() == pytest.approx(matrix.loss(result), rel=1e-10)
-        two_steps = matrix.solve_lines(0, zero, ridge, Pace(2))[0].low_rank.factors[0]
-    for found, expected, values, own in zip(result.low_rank.factors[0], two_steps, observed, seen, strict=True):
-        if own.sum() >= plenty:
-            descent = b[own].T @ values[own]
-            along = descent / (own.sum() * (seen.sum(0) @ b**2) / seen.sum() + ridge)
-            expected = along * (descent @ along) / (along @ (b[own].T @ b[own] + np.diag(ridge)) @ along)
-        np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize(("case", "scale"), [("centered", NEITHER), ("centered_and_scaled", BOTH)])

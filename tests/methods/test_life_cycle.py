@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import spark_impute as si
-from spark_impute.data import splitting
-from spark_impute.methods import METHODS, method_of
-from spark_impute.options import FitOptions, flag
+from spark_impute.options import flag
+from spark_impute.training.method import method_of
 from tests.support import interrupt_after, ratings
 
 # A new method needs a line here.
@@ -27,16 +26,11 @@ CASES = {
 QUICK = {"lambda_": 1.5, "max_rank": 2, "dtype": "float64", "center": "none", "tol": 0}
 
 
-def test_every_method_has_a_case():
-    found = {name: type(method_of(FitOptions(**options).resolved())).__name__ for name, options in CASES.items()}
-    assert found == {kind.__name__: kind.__name__ for kind in METHODS}
-
-
 @pytest.mark.parametrize("name", ["Bayes", "Convex", "Nonnegative", "Implicit", "SchattenLp"])
-def test_the_narrow_indices_of_large_data_change_nothing(name, monkeypatch):
+def test_the_narrow_indices_of_large_data_change_nothing(name, limits):
     frame, options = ratings(30, 12, 260), QUICK | {"max_iter": 30, "blocks": 2} | CASES[name]
     expected = si.fit(frame, **options).predict(frame.user, frame.item)
-    monkeypatch.setattr(splitting, "_WORTH_NARROWING", 0)
+    limits(narrow_indices=0)
     np.testing.assert_allclose(si.fit(frame, **options).predict(frame.user, frame.item), expected, rtol=1e-6)
 
 
@@ -57,7 +51,7 @@ def test_life_cycle(name, engine, cli, monkeypatch):
         for word in ([flag(option)] if value is True else [flag(option), value])
     ]
     command = ["fit", "old.csv", "--out", "model", "--checkpoint-every", 0, *flags]
-    if method_of(here._fitted.record.options).resumable:
+    if method_of(here._fitted.record.options).solver.resumable:
         with monkeypatch.context() as patch:
             interrupt_after(patch, 1)
             cli(*command, status=1)

@@ -5,11 +5,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from spark_impute.training.loop import Trainer
 
 import spark_impute as si
 from spark_impute.data import sampling
 from spark_impute.options import CHECKS
-from spark_impute.training.loop import Trainer
 from tests.release import recording
 from tests.support import FIXTURES, ROOT, low_noise, ratings
 
@@ -196,8 +196,8 @@ def test_a_store_of_the_release_is_guarded_and_gains_witnesses(tmp_path):
     assert len(pd.read_parquet(next(store.glob("v000003*/witnesses.parquet")))) == 399
 
 
-def test_witnesses_are_bounded_and_the_same_on_either_engine(engine, tmp_path, data, monkeypatch):
-    monkeypatch.setattr(sampling, "SIZE", 1000)
+def test_witnesses_are_bounded_and_the_same_on_either_engine(engine, tmp_path, data, limits):
+    limits(gate_sample=1000)
     frame = pd.concat([data[:9000], data[:500].assign(rating=1.0, timestamp=later(data))]).sample(
         frac=1, random_state=0
     )

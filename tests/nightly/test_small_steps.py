@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 import spark_impute as si
-from spark_impute.nightly import warm_fit
 from tests.support import dense, low_noise, low_rank, ratings, relative_error, soft_impute_oracle, weights
 
 
 @pytest.fixture(autouse=True)
-def no_tuning_nights(monkeypatch):
+def no_tuning_nights(limits):
     """Those are no small steps, and would hide how far many of these drift."""
-    monkeypatch.setattr(warm_fit, "_OUTGROWN", 10)
+    limits(retune_growth=10)
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 import spark_impute as si
 from spark_impute.solvers.freedom import calibrated, degrees_of_freedom, noise_freedom
-from spark_impute.solvers.penalties import Penalty
+from spark_impute.solvers.penalties import penalty_named
+from spark_impute.solvers.penalties.base import with_cutoff
 from tests.support import EXACT, dense, low_rank
 
 FORMULAS = {
@@ -32,24 +33,26 @@ def test_each_threshold_is_the_brute_force_minimiser(name, shape, sigma, strengt
     def cost(x):
         return (x - sigma) ** 2 / 2 + step * FORMULAS[name, shape](x, strength)
 
-    found = Penalty(name, strength, shape, unit).threshold(np.array([sigma / unit]), step) * unit
+    found = penalty_named(name)(strength, shape, unit).threshold(np.array([sigma / unit]), step) * unit
     assert found >= 0
     assert cost(found) <= cost(np.linspace(0, 10, 20_001)).min() + 1e-9
 
 
 @pytest.mark.parametrize(("name", "shape"), FORMULAS)
 def test_totals_slopes_and_cutoffs_agree_with_the_formula(name, shape):
-    penalty, x = Penalty(name, 1.3, shape, unit=2), np.array([0.2, 0.9, 2.0, 7.0])
+    penalty, x = penalty_named(name)(1.3, shape, unit=2), np.array([0.2, 0.9, 2.0, 7.0])
     formula = FORMULAS[name, shape]
     assert penalty.total(x) == pytest.approx(formula(2 * x, 1.3).sum() / 4)
     np.testing.assert_allclose(
         penalty.slope(x), (formula(2 * x + 1e-6, 1.3) - formula(2 * x - 1e-6, 1.3)) / 4e-6, atol=1e-6
     )
-    below, above = penalty.with_cutoff(0.8).threshold(np.array([0.799, 0.801]))
+    below, above = with_cutoff(penalty, 0.8).threshold(np.array([0.799, 0.801]))
     assert below == 0 < above
 
 
-@pytest.mark.parametrize("penalty", [Penalty("nuclear", 1.5), Penalty("mcp", 1.5, 2), Penalty("scad", 1, 3.7)])
+@pytest.mark.parametrize(
+    "penalty", [penalty_named("nuclear")(1.5), penalty_named("mcp")(1.5, 2), penalty_named("scad")(1, 3.7)]
+)
 @pytest.mark.parametrize("shape", [(7, 4), (5, 5), (3, 6)])
 def test_degrees_of_freedom_equal_the_numerical_divergence(penalty, shape):
     def apply(matrix):
@@ -65,11 +68,11 @@ def test_degrees_of_freedom_equal_the_numerical_divergence(penalty, shape):
 
 
 def test_the_calibrated_grid_spends_the_same_freedom_on_real_noise():
-    shape, soft = (600, 300), Penalty("nuclear", 20)
+    shape, soft = (600, 300), penalty_named("nuclear")(20)
     values = np.linalg.svd(np.random.default_rng(0).normal(size=shape), compute_uv=False)
     target = degrees_of_freedom(soft.threshold, values, shape)
     assert noise_freedom(soft.threshold, shape, 1) * 180_000 == pytest.approx(target, rel=0.02)
-    concave = calibrated(Penalty("mcp", 1, 2), 20, shape, 1, 1)
+    concave = calibrated(penalty_named("mcp")(1, 2), 20, shape, 1, 1)
     assert concave.strength > 21
     assert degrees_of_freedom(concave.threshold, values, shape) == pytest.approx(target, rel=0.03)
 
@@ -82,4 +85,4 @@ def test_on_a_complete_matrix_a_fit_is_the_threshold(name, shape, solver):
     model = si.fit(
         matrix, penalty=name, lambda_=5, **{"p" if name == "schatten" else "gamma": shape}, **solver, **EXACT
     )
-    np.testing.assert_allclose(dense(model), left * Penalty(name, 5, shape).threshold(values) @ right, atol=1e-4)
+    np.testing.assert_allclose(dense(model), left * penalty_named(name)(5, shape).threshold(values) @ right, atol=1e-4)

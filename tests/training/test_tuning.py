@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 import spark_impute as si
-from spark_impute.matrix import jobs, line_sample
-from spark_impute.methods import convex
-from spark_impute.training import sample_tuning
+from spark_impute.matrix import jobs
 from tests.support import EXACT, REFERENCE, REFERENCE_CSV, dense, ingested, low_rank, ratings, relative_error
 
 
@@ -72,42 +70,16 @@ def test_a_concave_path_covers_lambda_by_gamma():
 
 
 @pytest.mark.parametrize("names", [["user", "item", "rating"], ["item", "user", "rating"]], ids=["tall", "wide"])
-def test_tuning_on_a_sample_of_the_long_side_is_as_good(names, monkeypatch, caplog):
+def test_tuning_on_a_sample_of_the_long_side_is_as_good(names, limits, caplog):
     frame = ratings(9000, 60, 160_000, noise=0.6).set_axis(names, axis=1)
     train, test = frame[:150_000], frame[150_000:]
     whole = si.fit(train, max_rank=16)
-    monkeypatch.setattr(line_sample, "LEAST_ENTRIES", 30_000)
+    limits(sample_entries=30_000)
     with caplog.at_level("INFO", "spark_impute"):
         sampled = si.fit(train, max_rank=16, blocks=3)
     assert "Tuning on" in caplog.text and sampled.lambda_ == pytest.approx(whole.lambda_, rel=0.25)
     assert sampled.evaluate(test)["rmse"] < 1.002 * whole.evaluate(test)["rmse"]
     assert sampled.manifest["held_out"]["rmse"] == pytest.approx(whole.manifest["held_out"]["rmse"], rel=0.005)
-
-
-@pytest.mark.parametrize("names", [["user", "item", "rating"], ["item", "user", "rating"]], ids=["tall", "wide"])
-def test_a_start_from_a_sample_is_nearer_to_the_same_optimum(names, monkeypatch):
-    frame = ratings(9000, 60, 160_000, noise=0.6).set_axis(names, axis=1)
-    options = {"lambda_": 20, "max_rank": 16, "tol": 1e-9, "max_iter": 500, "dtype": "float64"}
-    plain = si.fit(frame, **options)
-    monkeypatch.setattr(line_sample, "LEAST_ENTRIES", 30_000)
-    sampled = si.fit(frame, blocks=3, **options)
-    least = plain.manifest["objective"]
-    assert sampled.manifest["objective"] == pytest.approx(least, rel=1e-6) and sampled.rank == plain.rank
-    first, plain_first = (model.manifest["history"][0]["objective"] - least for model in (sampled, plain))
-    assert first < plain_first / 2
-
-
-@pytest.mark.parametrize("kind", ["above-lambda-max", "constant", "empty", "small"])
-def test_a_sample_that_shows_nothing_does_no_harm(kind, monkeypatch):
-    frame = ratings(4000, 30, 40_000)
-    frame = frame.assign(rating=3.0) if kind == "constant" else frame
-    options = {"lambda_": 1e4 if kind == "above-lambda-max" else 8, "max_rank": 4, "tol": 1e-8, "feedback": "explicit"}
-    expected = si.fit(frame, **options)
-    monkeypatch.setattr(convex, "_ENTRIES_A_COMPONENT", 0)
-    monkeypatch.setattr(line_sample, "LEAST_ENTRIES", {"empty": 0, "small": 80}.get(kind, 4000))
-    found = si.fit(frame, **options)
-    assert found.manifest["objective"] == pytest.approx(expected.manifest["objective"], rel=1e-4, abs=1e-9)
-    assert found.rank == expected.rank
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
@@ -118,11 +90,10 @@ def test_no_component_is_left_above_lambda_max_however_far_it_has_faded(dtype):
 
 
 @pytest.mark.parametrize("least", [0, 20], ids=["empty", "fewer-lines-than-the-rank"])
-def test_tuning_does_without_a_sample_that_is_too_small(least, monkeypatch, caplog):
+def test_tuning_does_without_a_sample_that_is_too_small(least, limits, caplog):
     frame = ratings(4000, 30, 40_000)
     expected = si.fit(frame, max_rank=16)
-    monkeypatch.setattr(sample_tuning, "_ENTRIES_A_COMPONENT", 0)
-    monkeypatch.setattr(line_sample, "LEAST_ENTRIES", least)
+    limits(sample_entries=least, sample_entries_per_component=0)
     with caplog.at_level("INFO", "spark_impute"):
         found = si.fit(frame, max_rank=16)
     assert "Tuning on" not in caplog.text

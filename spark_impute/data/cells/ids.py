@@ -6,7 +6,7 @@ import enum
 import os
 import re
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Number
@@ -319,6 +319,10 @@ class Vocabulary:
         if len(lines) <= _SHORT and self.ids.type == pa.string():
             return from_bytes(*take_strings(*self._text, lines))
         return self.ids.take(from_numpy(lines))
+
+    def first_found(self, look: Callable[[pa.Array], Any]) -> Any:
+        """Return what a function finds among the ids."""
+        return look(self.ids)
 
     def at(self, line: int) -> Any:
         return self.take(np.array([line], np.int32))[0].as_py()

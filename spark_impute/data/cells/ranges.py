@@ -96,6 +96,10 @@ class ResidentIds(RangedIds):
     def ids(self) -> pa.Array:  # type: ignore[override]
         return pa.concat_arrays(self.each_range(whole))
 
+    def first_found(self, look: Callable[[pa.Array], Any]) -> Any:
+        """On Spark the function sees one range at a time."""
+        return look(self.ids) if self.home.in_driver else next(filter(None, self.each_range(look)), None)
+
     def each_range(self, function: Callable[[pa.Array], Any]) -> list[Any]:
         return each(function, self.vocabularies.args[0])
 

@@ -35,7 +35,8 @@ _SAMPLERS = 16
 class Source:
     """``sheet`` and ``layout`` are the first file's. For a Spark ``frame``, the one portion is a template.
 
-    That frame has only the columns of the ``whole_frame`` that are used.
+    That frame has only the columns of the ``whole_frame`` that are used. ``unsplit`` opens the same files again,
+    each as one piece.
     """
 
     label: str
@@ -44,6 +45,7 @@ class Source:
     portions: list[Portion]
     frame: Any = None
     whole_frame: Any = None
+    unsplit: Callable[[], "Source"] | None = None
 
     @property
     def size(self) -> int:
@@ -257,13 +259,16 @@ def open_source(
         raise InputError(f"{label} mixes files with values and files without. Name the columns with --columns.")
     if not portions and wanted is not Wanted.PAIRS:
         raise InputError(f"{label} has no entries.")
-    return Source(label, sheets[0], layouts[0], portions)
+    unsplit = partial(open_source, data, options, wanted, expected, split=False) if split else None
+    return Source(label, sheets[0], layouts[0], portions, unsplit=unsplit)
 
 
-def reading(work: Callable[[bool], T]) -> T:
-    """Call ``work(split=True)``, and again without splitting text files if that cut through a quoted field."""
+def reading(read: Callable[..., T], *sources: Source | None) -> T:
+    """Call ``read(*sources)``. If a text file was split inside a quoted field, call it again with it whole."""
     try:
-        return work(True)
+        return read(*sources)
     except SplitInQuotesError:
+        if not any(source and source.unsplit for source in sources):
+            raise
         log.info("A quoted field holds line breaks, so each file is read from its start.")
-        return work(False)
+        return read(*(source.unsplit() if source and source.unsplit else source for source in sources))

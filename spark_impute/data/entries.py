@@ -1,0 +1,138 @@
+"""The first step of ingest: read a source into chunks, and count its ids. The driver never sees the entries."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ..engines.base import Collection, Engine
+from ..errors import InputError
+from ..progress import advance, log
+from .cells.ids import is_time
+from .cells.times import DAY, NEVER, calendar_of, time_text
+from .chunks import Census, newer_than, read_chunks, retimed, take_census
+from .reading.layout import Long
+from .reading.source import Source, reading
+
+_DATES = "For dates such as 01/02/2024, pass --dates dmy or mdy"
+
+
+@dataclass(frozen=True)
+class ReadEntries:
+    """Entries on an engine, not yet in blocks. ``aged_out`` counts those that were outside the window."""
+
+    source: Source
+    engine: Engine
+    dtype: Any
+    chunks: Collection
+    census: Census
+    implicit: bool
+    aged_out: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Within a percent or so, where only a sample of the ids was counted."""
+        rows, columns = (round(len(tally.ids) / tally.share) for tally in self.census.tallies)
+        return rows, columns
+
+    def has_times_as_ids(self, side: int) -> bool:
+        """Such a side cannot be sharded: a time is found however it is spelled, but shards go by the spelling."""
+        return is_time(self.census.tallies[side].ids[0].as_py())
+
+
+def read_entries(
+    source: Source,
+    engine: Engine,
+    dtype: Any,
+    most_ids: int | None = None,
+    window: float | None = None,
+    feedback: str = "explicit",
+    may_be_empty: bool = False,
+) -> ReadEntries:
+    """Read a source. Of a side with over ``most_ids``, only a sample of them comes to the driver.
+
+    ``window`` keeps only the newest so many days. A ``feedback`` of "auto" is taken from the data.
+    """
+
+    def counted(source: Source) -> tuple[Source, Collection, Census | None]:
+        chunks = source.collect(engine, partial(read_chunks, dtype))
+        return source, chunks, take_census(chunks, most_ids)
+
+    advance("Reading")
+    source, chunks, census = reading(counted, source)
+    if census is None or not (census.entries or may_be_empty):
+        cause = ": every value is missing or bad." if census and census.dropped.total() else "."
+        raise InputError(f"{source.label} has no entries{cause}")
+    if calendar := calendar_of(census.oldest, census.newest):
+        chunks = chunks.derive(retimed, calendar, in_place=True)
+        census = take_census(chunks, most_ids) or census
+        log.info("The times are read as dates, from %s to %s.", time_text(census.oldest), time_text(census.newest))
+    before = census.entries
+    if window:
+        chunks, census = _windowed(source.label, chunks, census, window, most_ids)
+    implicit = feedback == "implicit" or (feedback == "auto" and _shows_events(source, census))
+    return ReadEntries(source, engine, dtype, chunks, census, implicit, before - census.entries)
+
+
+def _shows_events(source: Source, census: Census) -> bool:
+    """Whether the data is implicit feedback by its looks. A table with a cell for every value is not."""
+    low, high = census.extremes
+    # Long values that differ may have been rounded to the same.
+    alike = low == high and 0 < low < 1e4 and abs(float(f"{low:.3g}") / low - 1) < 1e-7
+    listed = isinstance(source.layout, Long) and not source.sheet.dense and census.entries > 1
+    if source.is_event_log or (alike and listed):
+        why = "has events and no ratings" if source.is_event_log else f"has no value but {low:g}"
+        log.warning("%s %s, so it is taken as implicit feedback. --feedback says otherwise.", source.label, why)
+        return True
+    return False
+
+
+def _windowed(
+    label: str, chunks: Collection, census: Census, days: float, most: int | None
+) -> tuple[Collection, Census]:
+    """Keep the entries of the last so many days before the newest one."""
+    if unreadable := _unreadable_time(census):
+        raise InputError(f"{unreadable} is not a clear time, and --window needs times. {_DATES}.")
+    if census.newest == NEVER:
+        raise InputError(f"{label} has no times, which --window needs. Name them with --columns ROW,COLUMN,VALUE,TIME.")
+    cutoff = census.newest - round(days * DAY)
+    chunks = chunks.derive(newer_than, cutoff, in_place=True)
+    recent = take_census(chunks, most)
+    assert recent is not None
+    aged = census.entries - recent.entries
+    log.info(
+        "The window runs from %s to %s; %s entries are older.", time_text(cutoff), time_text(census.newest), f"{aged:,}"
+    )
+    if not aged and census.newest < 365 * DAY:
+        log.warning(
+            "%s: the times are small numbers, read as seconds. If they count days or years, write dates.", label
+        )
+    if recent.dropped["untimed"]:
+        log.warning("%s: %s entries have no time, and never age out.", label, f"{recent.dropped['untimed']:,}")
+    return chunks, recent
+
+
+def _unreadable_time(census: Census) -> str | None:
+    return next((key.removeprefix("time ") for key in census.dropped if key.startswith("time ")), None)
+
+
+def report_dropped(label: str, dropped: Counter[str]) -> None:
+    """Say how many values were missing and how many bad lines were skipped."""
+    if dropped["missing"]:
+        spelled = [f'{count:,} written "{key[3:]}"' for key, count in dropped.most_common() if key.startswith("as ")]
+        how = f" ({', '.join(spelled[:6])})" if spelled else ""
+        log.info("%s: %s missing values%s.", label, f"{dropped['missing']:,}", how)
+    if dropped["bad"]:
+        log.warning("%s: skipped %s bad lines.", label, f"{dropped['bad']:,}")
+
+
+def report_repeats(label: str, repeated: int, census: Census) -> None:
+    """Times only choose between repeats, so one that cannot be read stops the work only if there are any."""
+    unreadable, advice = _unreadable_time(census), f"{_DATES}; to leave times out, name three --columns."
+    if unreadable and repeated:
+        raise InputError(f"{unreadable} is not a clear time, and times decide between repeated cells. {advice}")
+    if unreadable:
+        log.warning("%s is not a clear time; such times are ignored. %s", unreadable, advice)
+    if repeated:
+        kept = "the mean of each cell's values" if census.newest == NEVER else "each cell's latest value"
+        log.warning("%s: %s entries repeat a cell; kept %s.", label, f"{repeated:,}", kept)

@@ -1,0 +1,110 @@
+"""Builds the model that scores rows from a solver's estimate, and later fits new rows against it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..matrix import events
+from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.centering import HUBER
+from ..matrix.dense import cross
+from ..matrix.estimate import Estimate
+from ..matrix.observed import ObservedMatrix
+from ..objectives.implicit import as_events
+from ..options import FitOptions
+from ..plain import from_arrays
+from ..solvers.penalties import Penalty
+from ..solvers.posterior import Newcomers
+from ..solvers.spread import Spread
+from . import folding, newcomers
+from .factorization import Factorization
+from .fitted import Fitted
+from .record import RowProblem
+
+_TIE_BREAK = 1e-9  # The most popular column's offset: too small to matter, unless a row's factor is zero.
+
+
+@dataclass(frozen=True)
+class FactorBuilder:
+    """Offsets and factors, as the solver left them."""
+
+    options: FitOptions
+
+    def clip(self, matrix: ObservedMatrix) -> tuple[float, float] | None:
+        """Return the range of the predictions, or None."""
+        named: dict[Any, Any] = {"auto": (matrix.survey.low, matrix.survey.high), "none": None}
+        return named.get(self.options.clip, self.options.clip)
+
+    def build(self, matrix: ObservedMatrix, estimate: Estimate) -> Factorization:
+        return Factorization.of(estimate, matrix.survey.counts, self.clip(matrix))
+
+    def row_problem(
+        self, matrix: ObservedMatrix, values: np.ndarray, penalty: Penalty | None, spread: float
+    ) -> RowProblem:
+        """Return what ``fold_in`` will need to know, given the singular values and the residuals' spread."""
+        return RowProblem(
+            ridge=(penalty.slope(values) if penalty else np.zeros(len(values))).tolist(),
+            weighting=matrix.theta,
+            mean_count=matrix.mean_masses[ROWS],
+            center=str(self.options.center),
+            scale=self.options.scale,
+            refined=matrix.refines[ROWS],
+            damped=not self.options.classic,
+            delta=matrix.huber_width,
+            nonnegative=matrix.nonnegative,
+        )
+
+    def fold_in(self, fitted: Fitted, new: ObservedMatrix, columns: np.ndarray) -> Factorization:
+        """Fit the rows of ``new``, whose columns are some of the model's."""
+        return folding.fold_in(fitted.model, fitted.record.row_problem, new, columns)
+
+
+class LpBuilder(FactorBuilder):
+    def row_problem(
+        self, matrix: ObservedMatrix, values: np.ndarray, penalty: Penalty | None, spread: float
+    ) -> RowProblem:
+        """New rows get Huber's loss, which is convex, with the ridge of Gaussian factors under this much noise."""
+        ridge = spread**2 * matrix.shape[ROWS] / values
+        return replace(super().row_problem(matrix, values, penalty, spread), ridge=ridge.tolist(), delta=HUBER * spread)
+
+
+class ImplicitBuilder(FactorBuilder):
+    def build(self, matrix: ObservedMatrix, estimate: Estimate) -> Factorization:
+        """The columns' offsets order them by popularity, for rows that are unknown."""
+        counts = matrix.survey.counts[COLUMNS]
+        return super().build(matrix, estimate.with_offsets(COLUMNS, _TIE_BREAK * counts / max(counts.max(), 1)))
+
+    def row_problem(
+        self, matrix: ObservedMatrix, values: np.ndarray, penalty: Penalty | None, spread: float
+    ) -> RowProblem:
+        assert isinstance(matrix, events.EventMatrix)
+        return replace(super().row_problem(matrix, values, penalty, spread), typical_count=matrix.typical)
+
+    def fold_in(self, fitted: Fitted, new: ObservedMatrix, columns: np.ndarray) -> Factorization:
+        record, factor = fitted.record, fitted.model.factors[COLUMNS]
+        weighted = as_events(new, self.options, record.row_problem.typical_count or 1.0)
+        prepared = replace(
+            weighted,
+            survey=replace(new.survey, counts=events.positives(weighted)),
+            unseen_weight=record.unseen_weight or 1.0,
+            catalogue=fitted.memo.get("gram", lambda: events.Catalogue.of(cross(factor), len(factor))),
+        )
+        return super().fold_in(fitted, prepared, columns)
+
+
+class PosteriorBuilder(FactorBuilder):
+    """Adds the intervals, and the prior for new rows, that the sampler left in its estimate."""
+
+    def build(self, matrix: ObservedMatrix, estimate: Estimate) -> Factorization:
+        model, features = super().build(matrix, estimate), matrix.context.features
+        if not (spread := from_arrays(Spread, estimate.state, "spread")):
+            return model
+        sides = zip(features, matrix.shape, strict=True)
+        described: Any = tuple(given.described if given else np.zeros(size, bool) for given, size in sides)
+        prior = from_arrays(Newcomers, estimate.state, "prior")
+        return replace(model, spread=spread, newcomers=prior, described=described if any(features) else None)
+
+    def fold_in(self, fitted: Fitted, new: ObservedMatrix, columns: np.ndarray) -> Factorization:
+        moments = fitted.memo.get("moments", lambda: newcomers.typical_moments(fitted.model))
+        return newcomers.new_rows(fitted.model, new, columns, moments)

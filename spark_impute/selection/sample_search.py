@@ -1,0 +1,78 @@
+"""Chooses λ on a sample of the long side, where the short side has far more entries than it needs.
+
+Say that the rows are the long side. The sample is then some of the rows, with all their entries.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .. import thresholds
+from ..engines.machine import release_memory
+from ..kernels.arguments import Pace
+from ..matrix.estimate import Estimate, LowRank, swapped
+from ..matrix.observed import ObservedMatrix
+from ..matrix.resident import zeros
+from ..progress import log
+from ..solvers.base import Problem
+from ..solving.trainer import Trainer
+from .search import Choice, Hint, Search
+from .splits.base import hold_out, holdout_share
+
+
+@dataclass(frozen=True)
+class SampleSearch:
+    """Runs another ``search`` on the sample, or on all the training entries where a sample will not do."""
+
+    search: Search
+
+    def choose(self, trainer: Trainer, training: ObservedMatrix, baseline: np.ndarray, hint: Hint | None) -> Choice:
+        choice = None if hint else self._on_sample(trainer, training)
+        return choice or self.search.choose(trainer, training, baseline, hint)
+
+    def _on_sample(self, trainer: Trainer, training: ObservedMatrix) -> Choice | None:
+        side = int(np.argmax(training.shape))
+        if (sample := _sample(trainer, training, side)) is None:
+            return None
+        choice = self.search.choose(trainer, sample, trainer.metric.sums(sample, sample.zero()), None)
+        if choice.best is None or choice.strength is None:
+            return None
+        # The best λ grows as the noise's largest singular value does.
+        growth = float(np.sqrt(training.mean_masses).sum() / np.sqrt(sample.mean_masses).sum())
+        del sample
+        release_memory()
+        penalty = trainer.penalty(training, choice.strength * growth, choice.shape)
+        start = trainer.refit(training, choice.best, partial(_widened, side, penalty.strength))
+        best = trainer.validate(training, trainer.solve(Problem(training, penalty, rough=True), [start]))
+        tried = [replace(point, lambda_=point.lambda_ * growth) for point in choice.tried]
+        return Choice(best, penalty.strength, choice.shape, tried)
+
+
+def _sample(trainer: Trainer, matrix: ObservedMatrix, side: int) -> ObservedMatrix | None:
+    """Choose by the ids' hashes. Return the sample's training entries, or None if it is too large or too small."""
+    limits, rank = thresholds.current(), trainer.solver.max_rank(matrix)
+    wanted = max(limits.sample_entries_per_component * rank * matrix.shape[1 - side], limits.sample_entries)
+    if (share := wanted / max(matrix.survey.entries, 1)) > limits.max_sample_share:
+        return None
+    assert matrix.context.keys
+    keys = matrix.context.keys(trainer.options.seed)
+    blocks, sampled_keys = matrix.blocks.subset(side, keys[side] < share * 2.0**64, keys[side])
+    sample = ObservedMatrix.of(blocks, matrix.dtype)
+    if min(sample.shape) < rank:
+        return None
+    log.info("Tuning on %s of the %ss, with all their entries.", f"{share:.0%}", ("row", "column")[side])
+    # Fewer entries have a larger share held out, which takes in all that the whole matrix holds out.
+    holdout = hold_out(sample, swapped(keys, side, sampled_keys), 0, holdout_share(sample.survey.entries))
+    return trainer.prepare(holdout.training, rough=True)
+
+
+def _widened(side: int, strength: float, matrix: ObservedMatrix, estimate: Estimate) -> Estimate:
+    """Solve for all of the long side, given the short side as the sample left it."""
+    factors = estimate.low_rank.factors
+    growth = (matrix.shape[side] / max(len(factors[side]), 1)) ** 0.5
+    short = factors[1 - side] * factors[1 - side].dtype.type(growth**0.5)
+    estimate = estimate.with_low_rank(LowRank((short, short), estimate.low_rank.values * growth))
+    estimate = matrix.adopt(estimate.with_offsets(side, matrix.centering.offsets[side]))
+    estimate = estimate.with_factor(side, zeros(matrix.survey.counts[side], short.dtype, short.shape[1]))
+    return matrix.solve_lines(side, estimate, np.full(short.shape[1], strength / matrix.centering.unit), Pace(3))[0]

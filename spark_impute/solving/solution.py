@@ -1,0 +1,36 @@
+"""What a solve gives."""
+
+from dataclasses import dataclass, field
+
+from ..matrix.estimate import Estimate
+from ..model.record import Iteration
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What is known of a solution, in the data's units but for ``loss`` and ``spread``. A sampler has no ``lambda_``.
+
+    ``errors`` are the metric's sums over the validation entries, and ``spread`` is that of the residuals there.
+    ``warm`` marks a solve under way that takes the warm start's short cut.
+    """
+
+    lambda_: float | None
+    shape: float | None
+    delta: float | None
+    rank: int
+    objective: float
+    loss: float = 0.0
+    history: list[Iteration] = field(default_factory=list)
+    converged: bool = False
+    warm: bool = False
+    unseen_weight: float | None = None
+    errors: list[list[float]] = field(default_factory=list)
+    spread: float | None = None
+
+
+@dataclass(eq=False)
+class Solution:
+    """The result of a step of a fit. Read its ``estimate`` only inside a step: a resumed fit may have dropped it."""
+
+    estimate: Estimate
+    notes: Notes

@@ -1,0 +1,164 @@
+"""The one loop, which owns stopping, progress, history and checkpoints for all solvers."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..matrix.estimate import Estimate
+from ..matrix.observed import ObservedMatrix
+from ..matrix.resident import placed_like, zeros
+from ..matrix.sharded_ridge import FROM_NOTHING
+from ..metrics.base import Metric
+from ..model.record import Iteration
+from ..objectives.squared import Objective
+from ..options import FitOptions
+from ..progress import advance
+from ..solvers.base import Problem, Solver
+from ..solvers.iterate import Iterate, objective
+from ..solvers.penalties import Penalty
+from ..solvers.unshrink import unshrink, unshrink_core
+from .journal import Journal
+from .solution import Notes, Solution
+
+_ROUGHER = 10  # How much looser the tolerance is for a rough solve.
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """Each method that returns a ``Solution`` is a step of the journal, which a resumed fit does not repeat."""
+
+    options: FitOptions
+    objective: Objective
+    penalty_type: type[Penalty]
+    solver: Solver
+    metric: Metric
+    journal: Journal
+
+    def rng(self) -> np.random.Generator:
+        """Return random numbers that depend on the step alone, so that a resumed fit draws the same."""
+        return np.random.default_rng([self.options.seed, self.journal.position])
+
+    def prepare(
+        self,
+        matrix: ObservedMatrix,
+        rough: bool = False,
+        near: Estimate | None = None,
+        whole: ObservedMatrix | None = None,
+    ) -> ObservedMatrix:
+        """Make a matrix ready for the objective, the solver and the metric. See ``Objective.prepare``."""
+        matrix = self.solver.prepare(self.objective.prepare(matrix, rough, near.centering if near else None, whole))
+        return self.metric.prepare(matrix) if matrix.part == "kept" else matrix
+
+    def penalty(self, matrix: ObservedMatrix, strength: float, shape: float | None) -> Penalty:
+        # The lp loss and its penalty scale alike with the data, so there λ has no unit.
+        return self.penalty_type(strength, shape or np.nan, 1.0 if self.options.loss == "lp" else matrix.centering.unit)
+
+    def lambda_max(self, matrix: ObservedMatrix, near: Estimate | None = None) -> float:
+        return self.objective.lambda_max(matrix, self.rng(), near)
+
+    def offsets_only(self, matrix: ObservedMatrix, penalty: Penalty) -> Solution:
+        """Return the solution at λ_max, which needs no solver."""
+
+        def work(_: Solution | None) -> Solution:
+            zero = Iterate(matrix.zero(), objective(matrix, matrix.zero(), penalty))
+            return self._solution(Problem(matrix, penalty), zero, converged=True)
+
+        return self.journal.step(work)
+
+    def solve(self, problem: Problem, starts: Sequence[Solution | Estimate] = ()) -> Solution:
+        """Solve from each start, or from zero, and keep the lowest objective."""
+        steps = (partial(self._converge, problem, start) for start in starts or [problem.matrix.zero()])
+        return min(map(self.journal.step, steps), key=lambda solution: solution.notes.objective)
+
+    def refit(
+        self, matrix: ObservedMatrix, solution: Solution, change: Callable[[ObservedMatrix, Estimate], Estimate]
+    ) -> Solution:
+        """Change a solution's estimate."""
+
+        def work(_: Solution | None) -> Solution:
+            estimate = change(matrix, solution.estimate)
+            return Solution(estimate, replace(solution.notes, rank=estimate.low_rank.rank))
+
+        return self.journal.step(work)
+
+    def finish(self, matrix: ObservedMatrix, solution: Solution) -> Solution:
+        """Undo the penalty's shrinkage, if that was asked for."""
+        if self.options.unshrink or self.options.unshrink_core:
+            return self.refit(matrix, solution, unshrink if self.options.unshrink else unshrink_core)
+        return solution
+
+    def validate(self, training: ObservedMatrix, solution: Solution) -> Solution:
+        """Note a solution's errors on the entries that were held out."""
+
+        def work(_: Solution | None) -> Solution:
+            errors = self.metric.sums(training, solution.estimate).tolist()
+            spread = training.robust_spread(solution.estimate, "held") if self.objective.robust else None
+            return Solution(solution.estimate, replace(solution.notes, errors=errors, spread=spread))
+
+        return self.journal.step(work)
+
+    def estimate(self, matrix: ObservedMatrix, solution: Solution) -> Estimate:
+        """Return a solution's estimate. A checkpoint's sharded side is put back, or solved again if it was left out."""
+        estimate, notes = solution.estimate, solution.notes
+        for side, (offsets, counts) in enumerate(zip(estimate.centering.offsets, matrix.survey.counts, strict=True)):
+            if len(offsets.shape) == 1:
+                estimate = estimate.with_factor(side, placed_like(counts, estimate.low_rank.factors[side]))
+                estimate = estimate.with_offsets(side, placed_like(counts, offsets))
+                continue
+            estimate = estimate.with_factor(side, zeros(counts, matrix.dtype, notes.rank))
+            estimate = matrix.adopt(estimate.with_offsets(side, matrix.centering.offsets[side]))
+            if notes.rank:
+                ridge = self.penalty(matrix, notes.lambda_ or 0, notes.shape).slope(estimate.low_rank.values)
+                estimate = matrix.balanced(matrix.solve_lines(side, estimate, ridge, FROM_NOTHING)[0])
+        return estimate
+
+    def _converge(self, problem: Problem, start: Solution | Estimate, resumed: Solution | None) -> Solution:
+        matrix, options = problem.matrix, self.options
+        if resumed:
+            problem = replace(problem, grow=False, warm=resumed.notes.warm)
+            first, history = self.estimate(matrix, resumed), list(resumed.notes.history)
+        else:
+            first, history = matrix.adopt(self.estimate(matrix, start) if isinstance(start, Solution) else start), []
+            problem, first = self.solver.start(problem, first)
+        assert options.tol is not None and options.max_iter is not None
+        tol, unit = options.tol * (_ROUGHER if problem.rough else 1), self.objective.unit(matrix)
+        began = time.perf_counter() - (history[-1].seconds if history else 0)
+        verb = "Trying" if problem.rough else "Fitting"
+        stage = f"{verb} λ = {problem.penalty.strength:.4g}" if problem.penalty else "Sampling"
+        # A decrease this small is rounding, whatever is left of the objective.
+        rounding = matrix.survey.entries * float(np.finfo(matrix.dtype).eps) ** 2 * unit
+        value = history[-1].objective if history else np.inf
+        for last in self.solver.iterate(problem, first, self.rng(), len(history)):
+            decrease, value = value - last.objective * unit, last.objective * unit
+            flat = tol > 0 and decrease <= max(tol * value, rounding)
+            converged = bool(last.unrest <= tol and (last.unrest_decides or flat))
+            history.append(Iteration(value, last.estimate.low_rank.rank, round(time.perf_counter() - began, 4)))
+            advance(stage, len(history), options.max_iter)
+            if converged or len(history) >= options.max_iter:
+                break
+            if self.solver.resumable:
+                notes = replace(self._notes(problem, last), history=history, warm=problem.warm)
+                self.journal.progress(Solution(last.estimate, notes))
+        return self._solution(problem, self.solver.finish(problem, last), converged, history)
+
+    def _notes(self, problem: Problem, last: Iterate) -> Notes:
+        matrix, penalty = problem.matrix, problem.penalty
+        return Notes(
+            lambda_=float(penalty.strength) if penalty else None,
+            shape=float(penalty.shape) if penalty and not np.isnan(penalty.shape) else None,
+            delta=matrix.delta,
+            rank=last.estimate.low_rank.rank,
+            objective=last.objective * self.objective.unit(matrix),
+            unseen_weight=matrix.loss_kind.unseen_weight or None,
+        )
+
+    def _solution(
+        self, problem: Problem, last: Iterate, converged: bool, history: Sequence[Iteration] = ()
+    ) -> Solution:
+        penalties = problem.penalty.total(last.estimate.low_rank.values) if problem.penalty else 0
+        loss = max(last.objective - penalties - problem.matrix.offset_penalty(last.estimate), 0)
+        notes = replace(self._notes(problem, last), loss=loss, history=list(history), converged=converged)
+        return Solution(last.estimate, notes)

@@ -1,0 +1,94 @@
+"""A fit from nothing: read, split, search, solve and assemble."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..files import Location
+from ..matrix.observed import ObservedMatrix
+from ..model.fitted import Fitted
+from ..options import GROUPS, split
+from ..progress import log
+from ..selection.search import Choice, Hint, NoSearch
+from ..solvers.base import Problem
+from ..solving.solution import Solution
+from .assembly import HoldoutFit, assemble
+from .run import Run
+from .workspace import Intake, open_workspace
+
+
+def train(
+    data: Any,
+    options: Mapping[str, Any],
+    validate: Any = None,
+    checkpoint: Location | None = None,
+    every: float = 60,
+    intake: Intake | None = None,
+) -> Fitted:
+    """Read some data and fit it, with a checkpoint ``every`` so many seconds."""
+    with open_workspace(data, split(options, *GROUPS), validate, intake) as workspace:
+        fitted = workspace.finish(fit(workspace.run(checkpoint, every)))
+    if not fitted.record.converged:
+        log.warning("Stopped at --max-iter %d, before the fit had settled.", fitted.record.iterations)
+    return fitted
+
+
+def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
+    """Fit data that has been read. A model ``for_store`` is validated even where nothing is to be chosen."""
+    method, trainer, options = run.method, run.trainer, run.method.options
+    matrix = method.objective.transform(run.dataset.matrix)
+    # A sampler's chain on the training entries is most of the burn-in that it needs anyway.
+    if isinstance(method.search, NoSearch) and not for_store and (method.path or options.samples):
+        matrix = trainer.prepare(matrix)
+        return assemble(run, matrix, method.search.solve(trainer, matrix))
+
+    # Split.
+    whole, training, share = method.split(matrix, run.dataset, options.seed)
+    whole = trainer.prepare(whole)
+    training = trainer.prepare(training, whole=whole)
+    baseline = method.metric.sums(training, training.zero())
+
+    # Search.
+    searched = (
+        method.objective.with_settings(training, hint.record.delta, hint.record.unseen_weight) if hint else training
+    )
+    choice = method.search.choose(trainer, searched, baseline, hint)
+
+    # Solve on all the entries.
+    if (best := choice.best) is None:
+        enough = method.metric.summary(baseline, baseline)
+        log.info("The offsets alone predict best." if enough else "Too few entries to hold any out.")
+        solution, best = _offsets_only(run, whole, training, choice)
+    else:
+        growth = method.path.growth(training, whole) if method.path and options.lambda_ == "auto" else 1
+        whole, solution = _solve(run, whole, choice, growth, rough=False)
+        if (for_store or hint) and choice.strength != best.notes.lambda_:
+            # The search only tried a λ near the chosen one. If later updates had to make up the difference, the gate
+            # would take the holdout model's errors on the way for the data's.
+            best = trainer.validate(*_solve(run, training, choice, 1, rough=True))
+
+    # Assemble.
+    fitted = assemble(run, whole, solution, HoldoutFit(training, best, baseline, share))
+    return fitted.noting(path=choice.tried, tuned_on=whole.survey.entries if options.lambda_ == "auto" else None)
+
+
+def _solve(
+    run: Run, matrix: ObservedMatrix, choice: Choice, growth: float, rough: bool
+) -> tuple[ObservedMatrix, Solution]:
+    """Solve with the chosen settings, and λ times ``growth``, from the search's best solution."""
+    assert choice.best
+    trainer, notes = run.trainer, choice.best.notes
+    matrix = trainer.objective.with_settings(matrix, notes.delta, choice.unseen_weight or notes.unseen_weight)
+    penalty = None if choice.strength is None else trainer.penalty(matrix, choice.strength * growth, choice.shape)
+    problem = Problem(matrix, penalty, rough, grow=bool(penalty and penalty.convex))
+    return matrix, trainer.finish(matrix, trainer.solve(problem, [choice.best]))
+
+
+def _offsets_only(
+    run: Run, whole: ObservedMatrix, training: ObservedMatrix, choice: Choice
+) -> tuple[Solution, Solution]:
+    """Return the solutions with no factors: on all the entries, and validated on the training ones."""
+    trainer, path = run.trainer, run.method.path
+    assert path and choice.strength is not None
+    tried = trainer.penalty(whole, choice.strength, choice.shape)
+    penalty = path.null_penalty(trainer, whole, trainer.lambda_max(whole), tried)
+    return trainer.offsets_only(whole, penalty), trainer.validate(training, trainer.offsets_only(training, penalty))

@@ -1,0 +1,18 @@
+"""What the steps of one fit share."""
+
+from dataclasses import dataclass
+
+from ..data.ingest import Dataset
+from ..options import FitOptions
+from ..solving.trainer import Trainer
+from .method import Method
+
+
+@dataclass(frozen=True)
+class Run:
+    """``given`` are the options as the user gave them. The method has them with their defaults filled in."""
+
+    given: FitOptions
+    dataset: Dataset
+    method: Method
+    trainer: Trainer
