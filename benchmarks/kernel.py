@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow.parquet as pq
 import scipy.sparse
 
-from spark_impute.data.ingest import ingest
+from spark_impute.data.entries import read_entries
+from spark_impute.data.ingest import as_blocks, declared_ids, with_all_ids
 from spark_impute.data.reading.source import open_source
 from spark_impute.engines.session import open_engine
 from spark_impute.kernels.arguments import Pace
@@ -36,7 +37,8 @@ def main():
     factors = tuple(np.random.default_rng(0).normal(0, 0.1, (size, 32)).astype(np.float32) for size in matrix.shape)
     line("side", "NumPy and SciPy, ns", "residual product, ns", "ratio", "ALS half-sweep, ns")
     with open_engine(RunOptions(engine="local", threads=1)) as engine:
-        observed = replace(ingest(open_source(matrix, ReadOptions()), engine, "float32").matrix, refines=(True, True))
+        entries = read_entries(open_source(matrix, ReadOptions()), engine, "float32")
+        observed = replace(as_blocks(*with_all_ids(entries, declared_ids(entries.source, False)), None).matrix, refines=(True, True))
         estimate, per_entry = observed.zero().with_low_rank(LowRank(factors, np.ones(32))), 1e9 / matrix.nnz
         for side, plain in enumerate((matrix, matrix.T.tocsr())):
             theirs, expected = best(lambda: baseline(plain, factors[side], factors[1 - side]))

@@ -38,12 +38,12 @@ def to_plain(value: Any) -> Any:
     if not is_dataclass(value):
         return value
     out: dict[str, Any] = {}
-    for own in fields(value):
-        item, form = getattr(value, own.name), own.metadata.get("form")
+    for member in fields(value):
+        item, form = getattr(value, member.name), member.metadata.get("form")
         if form in ("inline", "others"):
             out |= to_plain(item or {})
-        elif form != "sparse" or item != own.default:
-            out[key_of(own.name)] = to_plain(item)
+        elif form != "sparse" or item != member.default:
+            out[key_of(member.name)] = to_plain(item)
     return out
 
 
@@ -52,36 +52,36 @@ def from_plain(kind: type[T], plain: Any) -> T:
     if not isinstance(plain, dict):
         raise TypeError(f"{plain!r:.40} is no JSON object")
     found: dict[str, Any] = {}
-    for own, hint in _typed_fields(kind):  # type: ignore[arg-type]
-        form, key = own.metadata.get("form"), key_of(own.name)
+    for member, hint in _typed_fields(kind):  # type: ignore[arg-type]
+        form, key = member.metadata.get("form"), key_of(member.name)
         if form == "inline":
             inner = typing.get_args(hint)[0]
-            found[own.name] = from_plain(inner, plain) if _fits(inner, plain) else None
+            found[member.name] = from_plain(inner, plain) if _fits(inner, plain) else None
         elif form == "others":
             claimed = _keys(kind)
-            found[own.name] = {name: item for name, item in plain.items() if name not in claimed}
-        elif key in plain or _is_required(own):
-            found[own.name] = _value(hint, plain[key])
+            found[member.name] = {name: item for name, item in plain.items() if name not in claimed}
+        elif key in plain or _is_required(member):
+            found[member.name] = _value(hint, plain[key])
     return kind(**found)
 
 
 @functools.cache
 def _typed_fields(kind: Any) -> list[tuple[Field[Any], Any]]:
     hints = typing.get_type_hints(kind)
-    return [(own, hints[own.name]) for own in fields(kind)]
+    return [(member, hints[member.name]) for member in fields(kind)]
 
 
-def _is_required(own: Field[Any]) -> bool:
-    return own.default is MISSING and own.default_factory is MISSING
+def _is_required(member: Field[Any]) -> bool:
+    return member.default is MISSING and member.default_factory is MISSING
 
 
 def _fits(kind: Any, plain: dict[str, Any]) -> bool:
-    return all(key_of(own.name) in plain for own in fields(kind) if _is_required(own))
+    return all(key_of(member.name) in plain for member in fields(kind) if _is_required(member))
 
 
 def _keys(kind: Any) -> set[str]:
-    inlined = [typing.get_args(hint)[0] for own, hint in _typed_fields(kind) if own.metadata.get("form") == "inline"]
-    return {key_of(own.name) for own in fields(kind)}.union(*map(_keys, inlined))
+    inlined = [typing.get_args(hint)[0] for member, hint in _typed_fields(kind) if member.metadata.get("form") == "inline"]
+    return {key_of(member.name) for member in fields(kind)}.union(*map(_keys, inlined))
 
 
 def _value(hint: Any, plain: Any) -> Any:
@@ -100,7 +100,7 @@ def to_arrays(value: Any, name: str) -> dict[str, Any]:
     """Flatten named tuples, dataclasses and pairs of arrays and numbers, with dots between the names."""
     if is_dataclass(value) or isinstance(value, tuple):
         parts = vars(value) if is_dataclass(value) else dict(zip(getattr(value, "_fields", "01"), value, strict=True))
-        return {key: array for own, part in parts.items() for key, array in to_arrays(part, f"{name}.{own}").items()}
+        return {key: array for member, part in parts.items() for key, array in to_arrays(part, f"{name}.{member}").items()}
     return {} if value is None else {name: value}
 
 
@@ -113,5 +113,5 @@ def from_arrays(kind: type[T], arrays: Mapping[str, Any] | None, name: str) -> T
     if typing.get_origin(kind) is tuple:
         return arrays[f"{name}.0"], arrays[f"{name}.1"]  # type: ignore[return-value]
     return kind(
-        **{own: from_arrays(hint, arrays, f"{name}.{own}") for own, hint in typing.get_type_hints(kind).items()}
+        **{member: from_arrays(hint, arrays, f"{name}.{member}") for member, hint in typing.get_type_hints(kind).items()}
     )

@@ -43,7 +43,7 @@ def with_options(*groups: type, stored: tuple[type, ...] = ()) -> Callable[[F], 
 
     def decorate(function: F) -> F:
         signature = inspect.signature(function)
-        parameters = [own for own in signature.parameters.values() if own.kind != own.VAR_KEYWORD]
+        parameters = [argument for argument in signature.parameters.values() if argument.kind != argument.VAR_KEYWORD]
         entries = []
         for name, option in declared(*groups).items():
             if name in signature.parameters:  # The function's own argument hides the option.

@@ -37,15 +37,15 @@ def command(
     ]
     by_column = [
         [
-            own.name,
-            own.filled,
-            own.held_out,
-            own.measure,
-            own.error,
-            own.mean_error,
-            _verdict(own.error, own.mean_error),
+            column.name,
+            column.filled,
+            column.held_out,
+            column.measure,
+            column.error,
+            column.mean_error,
+            _verdict(column.error, column.mean_error),
         ]
-        for own in columns
+        for column in columns
     ]
     head = ["column", "filled", "held out", "measure", "error", "of its mean", ""]
     # One error over all the columns would mix their units.

@@ -63,15 +63,15 @@ def with_options(*groups: type, without: tuple[str, ...] = ()) -> Callable[[Comm
             given = {name: value for name, value in typed.items() if value not in (None, False)}
             function(options={name: filed[name] for name in known if name in filed} | given, **arguments)
 
-        own = [
+        inherent = [
             p.replace(kind=p.KEYWORD_ONLY)
             for p in inspect.signature(function).parameters.values()
             if p.name != "options"
         ]
         added = [_parameter("config", "FILE.toml", "Options by key; flags override them.", None)]
         added += [_parameter(name, o.metadata["metavar"], o.metadata["help"], o.default) for name, o in known.items()]
-        command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        command.__signature__ = inspect.Signature([*inherent, *added])  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*inherent, *added)}
         return command
 
     return decorate

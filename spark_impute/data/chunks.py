@@ -57,9 +57,9 @@ class Chunk:
         if len(filled := np.flatnonzero(np.diff(ends)).tolist()) == 1:  # As in a file that is sorted by this side.
             return {filled[0]: (renumbered(keys, lines), renumbered(across, others), values, times)}
         packed = lines.blank(len(keys)), others.blank(len(keys)), values.blank(len(keys)), times.blank(len(times))
-        loose, moved = Loose(keys.data, across.data, values.data, times.data), Loose(*(own.data for own in packed))
+        loose, moved = Loose(keys.data, across.data, values.data, times.data), Loose(*(array.data for array in packed))
         sorting.distribute(loose, Routes(routes.buckets, lines.data, others.data), ends[:-1].copy(), moved)
-        return {k: tuple(own.copied(slice(ends[k], ends[k + 1])) for own in packed) for k in filled}
+        return {k: tuple(array.copied(slice(ends[k], ends[k + 1])) for array in packed) for k in filled}
 
 
 def read_chunks(dtype: Any, bundle: list[Portion]) -> list[Chunk]:
@@ -154,8 +154,8 @@ def only(chunk: Chunk, kept: np.ndarray) -> Chunk:
     """Keep the marked entries, and the ids that they have."""
     tallies, codes = [], []
     for tally, packed in zip(chunk.census.tallies, chunk.codes, strict=True):
-        used, own = encode(from_numpy(packed.unpack()[kept]))
+        used, new_codes = encode(from_numpy(packed.unpack()[kept]))
         tallies.append(Tally(tally.ids.take(used.ids), used.counts))
-        codes.append(pack_lines(own))
-    values, times = (replace(own, data=own.data[kept[: len(own)]]) for own in (chunk.values, chunk.times))
+        codes.append(pack_lines(new_codes))
+    values, times = (replace(array, data=array.data[kept[: len(array)]]) for array in (chunk.values, chunk.times))
     return Chunk(replace(chunk.census, tallies=tallies), codes, values, times)

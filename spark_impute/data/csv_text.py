@@ -59,10 +59,10 @@ def _cells(column: pa.Array, separator: str, dashes: bool, quick: bool) -> pa.Ar
 def _lines(columns: list[pa.Array], separator: str, dashes: bool, quick: bool) -> np.ndarray:
     fields = [string_buffers(_cells(column, separator, dashes, quick)) for column in columns]
     bounds, texts, size = np.empty((len(fields), len(columns[0]) + 1), np.int64), [], 0
-    for own, (offsets, data) in zip(bounds, fields, strict=True):
-        np.add(offsets, size - offsets[0], out=own)
+    for field_bounds, (offsets, data) in zip(bounds, fields, strict=True):
+        np.add(offsets, size - offsets[0], out=field_bounds)
         texts.append(data[offsets[0] : offsets[-1]])
-        size = own[-1]
+        size = field_bounds[-1]
     out = np.empty(size + len(fields) * len(columns[0]) + printing.WORD, np.uint8)
     printing.join_fields(bounds, np.concatenate([*texts, np.zeros(printing.WORD, np.uint8)]), ord(separator), out)
     return out[: -printing.WORD]
@@ -73,5 +73,5 @@ def delimited(columns: Iterable[pa.Array], separator: str, dashes: bool = False)
     arrays = [whole(column) for column in columns]
     quick = len(arrays[0]) >= _WORTH_A_KERNEL and separator not in ".-0123456789"
     # A slice at a time, so that its fields are still in the cache when they are joined.
-    slices = ([own[at : at + _SLICE] for own in arrays] for at in range(0, max(len(arrays[0]), 1), _SLICE))
+    slices = ([column[at : at + _SLICE] for column in arrays] for at in range(0, max(len(arrays[0]), 1), _SLICE))
     return [pa.py_buffer(_lines(some, separator, dashes, quick)) for some in slices]

@@ -86,8 +86,8 @@ def _picked_ids(chunks: list[Chunk], side: int, ranges: Ranges, short: Vocabular
     found, short_keys = [ranges.bounds[:0]], short.keys(1 - side, sampling.seed)
     for chunk in chunks:
         ids, others = ranges.comparable(chunk.census.tallies[side].ids), chunk.census.tallies[1 - side].ids
-        own, other = id_keys(ids, side, sampling.seed), short_keys[short.lookup(others)]
-        at = sampling.picked(chunk, swapped((other, other), side, own))
+        long_keys, other = id_keys(ids, side, sampling.seed), short_keys[short.lookup(others)]
+        at = sampling.picked(chunk, swapped((other, other), side, long_keys))
         found.append(ids.take(from_numpy(chunk.codes[side].take(at))))
     return encode(pa.concat_arrays(found))[0]
 

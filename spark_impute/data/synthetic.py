@@ -44,7 +44,7 @@ def ratings(
 
 def liked(tables: tuple[pa.Table, pa.Table]) -> tuple[pa.Table, pa.Table]:
     """Turn ratings into events: the pairs that are rated above the mean."""
-    train, test = (own.filter(from_numpy(to_numpy(own["rating"]) > _MEAN)).drop_columns("rating") for own in tables)
+    train, test = (part.filter(from_numpy(to_numpy(part["rating"]) > _MEAN)).drop_columns("rating") for part in tables)
     return train, test
 
 

@@ -46,7 +46,7 @@ def without_remarks(stream: Iterable[Any], remarks: list[Any]) -> Iterator[Any]:
 def _for_spark(table: pa.Table) -> pa.Schema:
     """Return a table's schema with microseconds for nanoseconds, which Spark cannot read, unless they are in use."""
     kinds = [
-        with_timestamps(kind, lambda own: pa.timestamp("us", own.tz) if own.unit == "ns" else own)
+        with_timestamps(kind, lambda stamp: pa.timestamp("us", stamp.tz) if stamp.unit == "ns" else stamp)
         for kind in table.schema.types
     ]
     schema = pa.schema([field.with_type(kind) for field, kind in zip(table.schema, kinds, strict=True)])
@@ -194,5 +194,5 @@ def write_parts(
 ) -> list[tuple[Location, int]]:
     """Write a file for each item that has lines, in a marked folder. Return them, each with its number of lines."""
     parts = items.run(_write_part, folder, way_out, tables, *args)
-    remarks += [remark for *_, own in parts for remark in own]
+    remarks += [remark for *_, said in parts for remark in said]
     return [(place, lines) for place, lines, _ in parts if lines]

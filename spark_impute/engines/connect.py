@@ -70,7 +70,7 @@ class ConnectEngine:
         """Keep the items that ``pack`` makes from each partition's Arrow batches. They are never computed again."""
         found = _results(frame, partial(_shelve_partition, self.shelf, pack))
         return ConnectCollection(
-            self, [_Seed(item.get) for _, items in sorted(found, key=lambda own: own[0]) for item in items], None
+            self, [_Seed(item.get) for _, items in sorted(found, key=lambda pair: pair[0]) for item in items], None
         )
 
     def each_task(self, work: Callable[[int], Any], count: int) -> list[Any]:
@@ -228,7 +228,7 @@ class ConnectCollection:
         parts = self.run(_shelved_parts, engine.shelf, split, args)
         call, owners = engine.broadcasts.pack((build, args))
         seeds = [
-            _Seed(partial(_built, engine.shelf.at(f"{name}-{k}"), k, [own[k] for own in parts], call))
+            _Seed(partial(_built, engine.shelf.at(f"{name}-{k}"), k, [pieces[k] for pieces in parts], call))
             for k in range(size)
         ]
         # From a remote shelf, each executor keeps a copy of what it has read.

@@ -129,11 +129,11 @@ def split(reader: Reader, call: Parcel, handles: Iterator[tuple[int, Any]]) -> I
 def build(scratch: str, stage: int, call: Parcel, parts: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, None]]:
     """Build a partition's items into the scratch folder, and yield their handles."""
     _, function, args = call.open()
-    for key, own in _grouped(Scratch(scratch), parts):
+    for key, group in _grouped(Scratch(scratch), parts):
         if Scratch(scratch).load(stage, key) is None:
             # Parts arrive in any order; sorting them makes a rebuilt item identical to the lost one.
-            own.sort(key=lambda pair: pair[0])
-            Scratch(scratch).save(stage, key, function(key, [part for _, part in own], *args))
+            group.sort(key=lambda pair: pair[0])
+            Scratch(scratch).save(stage, key, function(key, [part for _, part in group], *args))
         yield key, None
 
 
@@ -167,5 +167,5 @@ def clear(scratch: str, _: Iterator[Any]) -> list[Any]:
 
 def joined(slices: Iterator[tuple[int, tuple[int, bytes]]]) -> Iterator[tuple[int, Any]]:
     """Yield the handles whose items came in slices."""
-    for key, own in itertools.groupby(sorted(slices), key=lambda piece: piece[0]):
-        yield key, pickle.loads(b"".join(data for _, (_, data) in own))
+    for key, group in itertools.groupby(sorted(slices), key=lambda piece: piece[0]):
+        yield key, pickle.loads(b"".join(data for _, (_, data) in group))

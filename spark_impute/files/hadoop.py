@@ -117,7 +117,7 @@ class _Handler(pafs.FileSystemHandler):
     def get_file_info_selector(self, selector: Any) -> list[Any]:
         with contextlib.suppress(FileNotFoundError), _as_os_errors():
             listed = self.system.listStatus(self.at(selector.base_dir))
-            return [self._info(f"{selector.base_dir}/{own.getPath().getName()}", own) for own in listed]
+            return [self._info(f"{selector.base_dir}/{status.getPath().getName()}", status) for status in listed]
         return []
 
     def create_dir(self, path: str, recursive: bool) -> None:

@@ -61,10 +61,10 @@ def with_slashes(path: str) -> str:
 def _as_meant(system: Any, path: str) -> str:
     """Take escapes such as %20 for what they encode only where that leads further among the folders that exist."""
 
-    def depth(own: str) -> int:
-        while "/" in own.rstrip("/") and system.get_file_info(own).type == pafs.FileType.NotFound:
-            own = posixpath.dirname(own.rstrip("/"))
-        return own.rstrip("/").count("/")
+    def depth(prefix: str) -> int:
+        while "/" in prefix.rstrip("/") and system.get_file_info(prefix).type == pafs.FileType.NotFound:
+            prefix = posixpath.dirname(prefix.rstrip("/"))
+        return prefix.rstrip("/").count("/")
 
     decoded = unquote(path)
     return decoded if decoded != path and depth(decoded) > depth(path) else path

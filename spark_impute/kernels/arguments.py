@@ -28,14 +28,14 @@ class Values(NamedTuple):
 class Factors(NamedTuple):
     """The factor rows of a block's lines, and all of the other side's, both padded."""
 
-    own: np.ndarray
+    factor: np.ndarray
     other: np.ndarray
 
 
 class Keys(NamedTuple):
     """The hashes of the ids of a block's lines, and of all of the other side's."""
 
-    own: np.ndarray
+    factor: np.ndarray
     other: np.ndarray
 
 
@@ -57,7 +57,7 @@ class Loss(NamedTuple):
 
 
 class Ridge(NamedTuple):
-    """Line i pays ½·Σ (line_weights[i]·strengths[k] + shared[k])·own[i, k]².
+    """Line i pays ½·Σ (line_weights[i]·strengths[k] + shared[k])·factor[i, k]².
 
     With ``fits_offsets`` its offset is one more unknown, and pays ½·kappa·offset². ``mean_squares`` are those of the
     other factor's columns over all entries, and only precondition.

@@ -95,8 +95,8 @@ class _Emitter:
 
 
 @intrinsic
-def dots(typing: Any, factor: Any, indices: Any, first: Any, own: Any, line: Any) -> Any:
-    """Return ``factor[indices[first + k]] · own[line]`` in lane k."""
+def dots(typing: Any, factor: Any, indices: Any, first: Any, target: Any, line: Any) -> Any:
+    """Return ``factor[indices[first + k]] · factor[line]`` in lane k."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         code = _Emitter(context, builder, signature, arguments)
@@ -110,12 +110,12 @@ def dots(typing: Any, factor: Any, indices: Any, first: Any, own: Any, line: Any
         fours = code.joined(code.joined([builder.load(total) for total in sums], _EVEN, 1), _EVEN, 1)
         return code.joined(fours, [0, 1, 2, 3, 8, 9, 10, 11], 4)[0]
 
-    return Lanes(factor.dtype)(factor, indices, types.intp, own, types.intp), emit
+    return Lanes(factor.dtype)(factor, indices, types.intp, target, types.intp), emit
 
 
 @intrinsic
-def add_rows(typing: Any, factor: Any, indices: Any, first: Any, weights: Any, own: Any, line: Any) -> Any:
-    """``own[line] += weights[k] * factor[indices[first + k]]`` for each lane k."""
+def add_rows(typing: Any, factor: Any, indices: Any, first: Any, weights: Any, target: Any, line: Any) -> Any:
+    """``factor[line] += weights[k] * factor[indices[first + k]]`` for each lane k."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         code = _Emitter(context, builder, signature, arguments)
@@ -128,7 +128,7 @@ def add_rows(typing: Any, factor: Any, indices: Any, first: Any, weights: Any, o
                 total = code.plus_product(total, code.load(row, column), weight)
             builder.store(builder.fadd(code.load(mine, column), total), code.address(mine, column), align=4)
 
-    return types.void(factor, indices, types.intp, Lanes(factor.dtype), own, types.intp), emit
+    return types.void(factor, indices, types.intp, Lanes(factor.dtype), target, types.intp), emit
 
 
 @intrinsic

@@ -26,7 +26,7 @@ class Terms(NamedTuple):
     offset and the line's precision; and on the other, its offset and the square root of its precision.
     """
 
-    own: np.ndarray
+    factor: np.ndarray
     other: np.ndarray
 
 
@@ -128,26 +128,26 @@ def draw_lines(
     dice: Dice,
     out: np.ndarray,
 ) -> None:
-    """Replace the prior's pull on each line, in ``factors.own``, by a draw.
+    """Replace the prior's pull on each line, in ``factors.factor``, by a draw.
 
     ``out`` gets the line's offset, its weighted sum of squared errors, and the variance of its predictions against
     lines with these second ``moments``: of this draw alone, or exactly if none is drawn.
     """
     lines, starts, ends, indices = runs
-    own, other = factors
+    factor, other = factors
     own_terms, other_terms = terms
-    (count, width), real, drawing = own.shape, own.dtype.type, len(dice.keys) > 0
+    (count, width), real, drawing = factor.shape, factor.dtype.type, len(dice.keys) > 0
     order, bounds = runs_by_line(lines, count)
-    tile, h = np.zeros((TILE, width), own.dtype), np.zeros((width + 1, width), own.dtype)
-    weights, forces = np.zeros(TILE + LANES, own.dtype), np.zeros(TILE + LANES, own.dtype)
-    places, inverses = np.arange(TILE).astype(np.int32), np.zeros(width, own.dtype)
+    tile, h = np.zeros((TILE, width), factor.dtype), np.zeros((width + 1, width), factor.dtype)
+    weights, forces = np.zeros(TILE + LANES, factor.dtype), np.zeros(TILE + LANES, factor.dtype)
+    places, inverses = np.arange(TILE).astype(np.int32), np.zeros(width, factor.dtype)
     sums, right, found = (
-        np.zeros((2, width), own.dtype),
-        np.zeros((2, width), own.dtype),
-        np.zeros((2, width), own.dtype),
+        np.zeros((2, width), factor.dtype),
+        np.zeros((2, width), factor.dtype),
+        np.zeros((2, width), factor.dtype),
     )
     link, solved, mean, move, noise = sums[0], right[0], found[0], found[1], np.zeros(width + 2)
-    rounding = real(4 * np.finfo(own.dtype).eps)
+    rounding = real(4 * np.finfo(factor.dtype).eps)
     for i in range(count):
         h[:], sums[:], size = 0, 0, 0
         shift, multiplier, precision = own_terms[i, 0], own_terms[i, 1], own_terms[i, 3]
@@ -185,7 +185,7 @@ def draw_lines(
             store(
                 h,
                 width * width + k,
-                load(own, i * width + k) + load(sums, width + k) * precision - load(link, k) * (pull / corner),
+                load(factor, i * width + k) + load(sums, width + k) * precision - load(link, k) * (pull / corner),
             )
         for k in range(width):
             inverses[k], lean = rounding * (prior.square[k, k] + precision * h[k, k]), real(link[k] / corner)
@@ -212,7 +212,7 @@ def draw_lines(
         offset = (pull - _dot(sums, 0, mean)) / corner + offset_move * drawing
         curvature = (pull + np.sqrt(corner) * noise[dice.rank] * (drawing and dice.fits_offsets)) ** 2 / corner
         for k in range(width):
-            own[i, k] = mean[k] = mean[k] + move[k] * drawing
+            factor[i, k] = mean[k] = mean[k] + move[k] * drawing
             curvature += np.float64(solved[k] + right[1, k] * drawing) ** 2 * inverses[k]
         squares += (curvature - _quadratic(prior, mean, offset)) / precision - 2 * (
             _dot(sums, 1, mean) + force * offset

@@ -54,20 +54,20 @@ def solve_lines(
     offset: int,
     pace: Pace,
 ) -> None:
-    """Improve ``factors.own`` in place. ``everywhere`` is a Gram matrix that every line adds to its own.
+    """Improve ``factors.factor`` in place. ``everywhere`` is a Gram matrix that every line adds to its own.
 
-    With ``penalty.fits_offsets``, column ``offset`` of the other factor is all ones, and that of ``own`` is the
+    With ``penalty.fits_offsets``, column ``offset`` of the other factor is all ones, and that of ``factor`` is the
     line's offset, which the values' shifts leave out.
     """
     lines, starts, ends, indices = runs
     values, own_affine, other_affine = data
-    own, other = factors
-    (count, width), real = own.shape, own.dtype.type
+    factor, other = factors
+    (count, width), real = factor.shape, factor.dtype.type
     order, bounds = runs_by_line(lines, count)
     tile, gram, pull = (
-        np.zeros((TILE, width), own.dtype),
-        np.zeros((width, width), own.dtype),
-        np.zeros(width, own.dtype),
+        np.zeros((TILE, width), factor.dtype),
+        np.zeros((width, width), factor.dtype),
+        np.zeros(width, factor.dtype),
     )
     for i in range(count):
         for k in range(0, width * width, LANES):
@@ -92,4 +92,4 @@ def solve_lines(
             gram[k, k] += penalty.line_weights[i] * penalty.strengths[k]
         if penalty.fits_offsets:
             gram[offset, offset] += penalty.kappa
-        _descend(gram, pull, own[i], offset if penalty.fits_offsets else -1, pace)
+        _descend(gram, pull, factor[i], offset if penalty.fits_offsets else -1, pace)

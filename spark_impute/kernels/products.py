@@ -24,14 +24,14 @@ def residuals(runs: Runs, data: Values, factors: Factors, out: np.ndarray) -> No
     """Write each standardised value minus its estimate to ``out``, run after run, and LANES zeros after them."""
     lines, starts, ends, indices = runs
     values, own_affine, other_affine = data
-    own, other = factors
+    factor, other = factors
     done = 0
     for s in range(len(lines)):
         i, start, end = np.uint32(lines[s]), starts[s], ends[s]
         shift, multiplier = own_affine[i, 0], own_affine[i, 1]
         for at in range(start, end, LANES):
             value = standardised(values, other_affine, indices, at, shift, multiplier)
-            store(out, done + at - start, value - dots(other, indices, at, own, i))
+            store(out, done + at - start, value - dots(other, indices, at, factor, i))
         done += end - start
     store(out, done, zeros(out))
 
@@ -48,12 +48,12 @@ def implicit_forces(value: Any, estimate: Any, unseen: float, nothing: Any) -> t
 def implicit_residuals(runs: Runs, values: np.ndarray, factors: Factors, unseen: float, out: np.ndarray) -> float:
     """Write what ``implicit_forces`` gives to ``out``, as ``residuals`` would, and return the loss."""
     lines, starts, ends, indices = runs
-    own, other = factors
+    factor, other = factors
     done, loss = 0, 0.0
     for s in range(len(lines)):
         start, end = starts[s], ends[s]
         for at in range(start, end, LANES):
-            value, estimate = leading(load(values, at), end - at), dots(other, indices, at, own, lines[s])
+            value, estimate = leading(load(values, at), end - at), dots(other, indices, at, factor, lines[s])
             force, twice = implicit_forces(value, estimate, unseen, zeros(other))
             store(out, done + at - start, force)
             loss += total(twice)

@@ -38,8 +38,8 @@ def _gradient_pass(
     """Add Σ w·e·b to ``descent`` and Σ w·e and Σ w to ``sums``, for errors e; return ½ Σ w·e²."""
     lines, starts, ends, indices = runs
     values, own_affine, other_affine = data
-    own, other = factors
-    robust, loss, fetched, ones, begun = kind.huber, 0.0, 0, zeros(other) + 1.0, _any(own)
+    factor, other = factors
+    robust, loss, fetched, ones, begun = kind.huber, 0.0, 0, zeros(other) + 1.0, _any(factor)
     for s in range(len(lines)):
         i, end = np.uint32(lines[s]), ends[s]
         shift, multiplier = own_affine[i, 0], own_affine[i, 1]
@@ -49,7 +49,7 @@ def _gradient_pass(
             pull = squares = mass = zeros(other)
             for at in range(first, first + size, LANES):
                 value = standardised(values, other_affine, indices, at, shift, multiplier)
-                force = error = leading(value - dots(other, indices, at, own, i) if begun else value, end - at)
+                force = error = leading(value - dots(other, indices, at, factor, i) if begun else value, end - at)
                 if robust:
                     weight = where_positive(sizes(error) - kind.width, ones * kind.width / sizes(error), ones)
                     store(weights, at, weight)
@@ -68,7 +68,7 @@ def _implicit_gradient_pass(
 ) -> float:
     """The same for implicit feedback, whose weights are the confidences."""
     lines, starts, ends, indices = runs
-    values, (own, other) = data.raw, factors
+    values, (factor, other) = data.raw, factors
     loss, fetched = 0.0, 0
     for s in range(len(lines)):
         i, end = np.uint32(lines[s]), ends[s]
@@ -77,7 +77,7 @@ def _implicit_gradient_pass(
             fetched = fetch_ahead(other, indices, first, size, fetched)
             mass = losses = zeros(other)
             for at in range(first, first + size, LANES):
-                value, estimate = leading(load(values, at), end - at), dots(other, indices, at, own, i)
+                value, estimate = leading(load(values, at), end - at), dots(other, indices, at, factor, i)
                 force, twice = implicit_forces(value, estimate, kind.unseen_weight, zeros(other))
                 add_rows(other, indices, at, force, descent, i)
                 store(weights, at, sizes(value))
@@ -133,12 +133,12 @@ def gradient_pass(
 
 
 @kernel
-def aim(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search: Search, step: int) -> None:
+def aim(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search: Search, step: int) -> None:
     """Choose each line's next direction."""
     line_weights, ridge, shared, mean_squares, _, kappa = penalty
     descent, direction, curved, start, sums, offset_direction, slopes, floors, relaxations, left = search
     steps, relaxation, enough, damped = pace
-    count, width = own.shape
+    count, width = factor.shape
     offset_descent, masses = start[:, 0], start[:, 1]
     if step == 0:
         left[:] = steps
@@ -148,12 +148,12 @@ def aim(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search
         row, weight = i * width, line_weights[i]
         if step == 0:
             offset_descent[i] -= kappa * offsets[i]
-        slope, size = zeros(own), zeros(own)
+        slope, size = zeros(factor), zeros(factor)
         for k in range(0, width, LANES):
             down = load(descent, row + k)
             diagonal = load(mean_squares, k) * masses[i] + _ridge(ridge, shared, weight, k) + _TINY
             if step == 0:
-                current = load(own, row + k)
+                current = load(factor, row + k)
                 down, size = down - _ridge(ridge, shared, weight, k) * current, size + diagonal * current * current
                 store(descent, row + k, down)
             scaled = down / diagonal
@@ -164,7 +164,7 @@ def aim(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search
         keep = steepness / slopes[i] if slopes[i] > 0 else 0.0
         if step == 0:
             # Once a line is solved to rounding, further steps would only follow noise.
-            floors[i] = max(_TINY, steepness * (_EPS32 if own.itemsize == 4 else _EPS64) ** 1.5)
+            floors[i] = max(_TINY, steepness * (_EPS32 if factor.itemsize == 4 else _EPS64) ** 1.5)
             relaxations[i] = 1 + (relaxation - 1) / (1 + damped * steepness / (total(size) + _TINY))
         slopes[i] = steepness if steepness > floors[i] else 0.0
         if slopes[i] <= enough * masses[i]:
@@ -172,26 +172,26 @@ def aim(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search
         offset_direction[i] = offset_scaled + keep * offset_direction[i]
         for k in range(row, row + width, LANES):
             store(direction, k, load(curved, k) + load(direction, k) * keep)
-            store(curved, k, zeros(own))
+            store(curved, k, zeros(factor))
         sums[i, 0] = sums[i, 1] = 0
 
 
 @kernel
-def advance(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Search) -> float:
+def advance(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Search) -> float:
     """Move each line along its direction, and return the change of the loss."""
     line_weights, ridge, shared, _, _, kappa = penalty
     descent, direction, curved, start, sums, offset_direction, slopes, _, relaxations, left = search
-    count, width = own.shape
+    count, width = factor.shape
     offset_descent, loss = start[:, 0], 0.0
     for i in range(count):
         if not left[i]:
             continue
         left[i] -= 1
         row, weight = i * width, line_weights[i]
-        bend, lean = zeros(own), zeros(own)
+        bend, lean = zeros(factor), zeros(factor)
         for k in range(0, width, LANES):
             penalised = _ridge(ridge, shared, weight, k) * load(direction, row + k)
-            bend, lean = bend + penalised * load(direction, row + k), lean + penalised * load(own, row + k)
+            bend, lean = bend + penalised * load(direction, row + k), lean + penalised * load(factor, row + k)
         offset_penalised = kappa * offset_direction[i]
         penalty_curvature = total(bend) + offset_penalised * offset_direction[i]
         curvature = sums[i, 1] + penalty_curvature
@@ -202,7 +202,7 @@ def advance(own: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Search
         loss -= taken * slopes[i] * (1 - relaxations[i] / 2) + penalty_rise
         for k in range(0, width, LANES):
             along = load(direction, row + k) * length
-            store(own, row + k, load(own, row + k) + along * relaxations[i])
+            store(factor, row + k, load(factor, row + k) + along * relaxations[i])
             change = load(curved, row + k) * length + _ridge(ridge, shared, weight, k) * along
             store(descent, row + k, load(descent, row + k) - change)
         offsets[i] += taken * offset_direction[i]
@@ -221,19 +221,19 @@ def solve_lines(
     pace: Pace,
     search: Search,
 ) -> float:
-    """Improve ``factors.own`` and ``offsets`` in place, and return the loss that is left, as ``kind`` counts it.
+    """Improve ``factors.factor`` and ``offsets`` in place, and return the loss that is left, as ``kind`` counts it.
 
     The offsets are in standardised units, and already part of the values' shifts. The Huber loss enters through
     weights that majorise it at the starting point. ``search`` is all zeros.
     """
-    own, other = factors
+    factor, other = factors
     loss, weights = gradient_pass(runs, data, factors, kind, search.descent, search.start)
     for step in range(pace.steps):
-        aim(own, offsets, penalty, pace, search, step)
+        aim(factor, offsets, penalty, pace, search, step)
         curvature_pass(
             runs, other, weights, search.direction, search.offset_direction, search.curved, search.sums, search.left
         )
-        loss += advance(own, offsets, penalty, search)
+        loss += advance(factor, offsets, penalty, search)
         if not _any(search.left):
             break
     return loss if kind.implicit else max(loss, 0.0)

@@ -97,10 +97,10 @@ def line_type(count: int) -> Any:
 
 def _placed(piece: Any, count: int, band_bits: int) -> tuple[np.ndarray, np.ndarray, Grid]:
     """Return some entries' line numbers as they lie in memory, and a grid that has the bases of packed ones."""
-    (own, line_base), (others, other_base) = (
+    (block_rows, line_base), (others, other_base) = (
         (numbers, 0) if isinstance(numbers, np.ndarray) else (numbers.data, numbers.base) for numbers in piece[:2]
     )
-    return own, others, Grid(count, band_bits, line_base, other_base)
+    return block_rows, others, Grid(count, band_bits, line_base, other_base)
 
 
 def bits(values: np.ndarray) -> np.ndarray:
@@ -137,8 +137,8 @@ def build_block(
     lines = (runs % max(count, 1)).astype(np.int32)
     for piece in pieces:
         assert piece.values.dtype == values.dtype
-        own, others, grid = _placed(piece, count, band_bits)
-        loose = Loose(own, others, bits(piece.values), np.asarray(piece.times))
+        block_rows, others, grid = _placed(piece, count, band_bits)
+        loose = Loose(block_rows, others, bits(piece.values), np.asarray(piece.times))
         sorting.fill_runs(loose, grid, cursors, Loose(lines, indices, bits(values), times))
     if not distinct and sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
         sorting.merge_repeats(pointers, indices, values, times, other_count, add)
@@ -149,10 +149,10 @@ def build_shard(side: int, count: int, other_count: int, pieces: Sequence[Loose]
     """Sort the entries of some of one side's lines both ways. Return the row block and the column block."""
     turned = [piece._replace(lines=piece.others, others=piece.lines) for piece in pieces]
     way = add, line_type(max(count, other_count))  # One type for both blocks, as each costs a compilation.
-    own = build_block(0, count, other_count, pieces, *way)
-    distinct = own.pointers[-1] + LANES == len(own.indices)
+    long_block = build_block(0, count, other_count, pieces, *way)
+    distinct = long_block.pointers[-1] + LANES == len(long_block.indices)
     other = build_block(0, other_count, count, turned, *way, distinct=distinct)
-    return [own, other] if side == ROWS else [other, own]
+    return [long_block, other] if side == ROWS else [other, long_block]
 
 
 def balanced_cuts(counts: np.ndarray, blocks: int) -> np.ndarray:

@@ -114,8 +114,8 @@ class EventMatrix(ObservedMatrix):
         return self.unseen_weight * (self.catalogue.gram if self.catalogue else cross(other))
 
     def residual_product(self, side: int, estimate: Estimate, right: np.ndarray) -> np.ndarray:
-        own, other = estimate.low_rank.factors[side], estimate.low_rank.factors[1 - side]
-        return super().residual_product(side, estimate, right) - times(own, self.unseen_weight * cross(other, right))
+        factor, other = estimate.low_rank.factors[side], estimate.low_rank.factors[1 - side]
+        return super().residual_product(side, estimate, right) - times(factor, self.unseen_weight * cross(other, right))
 
     def loss(self, estimate: Estimate) -> float:
         rows, columns = estimate.low_rank.factors
@@ -135,7 +135,7 @@ class EventMatrix(ObservedMatrix):
         a, b = (times(factor, rotation) for factor in estimate.low_rank.factors)
         turned, shared = estimate.with_low_rank(LowRank((a, b), estimate.low_rank.values)), self.unseen_weight * squares
         solved, loss = self._solve_lines(side, turned, ridge, shared, pace)
-        own = solved.low_rank.factors[side]
+        factor = solved.low_rank.factors[side]
         if self.catalogue:
-            return estimate.with_factor(side, times(own, rotation.T)), lambda: np.nan
-        return solved, lambda: loss() + float(shared @ square_sums(own)) / 2
+            return estimate.with_factor(side, times(factor, rotation.T)), lambda: np.nan
+        return solved, lambda: loss() + float(shared @ square_sums(factor)) / 2

@@ -48,7 +48,7 @@ class View:
 
     side: int
     part: Part
-    own: np.ndarray
+    factor: np.ndarray
     other: Operand
     own_affine: np.ndarray
     other_affine: np.ndarray
@@ -65,7 +65,7 @@ class View:
     def factors(self, block: Block) -> Factors:
         """Return a copy of a block's own factor rows, and the other side's."""
         other = self.other.get()
-        return Factors(padded(self.own[block.span], block.values.dtype, other.shape[1]), other)
+        return Factors(padded(self.factor[block.span], block.values.dtype, other.shape[1]), other)
 
 
 def residuals(item: Item, view: View) -> np.ndarray:
@@ -102,7 +102,7 @@ def gradient(item: Item, view: View, kind: Loss) -> tuple[float, np.ndarray, np.
     """Return the loss, its descent for each line's factor, and the ``start`` of a search."""
     block = item[view.side]
     factors, start = view.factors(block), np.zeros((block.count, 2))
-    descent = padded(np.empty((block.count, 0)), factors.own.dtype, factors.own.shape[1])
+    descent = padded(np.empty((block.count, 0)), factors.factor.dtype, factors.factor.shape[1])
     return (
         ridge.gradient_pass(block.runs(view.part), view.values(block), factors, kind, descent, start)[0],
         descent,
@@ -130,19 +130,19 @@ def solve_lines(
     """Return a block's improved factor rows and offsets, and its loss."""
     block = item[view.side]
     factors, new_offsets = view.factors(block), offsets[block.span].astype(np.float64)
-    own = factors.own
-    mine, search = own_ridge(penalty, block.span, own.dtype, own.shape[1]), new_search(own)
+    factor = factors.factor
+    mine, search = own_ridge(penalty, block.span, factor.dtype, factor.shape[1]), new_search(factor)
     # The loop around the passes takes seconds to compile, and that only pays where they are short.
     solve = ridge.solve_lines.py_func if len(block.values) > LONG_PASS else ridge.solve_lines  # type: ignore[attr-defined]
     left = solve(block.runs(view.part), view.values(block), factors, new_offsets, mine, kind, pace, search)
-    return own[:, : view.other.rank], new_offsets, left
+    return factor[:, : view.other.rank], new_offsets, left
 
 
-def new_search(own: np.ndarray) -> Search:
-    count, width = own.shape
-    vectors = padded(np.empty((3 * count, 0)), own.dtype, width).reshape(3, count, width)
+def new_search(factor: np.ndarray) -> Search:
+    count, width = factor.shape
+    vectors = padded(np.empty((3 * count, 0)), factor.dtype, width).reshape(3, count, width)
     pairs, numbers = np.zeros((2, count, 2)), np.zeros((3, count))
-    return Search._make([*vectors, *pairs, np.zeros(count, own.dtype), *numbers, np.zeros(count, np.int32)])
+    return Search._make([*vectors, *pairs, np.zeros(count, factor.dtype), *numbers, np.zeros(count, np.int32)])
 
 
 def own_ridge(penalty: Ridge, span: slice, dtype: Any, width: int) -> Ridge:
@@ -159,12 +159,12 @@ def solve_nonnegative(
     """Return a block's improved factor rows. With ``penalty.fits_offsets``, their last column is the offset."""
     block, rank = item[view.side], view.other.rank
     factors = view.factors(block)
-    width, dtype = factors.own.shape[1], factors.own.dtype
+    width, dtype = factors.factor.shape[1], factors.factor.dtype
     shared = np.zeros((width, width), dtype)
     shared[: len(everywhere), : len(everywhere)] = everywhere
     mine = own_ridge(penalty, block.span, dtype, width)
     nonnegative.solve_lines(block.runs(view.part), view.values(block), factors, mine, shared, kind, rank - 1, pace)
-    return factors.own[:, :rank]
+    return factors.factor[:, :rank]
 
 
 def line_moments(item: Item, side: int, part: Part, affines: Pair, kind: Loss, count: int) -> np.ndarray:
@@ -197,12 +197,12 @@ def hold_out(item: Item, keys: Pair, low: float, high: float) -> Item:
 
 def some_lines(item: Item, side: int, marked: np.ndarray) -> Item:
     """Keep the marked lines of one side, and number them afresh."""
-    own, other, numbers = item[side], item[1 - side], places(marked)
-    first, count = int(marked[: own.first].sum()), int(marked[own.span].sum())
-    every = np.arange(max(int(own.indices.max()) + 1, other.count), dtype=np.int32)
-    mine, theirs = own.picked(numbers[own.span] - np.int32(first), every), other.picked(every, numbers)
+    block, other, numbers = item[side], item[1 - side], places(marked)
+    first, count = int(marked[: block.first].sum()), int(marked[block.span].sum())
+    every = np.arange(max(int(block.indices.max()) + 1, other.count), dtype=np.int32)
+    mine, theirs = block.picked(numbers[block.span] - np.int32(first), every), other.picked(every, numbers)
     blocks = [
-        build_block(first, count, len(every), [mine], index_type=own.indices.dtype),
+        build_block(first, count, len(every), [mine], index_type=block.indices.dtype),
         build_block(other.first, other.count, int(marked.sum()), [theirs], index_type=other.indices.dtype),
     ]
     return blocks if side == ROWS else blocks[::-1]
@@ -260,7 +260,7 @@ def strays(
     found = np.flatnonzero(_outside(values, low, high) & among[columns])
     worst = found[np.argsort(-np.abs(values[found] - (low + high) / 2), kind="stable")[:most]]
     cells = values[worst], rows[worst] + origins[ROWS], columns[worst] + origins[COLUMNS]
-    return len(found), list(zip(*(own.tolist() for own in cells), strict=True))
+    return len(found), list(zip(*(array.tolist() for array in cells), strict=True))
 
 
 def line_prints(item: Item, side: int, other_keys: np.ndarray) -> np.ndarray:
@@ -296,7 +296,7 @@ def component_equations(item: Item, view: View) -> tuple[np.ndarray, np.ndarray]
     gram, pull = np.zeros((rank, rank)), np.zeros((rank, 1))
     for start in range(0, len(rows), _SLICE):
         some = slice(start, start + _SLICE)
-        components = view.own[rows[some]] * view.other.get()[columns[some], :rank]
+        components = view.factor[rows[some]] * view.other.get()[columns[some], :rank]
         gram += cross(components)
         pull += cross(components, errors[some])
     return gram, pull[:, 0]

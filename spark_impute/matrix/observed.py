@@ -203,12 +203,12 @@ class ObservedMatrix:
 
     def solve_nonnegative(self, side: int, estimate: Estimate, ridge: np.ndarray, pace: Pace) -> Estimate:
         """Solve each line's ridge problem with its factor at or above zero."""
-        own, other, unit = *(estimate.low_rank.factors[k] for k in (side, 1 - side)), estimate.centering.unit
+        factor, other, unit = *(estimate.low_rank.factors[k] for k in (side, 1 - side)), estimate.centering.unit
         everywhere, posed, rank = self.shared_gram(other), estimate, len(ridge)
         if refines := self.refines[side]:
             # The offset becomes one more coordinate, against a column of ones.
             offsets, ridge = estimate.centering.offsets[side], np.r_[ridge, 0]
-            posed = estimate.with_factor(side, np.c_[own, offsets / unit]).with_offsets(side, np.zeros_like(offsets))
+            posed = estimate.with_factor(side, np.c_[factor, offsets / unit]).with_offsets(side, np.zeros_like(offsets))
             posed = posed.with_factor(1 - side, np.c_[other, np.ones(len(other))])
         penalty = Ridge(self.weights[side], ridge, ridge * 0, ridge * 0, refines, KAPPA)
         arguments = self.view(posed, side), penalty, everywhere, self.loss_kind, pace

@@ -23,16 +23,16 @@ class SparsePlusLowRank:
     def product(self, side: int, right: np.ndarray) -> np.ndarray:
         """Multiply by the matrix for ``ROWS``, and by its transpose for ``COLUMNS``."""
         matrix = self.matrix
-        own, other = matrix.roots[side][:, None], matrix.roots[1 - side][:, None]
+        roots, other = matrix.roots[side][:, None], matrix.roots[1 - side][:, None]
         right = right.astype(matrix.dtype, copy=False)
         scaled = right * (self.step / other)
         if isinstance(self.sparse, Estimate):
             out = matrix.residual_product(side, self.sparse, scaled)
         else:
             out = np.concatenate(self.sparse.run(jobs.product, side, jobs.Operand(scaled, matrix.dtype)))
-        out /= own
+        out /= roots
         if self.factors:
-            out += own * times(self.factors[side], cross(self.factors[1 - side], right * other))
+            out += roots * times(self.factors[side], cross(self.factors[1 - side], right * other))
         return out
 
     def stored(self) -> "SparsePlusLowRank":

@@ -69,8 +69,8 @@ def taken(lines: np.ndarray, cuts: np.ndarray, empty: np.ndarray, ask: Callable[
     known, out = np.flatnonzero(lines >= 0), np.empty((len(lines), *empty.shape[1:]), empty.dtype)
     order, spans = by_owner(np.searchsorted(cuts[1:], lines[known], "right"))
     found = ask({k: lines[known[order[span]]] - cuts[k] for k, span in spans.items()})
-    for span, own in zip(spans.values(), found, strict=True):
-        out[known[order[span]]] = own
+    for span, answer in zip(spans.values(), found, strict=True):
+        out[known[order[span]]] = answer
     return out
 
 
@@ -141,7 +141,7 @@ def _across(index: Any) -> Any:
 
 def _lazy(function: Callable[..., Any], args: Any) -> Resident:
     homes: list[Home] = []
-    empty = function(*substituted(args, Resident, lambda own: homes.append(own.home) or own.empty))  # type: ignore[func-returns-value]
+    empty = function(*substituted(args, Resident, lambda array: homes.append(array.home) or array.empty))  # type: ignore[func-returns-value]
     return Resident(homes[0], empty, function, *args)
 
 
@@ -152,7 +152,7 @@ def _any_resident(args: tuple[Any, ...]) -> bool:
 def added(parts: list[Any]) -> Any:
     """Add up numbers, arrays, or tuples of them."""
     if isinstance(parts[0], tuple):
-        return tuple(added(list(own)) for own in zip(*parts, strict=True))
+        return tuple(added(list(terms)) for terms in zip(*parts, strict=True))
     return functools.reduce(np.add, parts)
 
 

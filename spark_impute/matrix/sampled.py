@@ -56,8 +56,8 @@ def draw(matrix: ObservedMatrix, given: Conditional) -> Drawn:
     (factor, offsets, precisions), side, dtype = given.opposite, given.side, matrix.dtype
     rank = factor.shape[1]
     fits_offsets, width = given.pulls.shape[1] > rank, max(-(-rank // LANES), 1) * LANES
-    own, other = (np.zeros((matrix.shape[k], 4), dtype) for k in (side, 1 - side))
-    own[:, :2], own[:, 2], own[:, 3] = (
+    terms, other = (np.zeros((matrix.shape[k], 4), dtype) for k in (side, 1 - side))
+    terms[:, :2], terms[:, 2], terms[:, 3] = (
         given.centering.affine(side, dtype),
         given.pulls[:, -1] if fits_offsets else 0,
         given.precisions,
@@ -72,7 +72,7 @@ def draw(matrix: ObservedMatrix, given: Conditional) -> Drawn:
     dice = gibbs.Dice(given.keys, np.uint64(given.throw), rank, fits_offsets)
     forms = form(given.precision, 1), form(given.moments, 0)
     operand = Operand(factor if rank else np.zeros((len(factor), 1)), dtype)
-    parts = matrix.blocks.run(_draw, side, matrix.part, gibbs.Terms(own, other), given.pulls, operand, forms, dice)
+    parts = matrix.blocks.run(_draw, side, matrix.part, gibbs.Terms(terms, other), given.pulls, operand, forms, dice)
     return Drawn(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -87,11 +87,11 @@ def _draw(
     dice: gibbs.Dice,
 ) -> Drawn:
     block, rank = item[side], dice.rank
-    own, out = padded(pulls[block.span, :rank], block.values.dtype, other.get().shape[1]), np.empty((block.count, 3))
-    mine = terms._replace(own=terms.own[block.span]), Factors(own, other.get())
+    factor, out = padded(pulls[block.span, :rank], block.values.dtype, other.get().shape[1]), np.empty((block.count, 3))
+    mine = terms._replace(factor=terms.factor[block.span]), Factors(factor, other.get())
     gibbs.draw_lines(block.runs(part), block.values, *mine, *forms, dice._replace(keys=dice.keys[block.span]), out)
-    lines = np.empty((block.count, rank + dice.fits_offsets), own.dtype)
-    lines[:, :rank], lines[:, rank:] = own[:, :rank], out[:, : int(dice.fits_offsets)]
+    lines = np.empty((block.count, rank + dice.fits_offsets), factor.dtype)
+    lines[:, :rank], lines[:, rank:] = factor[:, :rank], out[:, : int(dice.fits_offsets)]
     return Drawn(lines, out[:, 1], out[:, 2])
 
 

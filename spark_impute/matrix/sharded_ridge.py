@@ -40,20 +40,20 @@ def solve_short(shards: Blocks, step: RidgeStep) -> tuple[np.ndarray, np.ndarray
     """Solve the short side. Each pass over the entries is a job, and the driver does the arithmetic between them."""
     view, offsets, penalty, kind, pace, other_counts, entries, _ = step
     shares = other_counts / entries
-    own, offsets = padded(view.own, view.other.dtype), offsets.astype(np.float64)
-    search = jobs.new_search(own)
+    factor, offsets = padded(view.factor, view.other.dtype), offsets.astype(np.float64)
+    search = jobs.new_search(factor)
     loss, search.descent[:], search.start[:], squares = shards.fold(_gradient, added, view, shares, kind)
-    penalty = jobs.own_ridge(penalty._replace(mean_squares=squares), slice(None), own.dtype, own.shape[1])
-    light = replace(view, own=view.own[:0], own_affine=view.own_affine[:0])
+    penalty = jobs.own_ridge(penalty._replace(mean_squares=squares), slice(None), factor.dtype, factor.shape[1])
+    light = replace(view, factor=view.factor[:0], own_affine=view.own_affine[:0])
     for taken in range(pace.steps):
-        ridge.aim(own, offsets, penalty, pace, search, taken)
+        ridge.aim(factor, offsets, penalty, pace, search, taken)
         # An array is sent once for as long as it lives, so one that changes goes as a copy.
         moves = search.direction.copy(), search.offset_direction.copy(), search.left.copy()
         search.sums[:], search.curved[:] = shards.fold(_curvature, added, light, kind, *moves)
-        loss += ridge.advance(own, offsets, penalty, search)
+        loss += ridge.advance(factor, offsets, penalty, search)
         if not search.left.any():
             break
-    return np.ascontiguousarray(own[:, : view.other.rank]), offsets, lambda: loss if kind.implicit else max(loss, 0.0)
+    return np.ascontiguousarray(factor[:, : view.other.rank]), offsets, lambda: loss if kind.implicit else max(loss, 0.0)
 
 
 def _gradient(item: jobs.Item, view: jobs.View, shares: np.ndarray, kind: Loss) -> tuple[Any, ...]:

@@ -75,4 +75,4 @@ def _short_and_rest(side: int, result: tuple[Any, ...], number: int) -> tuple[np
 
 
 def _gathered(parts: list[tuple[np.ndarray, list[Any]]]) -> tuple[np.ndarray, list[Any]]:
-    return added([counts for counts, _ in parts]), [own for _, rest in parts for own in rest]
+    return added([counts for counts, _ in parts]), [result for _, rest in parts for result in rest]

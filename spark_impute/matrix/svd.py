@@ -41,8 +41,8 @@ def within(operator: SparsePlusLowRank, side: int, basis: np.ndarray) -> Spectru
     least = squares.max(initial=0) * max(1e-15, (10 * np.finfo(image.dtype).eps) ** 2)
     order = np.flatnonzero(squares > max(least, 1e-50))[::-1]
     values = np.sqrt(squares[order])
-    own, other = times(basis, rotation[:, order]), times(image, rotation[:, order] / values)
-    return Spectrum((own, other) if side == ROWS else (other, own), values)
+    vectors, other = times(basis, rotation[:, order]), times(image, rotation[:, order] / values)
+    return Spectrum((vectors, other) if side == ROWS else (other, vectors), values)
 
 
 def _random(operator: SparsePlusLowRank, columns: int, rng: np.random.Generator) -> np.ndarray:

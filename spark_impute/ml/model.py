@@ -68,9 +68,9 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
             pa.Table.from_pandas(frame.toPandas(), _FACTORS, preserve_index=False)
             for frame in (model.userFactors, model.itemFactors)
         ]
-        own = cls(mllib.imported(tables, model.rank, [model.getUserCol(), model.getItemCol()], model.uid))
-        return own._set(
-            **{param.name: value for param, value in model.extractParamMap().items() if own.hasParam(param.name)}
+        imported = cls(mllib.imported(tables, model.rank, [model.getUserCol(), model.getItemCol()], model.uid))
+        return imported._set(
+            **{param.name: value for param, value in model.extractParamMap().items() if imported.hasParam(param.name)}
         )
 
     @property
@@ -118,10 +118,10 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
         level = interval_level(
             self._fitted, {param.name: value for param, value in self._paramMap.items()}.get("interval")
         )
-        for own in (name, *answer_names(level)[1:]):
-            if own.lower() in map(str.lower, dataset.columns):
-                way_out = "Choose another predictionCol" if own == name else "Rename it"
-                raise InputError(f'The DataFrame already has a column "{own}". {way_out}.')
+        for output in (name, *answer_names(level)[1:]):
+            if output.lower() in map(str.lower, dataset.columns):
+                way_out = "Choose another predictionCol" if output == name else "Rename it"
+                raise InputError(f'The DataFrame already has a column "{output}". {way_out}.')
         ids, unknown = (self.getUserCol(), self.getItemCol()), "offsets" if strategy == "offsets" else "nan"
         if strategy != "nan":  # A NaN speaks for itself.
             warn_of_strangers(self._fitted, dataset, *ids)

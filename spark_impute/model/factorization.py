@@ -47,7 +47,7 @@ class Factorization:
         offsets = gather(self.offsets[ROWS], rows), gather(self.offsets[COLUMNS], columns)
         scales = None
         if self.scales:
-            first, second = (gather(own, at, np.median(own)) for own, at in zip(self.scales, lines, strict=True))
+            first, second = (gather(scale, at, np.median(scale)) for scale, at in zip(self.scales, lines, strict=True))
             scales = first, second
         centering = Centering(self.mean, offsets, scales, self.unit)
         a, b = (
@@ -83,7 +83,7 @@ class Factorization:
         if not self.scales:
             return self.unit
         return self.unit * np.prod(
-            [gather(own, at, np.median(own)) for own, at in zip(self.scales, (rows, columns), strict=True)], 0
+            [gather(scale, at, np.median(scale)) for scale, at in zip(self.scales, (rows, columns), strict=True)], 0
         )
 
     def intervals(self, rows: np.ndarray, columns: np.ndarray, levels: Sequence[float]) -> Iterator[Pair]:
@@ -132,7 +132,7 @@ class Factorization:
     def with_side(self, side: int, counts: Any, offsets: Any, factor: Any) -> "Factorization":
         """Replace the arrays of one side, of a model that has no others."""
         pairs = {"counts": counts, "offsets": offsets, "factors": factor}
-        return replace(self, **{name: swapped(getattr(self, name), side, own) for name, own in pairs.items()})  # type: ignore[arg-type]
+        return replace(self, **{name: swapped(getattr(self, name), side, array) for name, array in pairs.items()})  # type: ignore[arg-type]
 
 
 def gather(array: np.ndarray, lines: np.ndarray, unknown: float = 0) -> np.ndarray:
@@ -153,8 +153,8 @@ def _at_hand(arrays: Pair, rows: np.ndarray, columns: np.ndarray) -> tuple[np.nd
         return *arrays, rows, columns
     side = COLUMNS if isinstance(arrays[ROWS], np.ndarray) else ROWS
     lines = rows, columns
-    own = np.where(lines[side] < 0, -1, np.arange(len(rows))).astype(lines[side].dtype)
-    return *swapped(arrays, side, gather(arrays[side], lines[side])), *swapped(lines, side, own)
+    positions = np.where(lines[side] < 0, -1, np.arange(len(rows))).astype(lines[side].dtype)
+    return *swapped(arrays, side, gather(arrays[side], lines[side])), *swapped(lines, side, positions)
 
 
 def _multiplier(centering: Centering, side: int) -> np.ndarray:

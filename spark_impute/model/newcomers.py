@@ -41,7 +41,7 @@ def new_rows(model: Factorization, new: ObservedMatrix, columns: np.ndarray, mom
         means += features.matrix @ prior.by_feature
     # What is unsure in a column acts as more noise, unless the columns are one draw.
     noise = spread.noise[COLUMNS][columns] + spread.variances[COLUMNS][columns] / prior.noise * (not len(keys))
-    opposite, own = sampled.Opposite(factor, np.zeros(len(factor)), 1 / noise), np.full(len(counts), prior.noise)
+    opposite, row_noise = sampled.Opposite(factor, np.zeros(len(factor)), 1 / noise), np.full(len(counts), prior.noise)
     pulls, shares = (means @ prior.precision).astype(new.dtype), np.ones(len(counts))
     for _ in range(_ROUNDS if prior.freedom else 1):
         given = sampled.Conditional(
@@ -51,12 +51,12 @@ def new_rows(model: Factorization, new: ObservedMatrix, columns: np.ndarray, mom
         if prior.freedom:
             # The mean fits better than a draw would, by about the variance of its predictions in each entry.
             rates = prior.freedom + (squares + counts * np.minimum(variances, prior.noise / shares)) / prior.noise
-            shares, own = (
+            shares, row_noise = (
                 (prior.freedom + counts) / rates,
                 prior.noise * rates / np.maximum(prior.freedom + counts - 2, 1),
             )
     empty = (counts == 0) & (not len(keys))
-    lines[empty], variances[empty], own[empty] = 0, spread.variances[ROWS][-1], spread.noise[ROWS][-1]
+    lines[empty], variances[empty], row_noise[empty] = 0, spread.variances[ROWS][-1], spread.noise[ROWS][-1]
     if features and (cold := np.flatnonzero(empty & features.described)).size:
         lines[cold], variances[cold] = (
             prior.cold_rows[0] + features.matrix[cold] @ prior.cold_rows[1:],
@@ -68,7 +68,7 @@ def new_rows(model: Factorization, new: ObservedMatrix, columns: np.ndarray, mom
     )
     noises, doubts = (
         swapped(pair, ROWS, np.r_[array, pair[ROWS][-1]])
-        for pair, array in ((spread.noise, own), (spread.variances, variances))
+        for pair, array in ((spread.noise, row_noise), (spread.variances, variances))
     )
     described = model.described and swapped(model.described, ROWS, features.described if features else counts < 0)
     return replace(

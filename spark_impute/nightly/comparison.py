@@ -77,8 +77,8 @@ def compared(before: Fitted, after: Fitted) -> Comparison:
 
 
 def _side(fitted: Fitted) -> Side:
-    own = fitted.record
-    return Side(own.version, own.rows, own.columns, own.entries, own.rank, own.lambda_, own.held_out)
+    record = fitted.record
+    return Side(record.version, record.rows, record.columns, record.entries, record.rank, record.lambda_, record.held_out)
 
 
 def _entries(before: Fitted, after: Fitted, successors: list[np.ndarray]) -> EntryChanges | None:

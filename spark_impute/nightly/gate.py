@@ -74,7 +74,7 @@ class Gate:
         if self._heard is None or self.waived:
             return replace(candidate, witnesses=first_witnesses(self._sample, self._prints))
         hearing, judge = self._heard
-        return replace(candidate, witnesses=hearing.carried(self._prints, [own for own in judge.streaks if own.cells]))
+        return replace(candidate, witnesses=hearing.carried(self._prints, [streak for streak in judge.streaks if streak.cells]))
 
     def _far_values(self) -> Iterator[Objection]:
         space, options, old = (

@@ -92,7 +92,7 @@ class EventJudge:
         chosen, lines = np.isin(rows, tested), (tested, np.arange(matrix.shape[COLUMNS], dtype=np.int32))
         relevant = (np.searchsorted(tested, rows[chosen]), columns[chosen])
         estimates = self._shadow.estimate(*map(hearing.forerunners, (ROWS, COLUMNS), lines)), shadow.estimate(*lines)
-        counts = [shadow.counts[side][own] for side, own in enumerate(lines)]
+        counts = [shadow.counts[side][chosen_indices] for side, chosen_indices in enumerate(lines)]
         models = [Factorization.of(estimate, (counts[ROWS], counts[COLUMNS]), None) for estimate in estimates]
         found = matrix.blocks.run(lists.compared, origin(matrix.survey.counts[ROWS]), tested, relevant, models)
         before, now = np.concatenate(found, 1)
@@ -102,7 +102,7 @@ class EventJudge:
         streak = tonight + earlier if same_options else Streak("worse")
         self.streaks = [streak] if streak.total > 0 else []
         margin = _MARGIN if same_options else _MARGIN_OF_NEW_OPTIONS
-        if any(own.total > max(margin, 3.5 * own.variance**0.5) for own in (tonight, streak)):
+        if any(evidence.total > max(margin, 3.5 * evidence.variance**0.5) for evidence in (tonight, streak)):
             both = f"{now.mean():.4g}, against {before.mean():.4g} for the current version"
             reason = f"On the trusted events of {len(now):,} rows, its held-out NDCG is {both}."
             if earlier.total > 0.005:

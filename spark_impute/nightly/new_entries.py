@@ -137,7 +137,7 @@ class NewEntries:
             pooled = streak + earlier[name] if earlier[name].total * mean > 0 else streak
             self.streaks.append(pooled)
             if any(
-                abs(own.total) > _SIGNIFICANT * own.variance**0.5 and own.harm > _HARMFUL for own in (streak, pooled)
+                abs(evidence.total) > _SIGNIFICANT * evidence.variance**0.5 and evidence.harm > _HARMFUL for evidence in (streak, pooled)
             ):
                 found.append(statistic.finding.format("higher" if mean > 0 else "lower"))
         if found:

@@ -68,8 +68,8 @@ def changed_values(hearing: Hearing, yardstick: Yardstick) -> Iterator[Objection
         )
         return
     rows = np.unique(hearing.cells.row, return_inverse=True)[1]
-    own, all_ = np.bincount(rows[rerated], minlength=rows.max(initial=0) + 1)[rows], np.bincount(rows)[rows]
-    wholesale = rerated & (own >= 5) & (own > 0.8 * all_)
+    changed_counts, all_ = np.bincount(rows[rerated], minlength=rows.max(initial=0) + 1)[rows], np.bincount(rows)[rows]
+    wholesale = rerated & (changed_counts >= 5) & (changed_counts > 0.8 * all_)
     for marked, limit in (rerated, _MOST_RERATED), (wholesale, 0.02):
         if _share(hearing, marked) > limit and moves[marked].sum() > _MOST_EXCESS:
             reason = f"{_amount(hearing, marked)} have a new value and a later time, more than users rate again."

@@ -33,7 +33,7 @@ def on_witnesses(
     rows, columns = (lines[held[used]] for lines in hearing.lines)
     values, old, new = yardstick.values[used], yardstick.predictions[used], shadow.predict(rows, columns)
     errors = yardstick.capped(values - old), yardstick.capped(values - new)
-    before, now = (float(np.mean(own**2)) for own in errors)
+    before, now = (float(np.mean(error**2)) for error in errors)
     floor = max(yardstick.noise - float(yardstick.squares.mean()), 1e-200)
     # The difference of two squared errors is δ² + 2·δ·e, and only the trusted error e is noise.
     moves = (errors[1] - errors[0]) / (before + floor) ** 0.5
@@ -45,8 +45,8 @@ def on_witnesses(
     margin = max(_MARGIN if same_options else _MARGIN_OF_NEW_OPTIONS, yardstick.doubt)
     # Beside a large rise the logarithm hides how sure it is.
     if not any(
-        own.total > margin and np.expm1(min(own.total, 50)) > _STANDARD_ERRORS * own.variance**0.5
-        for own in (tonight, streak)
+        evidence.total > margin and np.expm1(min(evidence.total, 50)) > _STANDARD_ERRORS * evidence.variance**0.5
+        for evidence in (tonight, streak)
     ):
         return streak if streak.total > 0 else Streak("worse"), None
     both = f"{now**0.5:.4g}, against {before**0.5:.4g} for the current version"

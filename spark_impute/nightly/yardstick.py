@@ -51,8 +51,8 @@ class Yardstick:
 
     def as_unknown(self, side: int) -> np.ndarray:
         """Return the predictions that there would be if one side's ids were all new."""
-        own = self.shadow.offsets[1 - side][self.lines[1 - side]]
-        return self.shadow.clipped(self.shadow.mean + own)
+        offsets = self.shadow.offsets[1 - side][self.lines[1 - side]]
+        return self.shadow.clipped(self.shadow.mean + offsets)
 
     @cached_property
     def cap(self) -> float | None:

@@ -85,7 +85,7 @@ def with_predictions(
 
     # A type given as text is parsed by whichever kind of session PySpark takes to be in use.
     number = types.FloatType() if kind == "float" else types.DoubleType()
-    returned = types.StructType([types.StructField(own, number) for own in answer_names(level)]) if level else number
+    returned = types.StructType([types.StructField(answer, number) for answer in answer_names(level)]) if level else number
     if is_connect(frame):
         from pyspark.sql.connect.udf import _create_udf
         from pyspark.sql.functions import PandasUDFType
@@ -99,7 +99,7 @@ def with_predictions(
         {name: result["prediction"], "lower": result["lower"], "upper": result["upper"]} if level else {name: result}
     )
     return frame.withColumns(
-        {key: functions.coalesce(own, functions.lit(float("nan")).cast(kind)) for key, own in added.items()}
+        {key: functions.coalesce(value, functions.lit(float("nan")).cast(kind)) for key, value in added.items()}
     )
 
 

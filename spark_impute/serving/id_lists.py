@@ -64,12 +64,12 @@ def column_lines(given: Any, fitted: Fitted, option: str, loud: bool = True) -> 
     strangers = [ids[int(lines.argmin())].as_py() for ids, lines in zip(parts, found, strict=True) if (lines < 0).any()]
     lines = np.concatenate([np.zeros(0, np.int32), *found])
     if strangers:
-        own = fitted.ids[COLUMNS].at(0)
+        example = fitted.ids[COLUMNS].at(0)
         lacking = f"{np.count_nonzero(lines < 0):,} of the {len(lines):,} ids"
         text = f"{option}: the model lacks {lacking}, such as {strangers[0]!r}."
         if option == "--candidates" and (lines < 0).all():
-            raise InputError(f"{text} Its own look like {own!r}.")
-        log.warning("%s Its own look like %r.", text, own)
+            raise InputError(f"{text} Its own look like {example!r}.")
+        log.warning("%s Its own look like %r.", text, example)
     return lines[lines >= 0]
 
 

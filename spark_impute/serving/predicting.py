@@ -83,7 +83,7 @@ def predicted(
             lines = fitted.lines(rows, columns)
             plain = [cell.dictionary_decode() if pa.types.is_dictionary(cell.type) else cell for cell in cells]
             named = dict(zip(_names(portion, level), plain, strict=True))
-            named |= {name: from_numpy(own) for name, own in answers(fitted.model, lines, level).items()}
+            named |= {name: from_numpy(answer) for name, answer in answers(fitted.model, lines, level).items()}
             yield pa.table({name: named[name] for name in order})
             yield Remark((Strangers.among((rows, columns), lines), skipped))
 
@@ -100,25 +100,25 @@ def for_ids(fitted: Fitted, ids: tuple[pa.Array, pa.Array], level: float | None)
     lines = fitted.lines(*ids)
     if len(lines[ROWS]) != len(lines[COLUMNS]) and 1 not in map(len, lines):
         raise InputError(f"There are {len(lines[ROWS])} row ids but {len(lines[COLUMNS])} column ids.")
-    for side, own in enumerate(lines):
-        if 2 * (count := int(np.count_nonzero(own < 0))) > len(own):
+    for side, found in enumerate(lines):
+        if 2 * (count := int(np.count_nonzero(found < 0))) > len(found):
             say = partial(
                 warn_of,
                 fitted,
                 side,
                 "The request: the model knows",
                 count,
-                len(own),
-                ids[side][int(own.argmin())].as_py(),
+                len(found),
+                ids[side][int(found.argmin())].as_py(),
             )
             # A single newcomer is everyday work for a server, and is told of once.
-            say() if len(own) > 1 else fitted.memo.get(("stranger", side), lambda: say() or True)  # noqa: B023
+            say() if len(found) > 1 else fitted.memo.get(("stranger", side), lambda: say() or True)  # noqa: B023
     if len(lines[ROWS]) != len(lines[COLUMNS]):
         lines = tuple(side.copy() for side in np.broadcast_arrays(*lines))  # type: ignore[assignment]
     if level is None:
         return fitted.model.predict(*lines)
     pairs = {
-        role: own.take(from_numpy(np.arange(len(lines[ROWS])) % max(len(own), 1)))
-        for role, own in zip(("row", "column"), ids, strict=True)
+        role: given.take(from_numpy(np.arange(len(lines[ROWS])) % max(len(given), 1)))
+        for role, given in zip(("row", "column"), ids, strict=True)
     }
-    return pa.table(pairs | {name: from_numpy(own) for name, own in answers(fitted.model, lines, level).items()})
+    return pa.table(pairs | {name: from_numpy(answer) for name, answer in answers(fitted.model, lines, level).items()})

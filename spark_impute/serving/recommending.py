@@ -161,9 +161,9 @@ def _marks(item: Sequence[Block], fitted: Predictor, listing: Listing) -> tuple[
     rows, columns, marks = item[ROWS].cells("all")
     exam, k = Exam.of((rows[marks > 0], columns[marks > 0]), (rows[marks < 0], columns[marks < 0])), listing.k
     ranker = Ranker.by_prediction(fitted.model, ROWS, listing.allowed)
-    own, popular = exam.marks(ranker, k), exam.marks(ranker.by_popularity(fitted.model.counts[COLUMNS]), k)
-    measures = own.hits / k, own.hits / own.wanted, own.ndcg(k), own.ndcg(k) ** 2, popular.ndcg(k)
-    return np.array([len(exam.rows), *(measure.sum() for measure in measures)]), own.listed
+    listed, popular = exam.marks(ranker, k), exam.marks(ranker.by_popularity(fitted.model.counts[COLUMNS]), k)
+    measures = listed.hits / k, listed.hits / listed.wanted, listed.ndcg(k), listed.ndcg(k) ** 2, popular.ndcg(k)
+    return np.array([len(exam.rows), *(measure.sum() for measure in measures)]), listed.listed
 
 
 def list_quality(

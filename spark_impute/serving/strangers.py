@@ -23,7 +23,7 @@ class Strangers:
         counts = tuple(int(np.count_nonzero(side < 0)) for side in lines)
         sides = zip(ids, lines, counts, strict=True)
         return cls(
-            len(lines[0]), counts, tuple(own[int(at.argmin())].as_py() if count else None for own, at, count in sides)
+            len(lines[0]), counts, tuple(given[int(at.argmin())].as_py() if count else None for given, at, count in sides)
         )
 
     def __add__(self, other: "Strangers") -> "Strangers":

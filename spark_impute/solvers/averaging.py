@@ -124,7 +124,7 @@ def with_draw(matrix: SampledMatrix, mean: Average | None, chain: Chain) -> Aver
     sides = []
     for side, drawn in enumerate(chain.sides):
         new = offsets[side], drawn.noise, drawn.variances
-        blended = (own + (now - own) * share for own, now in zip(olds[side][1:], new, strict=True)) if olds else new
+        blended = (old + (now - old) * share for old, now in zip(olds[side][1:], new, strict=True)) if olds else new
         sides.append(SideMean(merged.factors[side], *blended))
 
     prior, columns = chain.rows.prior, sides[COLUMNS][:2]

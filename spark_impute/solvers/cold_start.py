@@ -28,7 +28,7 @@ def cold_start(
     design = scipy.sparse.hstack([np.ones((len(used), 1)), features.matrix[used]], "csr", np.float64)
     design, targets = scipy.sparse.diags(weights**0.5) @ design, lines[used] * weights[:, None] ** 0.5
     parts = [(design[k::_FOLDS], targets[k::_FOLDS]) for k in range(_FOLDS)]
-    grams, pulls = [(own.T @ own).toarray() for own, _ in parts], [own.T @ target for own, target in parts]
+    grams, pulls = [(design.T @ design).toarray() for design, _ in parts], [design.T @ target for design, target in parts]
     gram, pull = np.sum(grams, 0), np.sum(pulls, 0)
 
     def solved(gram: np.ndarray, pull: np.ndarray, strength: float) -> np.ndarray:
@@ -37,7 +37,7 @@ def cold_start(
 
     def error(strength: float) -> float:
         misses = (
-            target - own @ solved(gram - grams[k], pull - pulls[k], strength) for k, (own, target) in enumerate(parts)
+            target - design @ solved(gram - grams[k], pull - pulls[k], strength) for k, (design, target) in enumerate(parts)
         )
         return sum(float(np.sum(miss @ moments * miss)) for miss in misses) / max(len(used), 1)
 

@@ -60,7 +60,7 @@ class SampledMatrix(ObservedMatrix):
         """For each side, the lines of evenly spaced entries."""
         ends = [np.cumsum(counts) for counts in self.survey.counts]
         marks = (np.arange(_TYPICAL_LINES) + 0.5) / _TYPICAL_LINES
-        return [np.searchsorted(own, marks * own[-1], "right").clip(max=len(own) - 1) for own in ends]
+        return [np.searchsorted(cumulative, marks * cumulative[-1], "right").clip(max=len(cumulative) - 1) for cumulative in ends]
 
     @cached_property
     def tie_variance(self) -> float:
@@ -160,9 +160,9 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
         np.random.default_rng([matrix.seed, 3, chain.sweeps]),
     )
     for side in (ROWS, COLUMNS):
-        own, other, design = sides[side], sides[1 - side], matrix.designs[side]
+        current, other, design = sides[side], sides[1 - side], matrix.designs[side]
         prior, (factor, offsets) = (
-            draw_prior(design, own.lines, own.prior.ridges, rng),
+            draw_prior(design, current.lines, current.prior.ridges, rng),
             matrix.parts(1 - side, other.lines),
         )
         given = sampled.Conditional(
@@ -171,13 +171,13 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
             sampled.Opposite(factor, offsets, other.shares),
             prior.precision,
             design.times(prior.weights @ prior.precision),
-            precision * own.shares,
+            precision * current.shares,
             matrix.moments(side, factor),
             matrix.keys[side],
             2 * chain.sweeps,
         )
         lines, squares, variances = sampled.draw(matrix, given)
-        shares, noise, freedom = own.shares, own.noise, own.freedom
+        shares, noise, freedom = current.shares, current.noise, current.freedom
         if not (matrix.context.table and side == ROWS):  # A table's row is too short to show its own noise.
             shares, noise, freedom = _draw_shares(matrix, side, precision * squares, 2 * chain.sweeps + 1)
         sides[side], loss, entries = (

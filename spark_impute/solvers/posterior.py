@@ -39,17 +39,17 @@ class Newcomers(NamedTuple):
 
 def finished(matrix: SampledMatrix, chain: Chain, mean: Average) -> tuple[Estimate, Spread, Newcomers]:
     sides, counts, base = mean[1:3], matrix.survey.counts, matrix.base
-    variances = [own.variances for own in sides]
+    variances = [side_mean.variances for side_mean in sides]
     if mean.draws >= _LEAST_DRAWS:
         # A row's and a column's variance, each given the other, do not add up to their product's.
         summed = float(np.mean(variances[ROWS][mean.probes.rows] + variances[COLUMNS][mean.probes.columns]))
-        variances = [own * mean.probe_variance / (summed or 1) for own in variances]
+        variances = [variance * mean.probe_variance / (summed or 1) for variance in variances]
     level = float(cold_weights(counts[COLUMNS]) @ sides[COLUMNS].offsets) if not base.scales else 0.0
     factors, offsets, noise, colds = [], [], [], []
-    for side, own in enumerate(sides):
+    for side, side_mean in enumerate(sides):
         shares, empty, features = cold_weights(counts[side]), counts[side] == 0, matrix.context.features[side]
         lines = np.column_stack(
-            [own.factor, own.offsets - level * (side == COLUMNS)] if matrix.offsets[side] else [own.factor]
+            [side_mean.factor, side_mean.offsets - level * (side == COLUMNS)] if matrix.offsets[side] else [side_mean.factor]
         )
         moments, doubt = matrix.moments(side, sides[1 - side].factor), float(shares @ variances[side])
         unknown = float(shares @ np.sum(lines @ moments * lines, 1)) + doubt
@@ -66,8 +66,8 @@ def finished(matrix: SampledMatrix, chain: Chain, mean: Average) -> tuple[Estima
         scale = base.unit * (base.scales[side] if base.scales else 1)
         factors.append(np.ascontiguousarray(factor, matrix.dtype))
         offsets.append(base.offsets[side] + scale * offset)
-        typical = float(shares @ own.noise) or 1.0
-        noise.append(np.r_[np.where(empty, typical, own.noise), typical] * (mean.noise if side == ROWS else 1))
+        typical = float(shares @ side_mean.noise) or 1.0
+        noise.append(np.r_[np.where(empty, typical, side_mean.noise), typical] * (mean.noise if side == ROWS else 1))
         colds.append(cold._replace(variance=cold.variance + doubt))
     centering = replace(base, mean=base.mean + level * base.unit, offsets=(offsets[ROWS], offsets[COLUMNS]))
     spread = Spread((noise[ROWS], noise[COLUMNS]), (variances[ROWS], variances[COLUMNS]))

@@ -70,18 +70,18 @@ class Design:
 
 def _pattern(matrix: ObservedMatrix, side: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Return a basis for the other side, and each line's place in it: the leading directions of where entries are."""
-    own, other = (
+    weights, other = (
         (np.maximum(matrix.survey.counts[k], 1) ** power).astype(matrix.dtype)[:, None]
         for k, power in ((side, -0.5), (1 - side, -0.25))
     )
     if matrix.context.table:
-        return other[:, :0], own[:, :0]
+        return other[:, :0], weights[:, :0]
     basis = gaussian(rng, len(other), min(_PATTERN_RANK, *matrix.shape), matrix.dtype)
     for _ in range(_POWER):
         basis = orthonormal(
-            other * pattern_product(matrix, 1 - side, own**2 * pattern_product(matrix, side, other * basis))
+            other * pattern_product(matrix, 1 - side, weights**2 * pattern_product(matrix, side, other * basis))
         )
-    return other * basis, own * pattern_product(matrix, side, other * basis)
+    return other * basis, weights * pattern_product(matrix, side, other * basis)
 
 
 class Prior(NamedTuple):

@@ -93,8 +93,8 @@ def _prior_table(prior: Newcomers) -> Any:
     values, shapes = (
         pa.LargeListArray.from_arrays(from_numpy(np.cumsum([0, *map(len, parts)])), from_numpy(np.concatenate(parts)))
         for parts in (
-            [own.ravel().astype(np.float64) for own in arrays],
-            [np.array(own.shape, np.int64) for own in arrays],
+            [array.ravel().astype(np.float64) for array in arrays],
+            [np.array(array.shape, np.int64) for array in arrays],
         )
     )
     return _parquet(pa.table({"name": text_array(list(prior._fields)), "shape": shapes, "values": values}))
@@ -103,7 +103,7 @@ def _prior_table(prior: Newcomers) -> Any:
 def _read_prior(data: Any) -> Newcomers | None:
     table = parquet_table(data)
     parts = zip(table["name"].to_pylist(), table["shape"].to_pylist(), table["values"], strict=True)
-    return from_arrays(Newcomers, {f".{name}": to_numpy(own.values).reshape(shape) for name, shape, own in parts}, "")
+    return from_arrays(Newcomers, {f".{name}": to_numpy(values.values).reshape(shape) for name, shape, values in parts}, "")
 
 
 def part_name(prefix: str, side: int, number: int) -> str:
@@ -275,6 +275,6 @@ def _read_in_parts(
     )
     if len(ranges.bounds) + 1 != len(parts.files):
         raise ValueError("its parts do not fit their bounds")
-    for own in parts.files:
-        own.check()
+    for file in parts.files:
+        file.check()
     return swapped(ids, side, PartIds(ranges, parts)), with_parts(model, side, parts)

@@ -76,9 +76,9 @@ class Part:
         if (
             name not in self.kept
             and self.on_executor
-            and (own := Scratch(_FOLDER).load(self.file.name, name)) is not None
+            and (cached := Scratch(_FOLDER).load(self.file.name, name)) is not None
         ):
-            self.kept[name] = own
+            self.kept[name] = cached
         return self.kept.get(name)
 
     def column(self, name: str) -> Any:
@@ -127,7 +127,7 @@ class Parts:
         asked = [(self.files[k], request) for k, request in requests.items()]
         if self.engine and asked:
             return self.engine.scatter(asked).run(_answer, function)
-        return [_answer(own, function) for own in asked]
+        return [_answer(request, function) for request in asked]
 
 
 def _answer(asked: tuple[Part, Any], function: Callable[[Part, Any], Any]) -> Any:
@@ -163,7 +163,7 @@ class PartColumn(np.lib.mixins.NDArrayOperatorsMixin):
     def take(self, lines: np.ndarray, axis: int = 0) -> np.ndarray:
         def ask(requests: dict[int, np.ndarray]) -> list[np.ndarray]:
             sizes = np.diff(self.parts.cuts).tolist()
-            return self.parts.ask(partial(_take, self._name), {k: (sizes[k], own) for k, own in requests.items()})
+            return self.parts.ask(partial(_take, self._name), {k: (sizes[k], request) for k, request in requests.items()})
 
         size = len(lines) * self._empty.itemsize * int(np.prod(self.shape[1:]))
         if size > 1 << 28:
@@ -176,7 +176,7 @@ class PartColumn(np.lib.mixins.NDArrayOperatorsMixin):
         return self.take(index)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
-        return getattr(ufunc, method)(*(own[:] if isinstance(own, PartColumn) else own for own in args), **options)
+        return getattr(ufunc, method)(*(argument[:] if isinstance(argument, PartColumn) else argument for argument in args), **options)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.asarray(self[:], dtype)

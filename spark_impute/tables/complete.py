@@ -83,7 +83,7 @@ def complete(path: str, out: str, options: Mapping[str, Any], wishes: Wishes) ->
         ColumnSummary(
             name, int(holes[:, j].sum()), int(table.kept[:, j].sum()), int(errors.cells[j]),
             "share wrong" if filler.sizes[j] else "RMSE",
-            *(float(own[j]) if errors.cells[j] else None for own in (errors.own, errors.of_mean)),
+            *(float(error[j]) if errors.cells[j] else None for error in (errors.of_fills, errors.of_mean)),
         )
         for j, name in enumerate(table.names)
     ]  # fmt: skip

@@ -69,8 +69,8 @@ class Filler(NamedTuple):
     def matrix(self, values: np.ndarray) -> np.ndarray:
         out = np.repeat(np.where(self.idle, np.nan, values), self.widths, 1)
         for j in np.flatnonzero(self.widths > 1):
-            own = out[:, self.widths[:j].sum() :][:, : self.widths[j]]
-            own[:] = np.where(np.isnan(own), np.nan, own == np.arange(self.widths[j]))
+            one_hot = out[:, self.widths[:j].sum() :][:, : self.widths[j]]
+            one_hot[:] = np.where(np.isnan(one_hot), np.nan, one_hot == np.arange(self.widths[j]))
         return out
 
     def fit(self, values: np.ndarray, options: Mapping[str, Any]) -> Fitted:
@@ -120,7 +120,7 @@ class ColumnErrors(NamedTuple):
     """
 
     cells: np.ndarray
-    own: np.ndarray
+    of_fills: np.ndarray
     of_mean: np.ndarray
 
 
@@ -137,9 +137,9 @@ def column_errors(values: np.ndarray, filler: Filler, fitted: Fitted, options: M
         if not held.any():
             continue
         rest = np.where(held, np.nan, values)
-        own = filler._replace(low=np.fmin.reduce(rest), high=np.fmax.reduce(rest))
+        fold_filler = filler._replace(low=np.fmin.reduce(rest), high=np.fmax.reduce(rest))
         with quietly():
-            fills = own.filled(rest, own.fit(rest, options), trained=True)
+            fills = fold_filler.filled(rest, fold_filler.fit(rest, options), trained=True)
         means = np.nanmean(rest, 0)
         for j in np.flatnonzero(filler.sizes):
             means[j] = np.bincount(rest[:, j][~np.isnan(rest[:, j])].astype(int)).argmax()

@@ -41,16 +41,16 @@ def _column(frame: Any, k: int, codes: Any) -> tuple[pa.Array, list[str]]:
 def kinds_of(frame: Any, codes: Any, with_categories: bool) -> Kinds:
     found: Kinds = {}
     for k, name in enumerate(map(str, frame.columns)):
-        cells, own = _column(frame, k, codes)
-        parsed = to_values(cells, own_mark(cells, "auto"), own)
+        cells, missing = _column(frame, k, codes)
+        parsed = to_values(cells, own_mark(cells, "auto"), missing)
         distinct = (
-            cells.filter(from_numpy(kinds.has_word(cells, own))).unique() if _is_coded(frame.dtypes.iloc[k]) else []
+            cells.filter(from_numpy(kinds.has_word(cells, missing))).unique() if _is_coded(frame.dtypes.iloc[k]) else []
         )
         if 0 < len(distinct) <= kinds.MOST_CATEGORIES:
             found[k] = sorted(distinct.to_pylist())  # type: ignore[union-attr]
         elif frame.dtypes.iloc[k].kind in "bf" or kinds.holds_numbers(cells, parsed):
             found |= {} if np.any(parsed[0] == parsed[0]) and kinds.is_label(name, cells, parsed[0]) else {k: None}
-        elif with_categories and (coded := kinds.categories(cells, own)):
+        elif with_categories and (coded := kinds.categories(cells, missing)):
             found[k] = coded[0].to_pylist()
     if not found:
         raise InputError("X has no column of numbers. For categories, pass categories=True.")
@@ -58,15 +58,15 @@ def kinds_of(frame: Any, codes: Any, with_categories: bool) -> Kinds:
 
 
 def _parsed(frame: Any, k: int, words: list[Any] | None, codes: Any) -> kinds.Parsed:
-    cells, own = _column(frame, k, codes)
+    cells, missing = _column(frame, k, codes)
     if words is None:
-        values, other = to_values(cells, own_mark(cells, "auto"), own)
+        values, other = to_values(cells, own_mark(cells, "auto"), missing)
         return np.where(np.isinf(values), np.nan, values), other | np.isinf(values)
     known = pa.array(words)
     if pa.types.is_integer(known.type) and pa.types.is_floating(cells.type):
         known = known.cast(cells.type, safe=False)
     at = compute("index_in", cells.cast(known.type), value_set=known)
-    return np.where(is_valid(at), to_numpy(at), np.nan), ~is_valid(at) & kinds.has_word(cells, own)
+    return np.where(is_valid(at), to_numpy(at), np.nan), ~is_valid(at) & kinds.has_word(cells, missing)
 
 
 def values_of(frame: Any, used: Kinds, codes: Any) -> np.ndarray:

@@ -79,10 +79,10 @@ def totals(labels: Sequence[pa.Array], values: np.ndarray, data: np.ndarray) -> 
     sums = np.r_[np.zeros((1, values.shape[1])), np.cumsum(np.nan_to_num(values[lines]) * ~loose[:, None], 0)]
     start = 0
     for at in np.flatnonzero(loose):
-        own = values[lines[at]]
+        candidate = values[lines[at]]
         parts = [sums[-1], *([sums[at] - sums[start]] if at - start > 1 else [])]
         adds_up = any(
-            2 * np.count_nonzero((np.abs(own) >= 0.98 * np.abs(part)) & (part != 0)) > np.count_nonzero(~np.isnan(own))
+            2 * np.count_nonzero((np.abs(candidate) >= 0.98 * np.abs(part)) & (part != 0)) > np.count_nonzero(~np.isnan(candidate))
             for part in parts
         )
         if adds_up:
@@ -90,8 +90,8 @@ def totals(labels: Sequence[pa.Array], values: np.ndarray, data: np.ndarray) -> 
     last = lines[plain_lines[-1] + 1 :]
     for cells in labels:
         earlier = cells.take(from_numpy(lines[: plain_lines[-1] + 1][~found[lines[: plain_lines[-1] + 1]]]))
-        own = cells.take(from_numpy(last))
-        found[last] |= is_total(own, loosely=True) & ~to_numpy(compute("is_in", own, value_set=earlier))
+        candidate = cells.take(from_numpy(last))
+        found[last] |= is_total(candidate, loosely=True) & ~to_numpy(compute("is_in", candidate, value_set=earlier))
     return found
 
 

@@ -86,7 +86,7 @@ def _data_lines(everything: Batch, parsed: dict[int, kinds.Parsed], labelled: bo
             headings,
             *(("s", "they are") if headings > 1 else ("", "it is")),
         )
-    values = np.column_stack([own for own, _ in parsed.values()])
+    values = np.column_stack([numbers for numbers, _ in parsed.values()])
     labels = [
         cells for k, cells in enumerate(columns) if is_text(cells.type) and (k not in parsed or parsed[k][1].any())
     ]
@@ -130,8 +130,8 @@ def read_table(sheet: Sheet, options: ReadOptions, with_categories: bool) -> Tab
         k: (*portion.values(batch, k, np.float64, dropped), None) for k in numeric
     }
     for k in sorted(set(body) - {*numeric, *ids, *empty}) if with_categories else ():
-        if own := kinds.categories(body[k], codes[k]):
-            found[k] = own[1], np.zeros(len(lines), bool), own[0]
+        if coded := kinds.categories(body[k], codes[k]):
+            found[k] = coded[1], np.zeros(len(lines), bool), coded[0]
     used = [k for k in sorted(found) if not np.isnan(found[k][0]).all()]
     if not used:
         raise InputError(f"{sheet.label} has no entries: every value is missing, or is text.")

@@ -72,9 +72,9 @@ def warn_by_column(
     label: str, columns: Sequence[tuple[object, Mapping[float, int]]], scoped: bool, said: set[float]
 ) -> set[float]:
     """A plain number such as 0 may be a true value in another column, so its flag is ``scoped`` where that can be."""
-    codes = {code for _, own in columns for code in own} - said
+    codes = {code for _, found in columns for code in found} - said
     for code in sorted(codes):
-        counts = {name: own[code] for name, own in columns if code in own}
+        counts = {name: found[code] for name, found in columns if code in found}
         flag = f"--missing={code:.10g}"
         if scoped and not is_striking(code) and code >= 0 and len(counts) <= 8:
             flag += " for all columns, or --missing '" + ",".join(f"{name}={code:.10g}" for name in counts) + "'"
@@ -116,5 +116,5 @@ def column_codes(values: np.ndarray) -> dict[float, int]:
 def _codes_by_column(item: Item) -> list[tuple[int, dict[float, int]]]:
     block = item[COLUMNS]
     columns, _, values = block.cells("all")
-    own = np.split(values[np.argsort(columns, kind="stable")], np.cumsum(block.line_counts("all"))[:-1])
-    return [(block.first + j, codes) for j, column in enumerate(own) if (codes := column_codes(column))]
+    by_column = np.split(values[np.argsort(columns, kind="stable")], np.cumsum(block.line_counts("all"))[:-1])
+    return [(block.first + j, codes) for j, column in enumerate(by_column) if (codes := column_codes(column))]

@@ -85,9 +85,9 @@ def _descriptions(fitted: Fitted, side: int, given: Any, options: Mapping[str, A
     if (
         side == ROWS
         and isinstance(given, Mapping)
-        and any(np.ndim(own) == 0 and not isinstance(own, Mapping) for own in given.values())
+        and any(np.ndim(value) == 0 and not isinstance(value, Mapping) for value in given.values())
     ):
-        given = {"id": [0]} | {name: [own] for name, own in given.items()}
+        given = {"id": [0]} | {name: [value] for name, value in given.items()}
     read = split({"missing": fitted.record.missing_codes} | dict(options), ReadOptions, RunOptions)[0]
     return read_descriptions(
         FitOptions(row_features=given).row_features, side, [*fitted.column_names, "", ""][side], read

@@ -20,7 +20,7 @@ _NAMES = ("row_features", "column_features")
 
 
 def given_features(given: FitOptions) -> list[Any]:
-    return [own.table if isinstance(own, InMemory) else own for own in (getattr(given, name) for name in _NAMES)]
+    return [option.table if isinstance(option, InMemory) else option for option in (getattr(given, name) for name in _NAMES)]
 
 
 def descriptions(
@@ -28,16 +28,16 @@ def descriptions(
 ) -> list[Descriptions | None]:
     names = [*id_names, "", ""]
     return [
-        None if own is None else read_descriptions(resolved(own, session), side, names[side], read)
-        for side, own in enumerate(features)
+        None if table is None else read_descriptions(resolved(table, session), side, names[side], read)
+        for side, table in enumerate(features)
     ]
 
 
 def recorded(given: FitOptions) -> FitOptions:
     """Return the options as a model keeps them: with paths that a later run finds from any folder."""
 
-    def kept(own: Any) -> Any:
-        return IN_MEMORY if isinstance(own, InMemory) else os.path.abspath(own) if own and os.path.exists(own) else own
+    def kept(option: Any) -> Any:
+        return IN_MEMORY if isinstance(option, InMemory) else os.path.abspath(option) if option and os.path.exists(option) else option
 
     return replace(given, **{name: kept(getattr(given, name)) for name in _NAMES})
 
@@ -45,20 +45,20 @@ def recorded(given: FitOptions) -> FitOptions:
 def with_features(dataset: Dataset, described: Sequence[Descriptions | None]) -> Dataset:
     """Encode the features, and say how each column is used and which ids do not match."""
     uses, found = list[Feature](), list[Features | None]([None, None])
-    for own in filter(None, described):
-        side, ids, role = own.side, dataset.ids[own.side], ("row", "column")[own.side]
-        mine, active = features_of(side, own.columns), dataset.matrix.survey.counts[side] > 0
+    for table in filter(None, described):
+        side, ids, role = table.side, dataset.ids[table.side], ("row", "column")[table.side]
+        mine, active = features_of(side, table.columns), dataset.matrix.survey.counts[side] > 0
         notes = "; ".join(f'"{use.name}": {use.note}' for use in mine[:30]) + (
             f"; and {len(mine) - 30} more" if len(mine) > 30 else ""
         )
-        log.info("Features of the %ss, from %s: %s.", role, own.label, notes)
-        features = own.features(mine, ids)
+        log.info("Features of the %ss, from %s: %s.", role, table.label, notes)
+        features = table.features(mine, ids)
         bare, idle = np.flatnonzero(active & ~features.described), np.flatnonzero(features.described & ~active)
         if len(bare) == np.count_nonzero(active):
-            spellings = f"Its own look like {own.ids[0].as_py()!r}, and theirs like {ids.ids[int(bare[0])].as_py()!r}"
-            raise InputError(f"{own.label} describes none of the {role}s that have entries. {spellings}.")
+            spellings = f"Its own look like {table.ids[0].as_py()!r}, and theirs like {ids.ids[int(bare[0])].as_py()!r}"
+            raise InputError(f"{table.label} describes none of the {role}s that have entries. {spellings}.")
         if not features.matrix.shape[1]:
-            log.warning("%s has no column that can be used.", own.label)
+            log.warning("%s has no column that can be used.", table.label)
         for lines, what in (bare, "have entries and no features"), (idle, "have features and no entries"):
             if len(lines):
                 say = log.warning if lines is bare else log.info
@@ -69,8 +69,8 @@ def with_features(dataset: Dataset, described: Sequence[Descriptions | None]) ->
                     what,
                     ", ".join(map(repr, ids.take(lines[:3]).to_pylist())),
                 )
-        if repeats := len(own.ids) - np.count_nonzero(features.described):
-            log.info("%s: %s lines repeat an id, and are averaged.", own.label, f"{repeats:,}")
+        if repeats := len(table.ids) - np.count_nonzero(features.described):
+            log.info("%s: %s lines repeat an id, and are averaged.", table.label, f"{repeats:,}")
         uses, found[side] = uses + mine, features
     context = replace(dataset.matrix.context, features=(found[0], found[1]))
     return replace(dataset, matrix=replace(dataset.matrix, context=context), features=uses or None)

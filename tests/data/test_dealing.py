@@ -5,12 +5,12 @@ import pyarrow as pa
 import pytest
 import scipy.sparse
 
+from spark_impute.data.entries import read_entries
 from spark_impute.data.formats import memory
-from spark_impute.data.ingest import ingest
+from spark_impute.data.ingest import as_blocks, as_shards, with_all_ids
 from spark_impute.data.reading.source import open_source
 from spark_impute.engines.local import LocalEngine
-from spark_impute.options import FitOptions, ReadOptions, RunOptions
-from spark_impute.training.placement import Placement
+from spark_impute.options import ReadOptions
 
 
 @pytest.mark.parametrize("sharded", [False, True])
@@ -31,11 +31,10 @@ def test_blocks_hold_each_cells_latest_value(order, sharded, monkeypatch):
     expected = scipy.sparse.csr_array((given["value"][latest], (rows[latest], columns[latest])))
 
     engine = LocalEngine(2)
-    engine.least_long_side = 1000 if sharded else None
     table = pa.table(given).take(np.argsort(given[order], kind="stable"))
-    source = open_source(table, ReadOptions(columns=tuple(given)))
-    room = Placement(FitOptions(), RunOptions(), engine, None, False)
-    items = ingest(source, engine, np.float32, blocks=2, room=room).matrix.blocks.run(lambda item: item)
+    entries = read_entries(open_source(table, ReadOptions(columns=tuple(given))), engine, np.float32)
+    dataset = as_shards(entries, 0, 2) if sharded else as_blocks(*with_all_ids(entries, (None, None)), 2)
+    items = dataset.matrix.blocks.run(lambda item: item)
     engine.close()
 
     origins = np.cumsum([0, *(item[0].count * sharded for item in items)])

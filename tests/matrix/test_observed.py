@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from spark_impute.training.holdout import cell_keys, hold_out
 
+from spark_impute.data.sampling import keys_of
 from spark_impute.kernels.arguments import Pace
 from spark_impute.matrix.centering import fit_centering
 from spark_impute.matrix.estimate import LowRank
 from spark_impute.matrix.operators import filled
 from spark_impute.matrix.svd import SVDS
+from spark_impute.selection.splits.base import hold_out
 from tests.support import REFERENCE, REFERENCE_CSV, ingested, low_rank, ratings, weights
 
 BOTH, NEITHER = (True, True), (False, False)
@@ -101,7 +102,7 @@ def test_svds_find_a_low_rank_spectrum(name):
 
 def held_cells(data, engine, blocks):
     with ingested(data, engine, blocks) as dataset:
-        _, kept = hold_out(dataset.matrix, cell_keys(dataset, 0), 0, 0.1)
+        kept = hold_out(dataset.matrix, keys_of(dataset.ids, 0), 0, 0.1).training
         parts = kept.blocks.run(lambda item: (item[0].cells("held")[:2], item[1].cells("held")[1::-1]))
     by_rows, by_columns = ({cell for part in parts for cell in zip(*part[side], strict=True)} for side in (0, 1))
     assert by_rows == by_columns

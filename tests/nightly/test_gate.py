@@ -5,11 +5,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from spark_impute.training.loop import Trainer
 
 import spark_impute as si
 from spark_impute.data import sampling
 from spark_impute.options import CHECKS
+from spark_impute.solving.trainer import Trainer
 from tests.release import recording
 from tests.support import FIXTURES, ROOT, low_noise, ratings
 

@@ -67,7 +67,7 @@ def codes_among(ends: Ends) -> dict[float, int]:
 def _is_family(values: np.ndarray) -> bool:
     """The outermost has a code's form, and so have the others, unless they count down from a 9."""
     return could_be_code(values[0]) and all(
-        could_be_code(own) or (own, values[0]) in ((7, 9), (8, 9)) for own in values[1:]
+        could_be_code(value) or (value, values[0]) in ((7, 9), (8, 9)) for value in values[1:]
     )
 
 

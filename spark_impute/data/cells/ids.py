@@ -111,9 +111,9 @@ def from_python(ids: Any) -> pa.Array:
         return whole(pa.array(ids, from_pandas=True))
     except (pa.ArrowException, OverflowError, TypeError):
         pass
-    for own in {type(id_): id_ for id_ in ids}.values():
-        if not (own is None or isinstance(own, _SCALARS) or type(own).__module__.startswith("pandas")):
-            raise InputError(f"Ids and values must be text or numbers, not {type(own).__name__}.")
+    for example in {type(id_): id_ for id_ in ids}.values():
+        if not (example is None or isinstance(example, _SCALARS) or type(example).__module__.startswith("pandas")):
+            raise InputError(f"Ids and values must be text or numbers, not {type(example).__name__}.")
     return pa.array(
         [None if id_ is None or str(id_) in ("<NA>", "NaT") or id_ != id_ else str(id_) for id_ in ids], pa.string()
     )
@@ -251,7 +251,7 @@ class Vocabulary:
         new = ids.filter(from_numpy(self.lookup(ids) < 0))
         if not len(new):
             return self
-        both = merge([Tally(own, np.zeros(len(own))) for own in (self.ids, new)])
+        both = merge([Tally(some, np.zeros(len(some))) for some in (self.ids, new)])
         return Vocabulary.of(both.ids, is_text(self.ids.type))
 
     @cached_property

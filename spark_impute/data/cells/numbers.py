@@ -78,7 +78,7 @@ def _parse(text: pa.Array, decimal: str) -> tuple[pa.Array, np.ndarray]:
 def codes_for(name: str, codes: Any) -> list[str]:
     """Return those of the codes for a missing value that hold in a column."""
     scoped = (code.rpartition("=") for code in codes or ())
-    return [code if own else mark + code for own, mark, code in scoped if own.strip() in ("", name)]
+    return [code if scope else mark + code for scope, mark, code in scoped if scope.strip() in ("", name)]
 
 
 def _code_number(code: str) -> float | None:

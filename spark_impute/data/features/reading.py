@@ -82,9 +82,9 @@ def read_descriptions(given: Any, side: int, id_name: str, options: ReadOptions)
     if is_spark_frame(data):
         data = data.toArrow() if hasattr(data, "toArrow") else data.toPandas()
     elif isinstance(data, Mapping) and isinstance(next(iter(data.values()), None), Mapping):
-        data = [{"id": id_, **own} for id_, own in data.items()]
+        data = [{"id": id_, **record} for id_, record in data.items()]
     if isinstance(data, list) and data and isinstance(data[0], Mapping):
-        data = {name: [own.get(name) for own in data] for name in dict.fromkeys(name for own in data for name in own)}
+        data = {name: [record.get(name) for record in data] for name in dict.fromkeys(name for record in data for name in record)}
     sheets = open_sheets(data, ReadOptions(), split=False)
     first = sheets[0]
     if first.long:

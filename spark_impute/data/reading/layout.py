@@ -69,7 +69,7 @@ def _title(sheet: Sheet, k: int) -> str:
 
 
 def _position(sheet: Sheet, name: str) -> int:
-    for found in ([k for k, own in enumerate(sheet.names) if same(own) == same(name)] for same in (str, plain)):
+    for found in ([k for k, candidate in enumerate(sheet.names) if same(candidate) == same(name)] for same in (str, plain)):
         if len(found) == 1:
             return found[0]
     if name.isdecimal() and 1 <= int(name) <= len(sheet.names):
@@ -234,7 +234,7 @@ def _named_roles(sheet: Sheet, expected: Sequence[str], needs_value: bool) -> di
         found = {role: words.index(plain(name)) for role, name in named if name and plain(name) in words}
     guesses = [role_of(name) if k not in found.values() else (None, 0) for k, name in enumerate(sheet.names)]
     for role in ROLES:
-        ranked = sorted((precedence, k) for k, (own, precedence) in enumerate(guesses) if own == role)
+        ranked = sorted((precedence, k) for k, (guess, precedence) in enumerate(guesses) if guess == role)
         best = [k for precedence, k in ranked if precedence == ranked[0][0]]
         if role == "value" and len(best) > 1:
             best = [k for k in best if words[k] == "rating"] or best
@@ -364,7 +364,7 @@ def _row_labels(sheet: Sheet) -> int | None:
     labelled = labelled and not np.any(np.nan_to_num(to_numbers(first)[0], posinf=0, neginf=0) % 1)
     if (labelled or not is_numeric(first)) and not _repeats(first, _filled(sheet)):
         return 0
-    later = (k for k, own in enumerate(sheet.names) if k and (role_of(own)[0] == "row" or plain(own) in ("id", "name")))
+    later = (k for k, later_name in enumerate(sheet.names) if k and (role_of(later_name)[0] == "row" or plain(later_name) in ("id", "name")))
     return next(
         (k for k in later if not (is_numeric(sheet.sample[k]) or _repeats(sheet.sample[k], _filled(sheet)))), None
     )

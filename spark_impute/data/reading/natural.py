@@ -39,7 +39,7 @@ def as_meant(data: Any, options: ReadOptions, wanted: Wanted) -> tuple[Any, Read
         if isinstance(data, list | tuple) and data and (names := _field_names(data[0])):
             by_name = isinstance(data[0], Mapping)
             return {
-                name: [own.get(name) if by_name else own[k] for own in data] for k, name in enumerate(names)
+                name: [record.get(name) if by_name else record[k] for record in data] for k, name in enumerate(names)
             }, options
         fields = None if options.layout == "wide" else _fields(data, options, wanted)
     if fields is None:
@@ -48,8 +48,8 @@ def as_meant(data: Any, options: ReadOptions, wanted: Wanted) -> tuple[Any, Read
 
 
 def _table(fields: Sequence[Any], names: Sequence[Any] = ()) -> dict[str, Any]:
-    own = [name for name in names if isinstance(name, str) and name not in _NAMES[2:]]
-    return dict(zip(_NAMES if len(set(own)) < 2 else [*own, "value"], fields, strict=False))
+    id_names = [name for name in names if isinstance(name, str) and name not in _NAMES[2:]]
+    return dict(zip(_NAMES if len(set(id_names)) < 2 else [*id_names, "value"], fields, strict=False))
 
 
 def _field_names(record: Any) -> Sequence[str]:
@@ -77,14 +77,14 @@ def _from_mapping(data: Mapping[Any, Any]) -> Any:
 def _fields(data: Any, options: ReadOptions, wanted: Wanted) -> list[pa.Array] | None:
     """Return the row ids, the column ids and so on, if that is what an array or some sequences are."""
     if isinstance(data, tuple) and len(data) == 2 and _is_coordinates(*data):  # As SciPy takes them.
-        return [from_python(own) for own in (*data[1], data[0])]
+        return [from_python(sequence) for sequence in (*data[1], data[0])]
     if not (isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim)) or np.ma.is_masked(data):
         return None
-    if wanted is Wanted.PAIRS and len(data) == 2 and all(np.ndim(own) == 0 for own in data):
+    if wanted is Wanted.PAIRS and len(data) == 2 and all(np.ndim(element) == 0 for element in data):
         return (
             None
-            if all(isinstance(own, str) or hasattr(own, "__fspath__") for own in data)
-            else [from_python(own) for own in data]
+            if all(isinstance(element, str) or hasattr(element, "__fspath__") for element in data)
+            else [from_python(element) for element in data]
         )
     if not len(data) or np.ndim(data[0]) != 1:
         return None
@@ -116,7 +116,7 @@ def _fields(data: Any, options: ReadOptions, wanted: Wanted) -> list[pa.Array] |
 
 
 def _is_coordinates(values: Any, cells: Any) -> bool:
-    return isinstance(cells, tuple | list) and len(cells) == 2 and all(np.ndim(own) == 1 for own in (values, *cells))
+    return isinstance(cells, tuple | list) and len(cells) == 2 and all(np.ndim(sequence) == 1 for sequence in (values, *cells))
 
 
 def _look_like_entries(fields: list[pa.Array]) -> bool:

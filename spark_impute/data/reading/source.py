@@ -188,8 +188,8 @@ def portions_of(sheet: Sheet, layout: Long | Wide, options: ReadOptions) -> list
         name, count = Counter(column_ids.to_pylist()).most_common(1)[0]
         if count > 1:
             raise InputError(f'{sheet.label} has {count} columns named "{name}". Rename all but one.')
-        for own in {code.rpartition("=")[0].strip() for code in options.missing or ()} - {"", *sheet.names}:  # type: ignore[union-attr]
-            log.warning('--missing names the column "%s", which %s lacks.', own, sheet.label)
+        for lacking in {code.rpartition("=")[0].strip() for code in options.missing or ()} - {"", *sheet.names}:  # type: ignore[union-attr]
+            log.warning('--missing names the column "%s", which %s lacks.', lacking, sheet.label)
         pieces = [Joined(pieces)] if layout.row is None else pieces
     elif dates == "auto" and (times := text([layout.time])) is not None:
         dates = date_order(times)
