@@ -10,7 +10,7 @@ from spark_impute.data.entries import read_entries
 from spark_impute.data.ingest import as_blocks, declared_ids, with_all_ids
 from spark_impute.data.reading.source import open_source
 from spark_impute.engines.session import open_engine
-from spark_impute.kernels.arguments import Pace
+from spark_impute.kernels.arguments import StepSettings
 from spark_impute.matrix.estimate import LowRank
 from spark_impute.options import ReadOptions, RunOptions
 
@@ -38,13 +38,15 @@ def main():
     line("side", "NumPy and SciPy, ns", "residual product, ns", "ratio", "ALS half-sweep, ns")
     with open_engine(RunOptions(engine="local", threads=1)) as engine:
         entries = read_entries(open_source(matrix, ReadOptions()), engine, "float32")
-        observed = replace(as_blocks(*with_all_ids(entries, declared_ids(entries.source, False)), None).matrix, refines=(True, True))
+        observed = replace(
+            as_blocks(*with_all_ids(entries, declared_ids(entries.source, False)), None).matrix, refines=(True, True)
+        )
         estimate, per_entry = observed.zero().with_low_rank(LowRank(factors, np.ones(32))), 1e9 / matrix.nnz
         for side, plain in enumerate((matrix, matrix.T.tocsr())):
             theirs, expected = best(lambda: baseline(plain, factors[side], factors[1 - side]))
             ours, found = best(lambda: observed.residual_product(side, estimate, factors[1 - side]))
             np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
-            solve, _ = best(lambda: observed.solve_lines(side, estimate, np.ones(32), Pace(2)))
+            solve, _ = best(lambda: observed.solve_side(side, estimate, np.ones(32), StepSettings(2)))
             line(("rows", "columns")[side], theirs * per_entry, ours * per_entry, theirs / ours, solve * per_entry)
 
 

@@ -235,7 +235,7 @@ def show_damage(folder, title, plays):
 def show_cost():
     """Time an update at 10 million entries, and within it everything that the gate adds."""
     from spark_impute.data.sampling import Sampling
-    from spark_impute.nightly.gate import Gate
+    from spark_impute.retraining.gate.gate import Gate
 
     spent = []
 

@@ -80,7 +80,9 @@ def _fits(kind: Any, plain: dict[str, Any]) -> bool:
 
 
 def _keys(kind: Any) -> set[str]:
-    inlined = [typing.get_args(hint)[0] for member, hint in _typed_fields(kind) if member.metadata.get("form") == "inline"]
+    inlined = [
+        typing.get_args(hint)[0] for member, hint in _typed_fields(kind) if member.metadata.get("form") == "inline"
+    ]
     return {key_of(member.name) for member in fields(kind)}.union(*map(_keys, inlined))
 
 
@@ -100,7 +102,9 @@ def to_arrays(value: Any, name: str) -> dict[str, Any]:
     """Flatten named tuples, dataclasses and pairs of arrays and numbers, with dots between the names."""
     if is_dataclass(value) or isinstance(value, tuple):
         parts = vars(value) if is_dataclass(value) else dict(zip(getattr(value, "_fields", "01"), value, strict=True))
-        return {key: array for member, part in parts.items() for key, array in to_arrays(part, f"{name}.{member}").items()}
+        return {
+            key: array for member, part in parts.items() for key, array in to_arrays(part, f"{name}.{member}").items()
+        }
     return {} if value is None else {name: value}
 
 
@@ -113,5 +117,8 @@ def from_arrays(kind: type[T], arrays: Mapping[str, Any] | None, name: str) -> T
     if typing.get_origin(kind) is tuple:
         return arrays[f"{name}.0"], arrays[f"{name}.1"]  # type: ignore[return-value]
     return kind(
-        **{member: from_arrays(hint, arrays, f"{name}.{member}") for member, hint in typing.get_type_hints(kind).items()}
+        **{
+            member: from_arrays(hint, arrays, f"{name}.{member}")
+            for member, hint in typing.get_type_hints(kind).items()
+        }
     )

@@ -15,11 +15,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 from .api.model import Model  # noqa: E402
 from .data.cells.numbers import codes_for, equal_to  # noqa: E402
+from .imputation import frames  # noqa: E402
+from .imputation.filler import Filler, one_draw  # noqa: E402
 from .options import ReadOptions  # noqa: E402
 from .progress import quietly  # noqa: E402
-from .tables import frames  # noqa: E402
-from .tables.filler import Filler, one_draw  # noqa: E402
-from .training.doubts import warn_in_table  # noqa: E402
+from .training.data_warnings import warn_in_table  # noqa: E402
 
 __all__ = ["SoftImputer"]
 

@@ -20,7 +20,7 @@ FORMAT = "spark-impute-svd"
 
 @dataclass(frozen=True)
 class Decomposition:
-    """X ≈ row_means + column_means + u·diag(d)·vᵀ, with a line of ``u`` and of ``v`` for each id."""
+    """X ≈ row_means + column_means + u·diag(d)·vᵀ, with a row of ``u`` and of ``v`` for each id."""
 
     u: np.ndarray
     d: np.ndarray

@@ -81,12 +81,12 @@ class Model:
 
     @property
     def row_factors(self) -> np.ndarray:
-        """A line for each of ``row_ids``. Its product with a column's is the unclipped prediction, offsets included."""
+        """A row for each of ``row_ids``. Its product with a column's is the unclipped prediction, offsets included."""
         return self._fitted.model.joined_factor(ROWS)
 
     @property
     def column_factors(self) -> np.ndarray:
-        """A line for each of ``column_ids``, with two more columns than the rank, like ``row_factors``."""
+        """A row for each of ``column_ids``, with two more columns than the rank, like ``row_factors``."""
         return self._fitted.model.joined_factor(COLUMNS)
 
     @property

@@ -12,13 +12,13 @@ from ..store import model_files
 
 
 class _ReleasedFitted:
-    """What version 0.1.0 pickled: ``ids``, ``model``, ``shadow``, and the manifest's keys as ``record``."""
+    """What version 0.1.0 pickled: ``ids``, ``model``, ``holdout_model``, and the manifest's keys as ``record``."""
 
 
 # That version's pickles name these modules, after the public class whose import leads here.
-for _name, _own, _class in ("store.fitted", "Fitted", _ReleasedFitted), ("data.ids", "Vocabulary", Vocabulary):
+for _name, _attribute, _class in ("store.fitted", "Fitted", _ReleasedFitted), ("data.ids", "Vocabulary", Vocabulary):
     _module = sys.modules[f"spark_impute.{_name}"] = ModuleType(f"spark_impute.{_name}")
-    setattr(_module, _own, _class)
+    setattr(_module, _attribute, _class)
 
 
 def frozen(fitted: Fitted) -> dict[str, bytes]:

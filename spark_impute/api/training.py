@@ -5,8 +5,8 @@ from typing import Any
 
 from ..errors import InputError, NotPromotedError
 from ..files import Location, PathLike
-from ..nightly.job import Orders, update_model, update_store
 from ..options import GROUPS, FitOptions
+from ..retraining.update import UpdateOptions, update_model, update_store
 from ..store.versions import Store
 from ..training.fit import train
 from ..training.paths import Grid, fit_path
@@ -111,8 +111,10 @@ def update(
     [1, 2]
     """
     if not isinstance(model, Model):
-        outcome = update_store(Store(Location.of(model)), data, options, validate, Orders.of(keep, accept, force))
-        if outcome.objections or outcome.fitted is None:
+        outcome = update_store(
+            Store(Location.of(model)), data, options, validate, UpdateOptions.of(keep, accept, force)
+        )
+        if outcome.failures or outcome.fitted is None:
             raise NotPromotedError(" ".join(outcome.reasons), outcome.checks)
         return Model(outcome.fitted)
     if keep is not None or force or accept:

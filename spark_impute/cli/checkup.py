@@ -84,7 +84,12 @@ def _executors(engine: Any) -> Iterator[Check]:
         return
     mine = dict(probe(None))
     wrong = sorted(
-        {f"{name} {version} (driver: {mine[name]})" for executor in found for name, version in executor if version != mine[name]}
+        {
+            f"{name} {version} (driver: {mine[name]})"
+            for executor in found
+            for name, version in executor
+            if version != mine[name]
+        }
     )
     yield Check(
         "executors", not wrong, ", ".join(wrong or (f"{name} {version}" for name, version in mine.items())), _SHIP

@@ -26,7 +26,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Fill a table's holes. Here the defaults center and scale each column, and keep fills within its range."""
-    from ..tables.complete import Wishes, complete, file_names
+    from ..imputation.complete import Wishes, complete, file_names
 
     record, columns = complete(table, out, options, Wishes(bool(round), bool(categories), imputations))
     files = file_names(out, imputations)

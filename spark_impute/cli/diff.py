@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Show what changed between two versions of a store."""
     from ..files import Location
-    from ..nightly.comparison import compared
+    from ..retraining.comparison import compared
     from ..store.versions import Store
     from ..training.method import score_of
 
@@ -36,7 +36,7 @@ def command(
     scores = [score and f"{score.name} {score.value:.5g}" for score in (score_of(fitted.record) for fitted in both)]
     lines: list[list[Any]] = [
         ["Version", before.version, after.version, ""],
-        ["Entries", before.entries, after.entries, changes or "no witnesses to compare"],
+        ["Entries", before.entries, after.entries, changes or "no reference sample to compare"],
         ["Rows", before.rows, after.rows, f"{found.rows.gained:,} gained, {found.rows.lost:,} lost"],
         ["Columns", before.columns, after.columns, f"{found.columns.gained:,} gained, {found.columns.lost:,} lost"],
         ["Held out", *scores, ""],

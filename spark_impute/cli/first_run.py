@@ -14,7 +14,7 @@ import numpy as np
 from ..engines.local import LocalEngine
 from ..engines.machine import cores
 from ..kernels import cache, ridge
-from ..kernels.arguments import Pace
+from ..kernels.arguments import StepSettings
 from ..kernels.lanes import LANES
 from ..matrix.blocks import ROWS, Block
 from ..matrix.estimate import LowRank
@@ -35,8 +35,8 @@ def rehearse() -> None:
             ObservedMatrix.of(WholeBlocks(LocalEngine(1).scatter([[block, block]])), np.float32),
             np.ones((1, 1)),
         )
-        matrix.solve_lines(
-            ROWS, matrix.zero().with_low_rank(LowRank((factor, factor), np.ones(1))), np.ones(1), Pace(1)
+        matrix.solve_side(
+            ROWS, matrix.zero().with_low_rank(LowRank((factor, factor), np.ones(1))), np.ones(1), StepSettings(1)
         )
 
 

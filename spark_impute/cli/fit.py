@@ -28,14 +28,14 @@ def command(
     from ..store import model_files
     from ..store.folders import check_replaceable, drafting
     from ..training.fit import train
-    from ..training.workspace import Intake
+    from ..training.workspace import ReadNeeds
     from .first_run import compiling_ahead
 
     folder = Location.of(out)
     check_replaceable(folder, model_files.FORMAT)
     checkpoint = folder.sibling(f".{folder.name}.checkpoint")
     with drafting(folder) as draft, compiling_ahead(options):
-        fitted = train(inputs, options, validate, checkpoint, seconds_between(checkpoint_every), Intake(draft=draft))
+        fitted = train(inputs, options, validate, checkpoint, seconds_between(checkpoint_every), ReadNeeds(draft=draft))
         model_files.save(fitted, folder)
     checkpoint.remove()
     show(as_json, fit_result(fitted.record), fit_summary(fitted.record, ("Saved to", str(folder))))

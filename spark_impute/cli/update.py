@@ -27,17 +27,17 @@ def command(
 ) -> None:
     """Retrain a store on all the current data; exit 3 if the data or the result is refused."""
     from ..files import Location
-    from ..nightly.job import Orders, update_store
     from ..progress import log
+    from ..retraining.update import UpdateOptions, update_store
     from ..store.versions import Store
 
-    orders = Orders.of(keep, accept, force, seconds_between(checkpoint_every))
-    outcome = update_store(Store(Location.of(store)), inputs, options, validate, orders)
+    settings = UpdateOptions.of(keep, accept, force, seconds_between(checkpoint_every))
+    outcome = update_store(Store(Location.of(store)), inputs, options, validate, settings)
     record = outcome.fitted.record if outcome.fitted else None
     result = (fit_result(record) if record else {}) | {"promoted": outcome.promoted, "version": outcome.version}
     waived = record.accepted if record and outcome.promoted else None
     result |= {"reasons": outcome.reasons, "checks": outcome.checks, "accepted": waived or []}
-    if record and not outcome.objections:
+    if record and not outcome.failures:
         state = "promoted" if outcome.promoted else "stays; nothing changed"
         show(as_json, result, fit_summary(record, ("Version", f"{outcome.version} {state}")))
         return

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..progress import advance, log
 from .cells.ids import is_time
 from .cells.times import DAY, NEVER, calendar_of, time_text
-from .chunks import Census, newer_than, read_chunks, retimed, take_census
+from .chunks import ChunkStats, collect_stats, newer_than, read_chunks, retimed
 from .reading.layout import Long
 from .reading.source import Source, reading
 
@@ -25,19 +25,19 @@ class ReadEntries:
     engine: Engine
     dtype: Any
     chunks: Collection
-    census: Census
+    stats: ChunkStats
     implicit: bool
     aged_out: int
 
     @property
     def shape(self) -> tuple[int, int]:
         """Within a percent or so, where only a sample of the ids was counted."""
-        rows, columns = (round(len(tally.ids) / tally.share) for tally in self.census.tallies)
+        rows, columns = (round(len(id_counts.ids) / id_counts.share) for id_counts in self.stats.sides)
         return rows, columns
 
     def has_times_as_ids(self, side: int) -> bool:
         """Such a side cannot be sharded: a time is found however it is spelled, but shards go by the spelling."""
-        return is_time(self.census.tallies[side].ids[0].as_py())
+        return is_time(self.stats.sides[side].ids[0].as_py())
 
 
 def read_entries(
@@ -54,32 +54,32 @@ def read_entries(
     ``window`` keeps only the newest so many days. A ``feedback`` of "auto" is taken from the data.
     """
 
-    def counted(source: Source) -> tuple[Source, Collection, Census | None]:
+    def counted(source: Source) -> tuple[Source, Collection, ChunkStats | None]:
         chunks = source.collect(engine, partial(read_chunks, dtype))
-        return source, chunks, take_census(chunks, most_ids)
+        return source, chunks, collect_stats(chunks, most_ids)
 
     advance("Reading")
-    source, chunks, census = reading(counted, source)
-    if census is None or not (census.entries or may_be_empty):
-        cause = ": every value is missing or bad." if census and census.dropped.total() else "."
+    source, chunks, stats = reading(counted, source)
+    if stats is None or not (stats.entries or may_be_empty):
+        cause = ": every value is missing or bad." if stats and stats.dropped.total() else "."
         raise InputError(f"{source.label} has no entries{cause}")
-    if calendar := calendar_of(census.oldest, census.newest):
+    if calendar := calendar_of(stats.oldest, stats.newest):
         chunks = chunks.derive(retimed, calendar, in_place=True)
-        census = take_census(chunks, most_ids) or census
-        log.info("The times are read as dates, from %s to %s.", time_text(census.oldest), time_text(census.newest))
-    before = census.entries
+        stats = collect_stats(chunks, most_ids) or stats
+        log.info("The times are read as dates, from %s to %s.", time_text(stats.oldest), time_text(stats.newest))
+    before = stats.entries
     if window:
-        chunks, census = _windowed(source.label, chunks, census, window, most_ids)
-    implicit = feedback == "implicit" or (feedback == "auto" and _shows_events(source, census))
-    return ReadEntries(source, engine, dtype, chunks, census, implicit, before - census.entries)
+        chunks, stats = _windowed(source.label, chunks, stats, window, most_ids)
+    implicit = feedback == "implicit" or (feedback == "auto" and _shows_events(source, stats))
+    return ReadEntries(source, engine, dtype, chunks, stats, implicit, before - stats.entries)
 
 
-def _shows_events(source: Source, census: Census) -> bool:
+def _shows_events(source: Source, stats: ChunkStats) -> bool:
     """Whether the data is implicit feedback by its looks. A table with a cell for every value is not."""
-    low, high = census.extremes
+    low, high = stats.extremes
     # Long values that differ may have been rounded to the same.
     alike = low == high and 0 < low < 1e4 and abs(float(f"{low:.3g}") / low - 1) < 1e-7
-    listed = isinstance(source.layout, Long) and not source.sheet.dense and census.entries > 1
+    listed = isinstance(source.layout, Long) and not source.sheet.dense and stats.entries > 1
     if source.is_event_log or (alike and listed):
         why = "has events and no ratings" if source.is_event_log else f"has no value but {low:g}"
         log.warning("%s %s, so it is taken as implicit feedback. --feedback says otherwise.", source.label, why)
@@ -88,22 +88,22 @@ def _shows_events(source: Source, census: Census) -> bool:
 
 
 def _windowed(
-    label: str, chunks: Collection, census: Census, days: float, most: int | None
-) -> tuple[Collection, Census]:
+    label: str, chunks: Collection, stats: ChunkStats, days: float, most: int | None
+) -> tuple[Collection, ChunkStats]:
     """Keep the entries of the last so many days before the newest one."""
-    if unreadable := _unreadable_time(census):
+    if unreadable := _unreadable_time(stats):
         raise InputError(f"{unreadable} is not a clear time, and --window needs times. {_DATES}.")
-    if census.newest == NEVER:
+    if stats.newest == NEVER:
         raise InputError(f"{label} has no times, which --window needs. Name them with --columns ROW,COLUMN,VALUE,TIME.")
-    cutoff = census.newest - round(days * DAY)
+    cutoff = stats.newest - round(days * DAY)
     chunks = chunks.derive(newer_than, cutoff, in_place=True)
-    recent = take_census(chunks, most)
+    recent = collect_stats(chunks, most)
     assert recent is not None
-    aged = census.entries - recent.entries
+    aged = stats.entries - recent.entries
     log.info(
-        "The window runs from %s to %s; %s entries are older.", time_text(cutoff), time_text(census.newest), f"{aged:,}"
+        "The window runs from %s to %s; %s entries are older.", time_text(cutoff), time_text(stats.newest), f"{aged:,}"
     )
-    if not aged and census.newest < 365 * DAY:
+    if not aged and stats.newest < 365 * DAY:
         log.warning(
             "%s: the times are small numbers, read as seconds. If they count days or years, write dates.", label
         )
@@ -112,8 +112,8 @@ def _windowed(
     return chunks, recent
 
 
-def _unreadable_time(census: Census) -> str | None:
-    return next((key.removeprefix("time ") for key in census.dropped if key.startswith("time ")), None)
+def _unreadable_time(stats: ChunkStats) -> str | None:
+    return next((key.removeprefix("time ") for key in stats.dropped if key.startswith("time ")), None)
 
 
 def report_dropped(label: str, dropped: Counter[str]) -> None:
@@ -126,13 +126,13 @@ def report_dropped(label: str, dropped: Counter[str]) -> None:
         log.warning("%s: skipped %s bad lines.", label, f"{dropped['bad']:,}")
 
 
-def report_repeats(label: str, repeated: int, census: Census) -> None:
+def report_repeats(label: str, repeated: int, stats: ChunkStats) -> None:
     """Times only choose between repeats, so one that cannot be read stops the work only if there are any."""
-    unreadable, advice = _unreadable_time(census), f"{_DATES}; to leave times out, name three --columns."
+    unreadable, advice = _unreadable_time(stats), f"{_DATES}; to leave times out, name three --columns."
     if unreadable and repeated:
         raise InputError(f"{unreadable} is not a clear time, and times decide between repeated cells. {advice}")
     if unreadable:
         log.warning("%s is not a clear time; such times are ignored. %s", unreadable, advice)
     if repeated:
-        kept = "the mean of each cell's values" if census.newest == NEVER else "each cell's latest value"
+        kept = "the mean of each cell's values" if stats.newest == NEVER else "each cell's latest value"
         log.warning("%s: %s entries repeat a cell; kept %s.", label, f"{repeated:,}", kept)

@@ -18,7 +18,7 @@ from .cells.arrays import from_numpy
 from .cells.ids import Vocabularies, Vocabulary
 from .cells.ranges import RangedIds
 from .cells.times import NEVER
-from .chunks import Census, completed
+from .chunks import ChunkStats, completed
 from .entries import ReadEntries, read_entries, report_dropped, report_repeats
 from .features.encoding import Feature
 from .reading.source import Source
@@ -70,27 +70,27 @@ def with_all_ids(
     entries: ReadEntries, fixed: Sequence[Vocabulary | None], more: Sequence[Any] = (None, None)
 ) -> tuple[ReadEntries, Vocabularies]:
     """Bring all the ids to the driver. A side takes its ``fixed`` ids if it has any, and also gets ``more``."""
-    census = completed(entries.chunks, entries.census, (ROWS, COLUMNS))
-    found = (fixed[side] or _vocabulary(census, side) for side in (ROWS, COLUMNS))
+    stats = completed(entries.chunks, entries.stats, (ROWS, COLUMNS))
+    found = (fixed[side] or _vocabulary(stats, side) for side in (ROWS, COLUMNS))
     rows, columns = (ids if added is None else ids.extended(added) for ids, added in zip(found, more, strict=True))
-    return replace(entries, census=census), (rows, columns)
+    return replace(entries, stats=stats), (rows, columns)
 
 
 def as_blocks(entries: ReadEntries, ids: Vocabularies, count: int | None, sample_seed: int | None = None) -> Dataset:
     """Build ``count`` blocks of whole rows and of whole columns. A ``sample_seed`` asks for a sample of the cells."""
     sample = None if sample_seed is None else _sampling(entries, sample_seed).take(entries.chunks, ids)
     advance("Building blocks")
-    count = count or _block_count(entries.census.entries, entries.engine)
-    blocks, unknown = whole_blocks(entries.chunks, entries.census, ids, count, entries.dtype, entries.implicit)
+    count = count or _block_count(entries.stats.entries, entries.engine)
+    blocks, unknown = whole_blocks(entries.chunks, entries.stats, ids, count, entries.dtype, entries.implicit)
     return _dataset(entries, WholeBlocks(blocks), ids, sample, unknown)
 
 
 def as_shards(entries: ReadEntries, side: int, count: int | None, sample_seed: int | None = None) -> Dataset:
     """Like ``as_blocks``, but leave the long ``side``'s ids with the blocks."""
     chunks, engine, sample = entries.chunks, entries.engine, None
-    census = completed(chunks, entries.census, [1 - side])
-    count = count or _block_count(census.entries + _ENTRIES_PER_ID * entries.shape[side], engine)
-    short, ranges = _vocabulary(census, 1 - side), ranges_of(census.tallies[side], census.typed[side], count)
+    stats = completed(chunks, entries.stats, [1 - side])
+    count = count or _block_count(stats.entries + _ENTRIES_PER_ID * entries.shape[side], engine)
+    short, ranges = _vocabulary(stats, 1 - side), ranges_of(stats.sides[side], stats.typed[side], count)
     if sample_seed is not None:
         sample, sampled_ids = _sampling(entries, sample_seed).take_among_few(chunks, side, ranges, short)
     advance("Building blocks")
@@ -103,19 +103,19 @@ def rows_of(source: Source, engine: Engine, dtype: Any, ids: Vocabularies, count
     """Read the entries among given ids, as items that begin with a row block."""
     (rows, columns), ranged = ids, isinstance(ids[ROWS], RangedIds)
     entries = read_entries(source, engine, dtype, _FEW_IDS if ranged else None, may_be_empty=True)
-    report_dropped(source.label, entries.census.dropped)
+    report_dropped(source.label, entries.stats.dropped)
     if isinstance(rows, RangedIds):
         return row_blocks(entries.chunks, rows, columns, dtype)
-    count = count or _block_count(entries.census.entries, engine)
-    return whole_blocks(entries.chunks, entries.census, ids, count, dtype, add=False)[0]
+    count = count or _block_count(entries.stats.entries, engine)
+    return whole_blocks(entries.chunks, entries.stats, ids, count, dtype, add=False)[0]
 
 
 def _sampling(entries: ReadEntries, seed: int) -> Sampling:
-    return Sampling(min(thresholds.current().gate_sample / entries.census.entries, 1.0), seed, entries.implicit)
+    return Sampling(min(thresholds.current().gate_sample / entries.stats.entries, 1.0), seed, entries.implicit)
 
 
-def _vocabulary(census: Census, side: int) -> Vocabulary:
-    return Vocabulary.of(census.tallies[side].ids, census.typed[side])
+def _vocabulary(stats: ChunkStats, side: int) -> Vocabulary:
+    return Vocabulary.of(stats.sides[side].ids, stats.typed[side])
 
 
 def _block_count(entries: int, engine: Engine) -> int:
@@ -126,22 +126,22 @@ def _block_count(entries: int, engine: Engine) -> int:
 
 
 def _dataset(entries: ReadEntries, blocks: Blocks, ids: Vocabularies, sample: Sample | None, unknown: int) -> Dataset:
-    matrix, census, label = ObservedMatrix.of(blocks, entries.dtype), entries.census, entries.source.label
-    repeated = 0 if unknown else census.entries - matrix.survey.entries
+    matrix, stats, label = ObservedMatrix.of(blocks, entries.dtype), entries.stats, entries.source.label
+    repeated = 0 if unknown else stats.entries - matrix.stats.entries
     facts = ReadFacts(
         source=label,
         column_names=entries.source.role_names,
-        entries_read=census.entries,
+        entries_read=stats.entries,
         repeated=repeated,
         unknown=unknown,
-        newest_time=None if census.newest == NEVER else census.newest,
-        missing=census.dropped["missing"],
-        bad_lines=census.dropped["bad"],
+        newest_time=None if stats.newest == NEVER else stats.newest,
+        missing=stats.dropped["missing"],
+        bad_lines=stats.dropped["bad"],
         aged_out=entries.aged_out,
     )
-    report_dropped(label, census.dropped)
+    report_dropped(label, stats.dropped)
     if entries.implicit and repeated:
         log.info("%s: %s entries repeat a cell, and add up.", label, f"{repeated:,}")
     else:
-        report_repeats(label, repeated, census)
+        report_repeats(label, repeated, stats)
     return Dataset(matrix, ids, facts, sample, entries.implicit)

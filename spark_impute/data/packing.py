@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels import sorting
-from ..matrix.blocks import line_type
+from ..matrix.blocks import index_dtype
 
 _SECOND = 1_000_000
 
@@ -44,15 +44,15 @@ class Packed:
         return replace(self, data=self.data[positions]).unpack()
 
 
-def pack_lines(lines: np.ndarray, base: int = 0) -> Packed:
-    """Take line numbers that count from ``base``, and are already of their ``line_type``."""
-    return Packed(lines, np.int32, base)
+def pack_indices(indices: np.ndarray, base: int = 0) -> Packed:
+    """Take indices that count from ``base``, and are already of their ``index_dtype``."""
+    return Packed(indices, np.int32, base)
 
 
 def narrowed(numbers: np.ndarray) -> Packed:
-    """Pack line numbers, in two bytes if they lie close together."""
+    """Pack indices, in two bytes if they lie close together."""
     base = int(numbers.min()) if len(numbers) else 0
-    return pack_lines((numbers - base).astype(line_type(int(numbers.max(initial=base)) - base + 1)), base)
+    return pack_indices((numbers - base).astype(index_dtype(int(numbers.max(initial=base)) - base + 1)), base)
 
 
 def renumbered(codes: Packed, table: Packed) -> Packed:

@@ -17,7 +17,7 @@ from ..kernels.arguments import Keys
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Pair, swapped
 from .cells.arrays import compute, from_numpy
-from .cells.ids import Tally, Vocabularies, Vocabulary, encode, id_keys, merge
+from .cells.ids import IdCounts, Vocabularies, Vocabulary, encode, id_keys, merge
 from .cells.ranges import Ranges
 from .cells.times import NEVER
 from .chunks import Chunk
@@ -27,7 +27,7 @@ _CELL = np.dtype([("row", "i4"), ("column", "i4"), ("time", "i8"), ("total", "f8
 
 @dataclass(frozen=True)
 class Sample:
-    """The cells that draw less than ``share`` under ``seed``, by line numbers and in order, with repeats merged."""
+    """The cells that draw less than ``share`` under ``seed``, by indices and in order, with repeats merged."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -36,10 +36,10 @@ class Sample:
     share: float
     seed: int
 
-    def renumbered(self, side: int, lines: np.ndarray) -> "Sample":
-        """Give one side's lines other numbers, in the same order."""
+    def renumbered(self, side: int, indices: np.ndarray) -> "Sample":
+        """Give one side other indices, in the same order."""
         both = self.rows, self.columns
-        rows, columns = swapped(both, side, lines[both[side]])
+        rows, columns = swapped(both, side, indices[both[side]])
         return replace(self, rows=rows, columns=columns)
 
 
@@ -73,7 +73,7 @@ class Sampling:
     def take_among_few(self, chunks: Collection, side: int, ranges: Ranges, short: Vocabulary) -> tuple[Sample, Any]:
         """Number the long side among its ids in the sample alone, and also return those."""
         found = chunks.fold(_picked_ids, merge, side, ranges, short, self).ids
-        few = Vocabulary(found.take(compute("array_sort_indices", found)), ranges.worded)
+        few = Vocabulary(found.take(compute("array_sort_indices", found)), ranges.text_order)
         return self.take(chunks, swapped((short, short), side, few)), few.ids
 
     def picked(self, chunk: Chunk, keys: Pair) -> np.ndarray:
@@ -82,10 +82,10 @@ class Sampling:
         return picked[: hashing.pick_cells(*codes, Keys(*keys), self.share, picked)]
 
 
-def _picked_ids(chunks: list[Chunk], side: int, ranges: Ranges, short: Vocabulary, sampling: Sampling) -> Tally:
+def _picked_ids(chunks: list[Chunk], side: int, ranges: Ranges, short: Vocabulary, sampling: Sampling) -> IdCounts:
     found, short_keys = [ranges.bounds[:0]], short.keys(1 - side, sampling.seed)
     for chunk in chunks:
-        ids, others = ranges.comparable(chunk.census.tallies[side].ids), chunk.census.tallies[1 - side].ids
+        ids, others = ranges.comparable(chunk.stats.sides[side].ids), chunk.stats.sides[1 - side].ids
         long_keys, other = id_keys(ids, side, sampling.seed), short_keys[short.lookup(others)]
         at = sampling.picked(chunk, swapped((other, other), side, long_keys))
         found.append(ids.take(from_numpy(chunk.codes[side].take(at))))
@@ -95,7 +95,7 @@ def _picked_ids(chunks: list[Chunk], side: int, ranges: Ranges, short: Vocabular
 def _sampled(chunks: list[Chunk], ids: Vocabularies, keys: Pair, sampling: Sampling) -> np.ndarray:
     found = [np.empty(0, _CELL)]
     for chunk in chunks:
-        rows, columns = (ids[side].lookup(chunk.census.tallies[side].ids) for side in (ROWS, COLUMNS))
+        rows, columns = (ids[side].lookup(chunk.stats.sides[side].ids) for side in (ROWS, COLUMNS))
         at = sampling.picked(chunk, (keys[ROWS][rows], keys[COLUMNS][columns]))
         cells = np.ones(len(at), _CELL)
         cells["row"], cells["column"] = rows[chunk.codes[ROWS].data[at]], columns[chunk.codes[COLUMNS].data[at]]

@@ -6,20 +6,20 @@ import numpy as np
 import pyarrow as pa
 
 from ..engines.base import Collection
-from ..kernels.arguments import Loose, Routes
+from ..kernels.arguments import Coordinates, Routes
 from ..matrix.blocks import ROWS, Block, balanced_cuts, build_block, build_shard
 from ..matrix.pieces import Pieces, each
-from ..matrix.resident import Home, by_owner
+from ..matrix.sharded_array import ShardLayout, by_owner
 from ..matrix.shards import Shards
 from .cells.arrays import compute, from_numpy, to_numpy
-from .cells.ids import Tally, Vocabulary, encode, is_worded
-from .cells.ranges import RangedIds, Ranges, ResidentIds
+from .cells.ids import IdCounts, Vocabulary, encode, has_text_ids
+from .cells.ranges import RangedIds, Ranges, ShardedIds
 from .chunks import Chunk
 from .packing import Packed, narrowed, renumbered
 
 
 class _Plan(NamedTuple):
-    """With ``known`` ids for the long side, the ranges are of their line numbers."""
+    """With ``known`` ids for the long side, the ranges are of their indices."""
 
     side: int
     ranges: Ranges
@@ -39,13 +39,15 @@ class _Part(NamedTuple):
     times: Packed
 
 
-def ranges_of(tally: Tally, typed: bool, count: int) -> Ranges:
+def ranges_of(id_counts: IdCounts, typed: bool, count: int) -> Ranges:
     """Cut the ids into at most ``count`` ranges of equal work, by a sample of them."""
-    worded = tally.worded or is_worded(tally.ids)
-    kind = Ranges(pa.nulls(0, pa.string() if worded else pa.int64()), pa.string() if worded or typed else pa.int64())
-    distinct, codes = encode(kind.comparable(tally.ids))
+    text_order = id_counts.text_order or has_text_ids(id_counts.ids)
+    kind = Ranges(
+        pa.nulls(0, pa.string() if text_order else pa.int64()), pa.string() if text_order or typed else pa.int64()
+    )
+    distinct, codes = encode(kind.comparable(id_counts.ids))
     order = compute("array_sort_indices", distinct.ids)
-    counts = np.bincount(codes, tally.counts)[to_numpy(order)]
+    counts = np.bincount(codes, id_counts.counts)[to_numpy(order)]
     cuts = balanced_cuts(counts, min(count, len(counts)))
     return Ranges(distinct.ids.take(order).take(from_numpy(np.unique(cuts[cuts < len(counts)])[1:])), kind.type)
 
@@ -54,24 +56,24 @@ def _split(chunks: list[Chunk], plan: _Plan) -> list[list[_Part]]:
     side, ranges, short, _, add, known = plan
     parts: list[list[_Part]] = [[] for _ in range(len(ranges.bounds) + 1)]
     for chunk in chunks:
-        tallies = chunk.census.tallies
-        ids = from_numpy(known.lookup(tallies[side].ids)) if known else tallies[side].ids
+        sides = chunk.stats.sides
+        ids = from_numpy(known.lookup(sides[side].ids)) if known else sides[side].ids
         owners, ids = ranges.owners(ids), ranges.comparable(ids)
         order, spans = by_owner(owners)
         places = np.empty(len(order), np.int32)
         for span in spans.values():
             places[order[span]] = np.arange(span.stop - span.start)
-        routes = Routes(owners.astype(np.int32), places, short.lookup(tallies[1 - side].ids))
+        routes = Routes(owners.astype(np.int32), places, short.lookup(sides[1 - side].ids))
         for k, packed in chunk.dealt(side, routes, timed=not add).items():
             parts[k].append(_Part(ids.take(from_numpy(order[spans[k]])), *packed))
     return parts
 
 
-def _loose(parts: list[_Part], lines: np.ndarray) -> list[Loose]:
-    """Number some parts' entries, given the line of each of their ids in turn. The rest stays packed."""
+def _coordinates(parts: list[_Part], indices: np.ndarray) -> list[Coordinates]:
+    """Number some parts' entries, given the index of each of their ids in turn. The rest stays packed."""
     starts = np.cumsum([0, *(len(part.ids) for part in parts)])
     return [
-        Loose(renumbered(part.codes, narrowed(lines[start:end])), *part[2:])  # type: ignore[arg-type]
+        Coordinates(renumbered(part.codes, narrowed(indices[start:end])), *part[2:])  # type: ignore[arg-type]
         for part, start, end in zip(parts, starts, starts[1:], strict=False)
     ]
 
@@ -80,29 +82,29 @@ def _shard(number: int, bundles: list[list[_Part]], plan: _Plan) -> tuple[int, p
     parts = [part for bundle in bundles for part in bundle]
     distinct, codes = encode(pa.concat_arrays([part.ids for part in parts]))
     order = compute("array_sort_indices", distinct.ids)
-    pieces = _loose(parts, np.argsort(to_numpy(order)).astype(np.int32)[codes])
+    pieces = _coordinates(parts, np.argsort(to_numpy(order)).astype(np.int32)[codes])
     blocks = build_shard(plan.side, len(order), len(plan.short), pieces, plan.add)
     return number, distinct.ids.take(order).cast(plan.ranges.type), blocks
 
 
 def sharded(
     chunks: Collection, side: int, ranges: Ranges, short: Vocabulary, dtype: Any, add: bool, in_driver: bool
-) -> tuple[Shards, ResidentIds]:
+) -> tuple[Shards, ShardedIds]:
     """Build a shard for each range, each of which must have an id."""
     built = Pieces(chunks.shuffle(_split, _shard, len(ranges.bounds) + 1, _Plan(side, ranges, short, dtype, add)))
-    home = Home(built.part(0), np.cumsum([0, *each(len, built.part(1))]), in_driver)
-    return Shards(built.part(2), home, side), ResidentIds(ranges, home, built.part(1))
+    layout = ShardLayout(built.part(0), np.cumsum([0, *each(len, built.part(1))]), in_driver)
+    return Shards(built.part(2), layout, side), ShardedIds(ranges, layout, built.part(1))
 
 
 def _row_block(number: int, bundles: list[list[_Part]], plan: _Plan) -> list[Block]:
     assert plan.known
     parts, (first, end) = [part for bundle in bundles for part in bundle], plan.known.cuts[number : number + 2].tolist()
-    lines = np.concatenate([np.zeros(0, np.int64), *(to_numpy(part.ids) for part in parts)]) - first
-    pieces = [Loose(*(np.empty(0, kind) for kind in (np.int32, np.int32, plan.dtype, np.int64)))]
-    for packed in _loose(parts, lines.astype(np.int32)):
-        piece = Loose(*map(np.asarray, packed))
-        known = (piece.lines >= 0) & (piece.others >= 0)
-        pieces.append(Loose(*(array[known[: len(array)]] for array in piece)))
+    indices = np.concatenate([np.zeros(0, np.int64), *(to_numpy(part.ids) for part in parts)]) - first
+    pieces = [Coordinates(*(np.empty(0, kind) for kind in (np.int32, np.int32, plan.dtype, np.int64)))]
+    for packed in _coordinates(parts, indices.astype(np.int32)):
+        piece = Coordinates(*map(np.asarray, packed))
+        known = (piece.rows >= 0) & (piece.others >= 0)
+        pieces.append(Coordinates(*(array[known[: len(array)]] for array in piece)))
     return [build_block(first, end - first, len(plan.short), pieces)]
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from .. import thresholds
 from ..engines.base import Collection
-from ..kernels.arguments import Loose, Routes
-from ..matrix.blocks import COLUMNS, ROWS, Block, balanced_cuts, build_block, line_type
+from ..kernels.arguments import Coordinates, Routes
+from ..matrix.blocks import COLUMNS, ROWS, Block, balanced_cuts, build_block, index_dtype
 from .cells.ids import Vocabularies
-from .chunks import Census, Chunk, only
+from .chunks import Chunk, ChunkStats, only
 
 
 class _Plan(NamedTuple):
-    """For each side, the lines at which its blocks are cut and the block of each line; whether repeats add up, and
+    """For each side, the indices at which its blocks are cut and the block of each index; whether repeats add up, and
     whether indices may be narrow.
     """
 
@@ -26,8 +26,8 @@ class _Plan(NamedTuple):
     narrow: bool
 
 
-def _lines(chunk: Chunk, ids: Vocabularies) -> list[np.ndarray]:
-    return [ids[side].lookup(chunk.census.tallies[side].ids) for side in (ROWS, COLUMNS)]
+def _indices(chunk: Chunk, ids: Vocabularies) -> list[np.ndarray]:
+    return [ids[side].lookup(chunk.stats.sides[side].ids) for side in (ROWS, COLUMNS)]
 
 
 def _split(chunks: list[Chunk], plan: _Plan) -> list[Any]:
@@ -35,11 +35,11 @@ def _split(chunks: list[Chunk], plan: _Plan) -> list[Any]:
     ids, cuts, owners, _, add, _ = plan
     parts: list[tuple[list[Any], list[Any]]] = [([], []) for _ in cuts[ROWS][1:]]
     for chunk in chunks:
-        maps = _lines(chunk, ids)
+        maps = _indices(chunk, ids)
         if any((found < 0).any() for found in maps):
             rows, columns = (found[codes.data] >= 0 for found, codes in zip(maps, chunk.codes, strict=True))
             chunk = only(chunk, rows & columns)
-            maps = _lines(chunk, ids)
+            maps = _indices(chunk, ids)
         for side in (ROWS, COLUMNS):
             buckets = owners[side][maps[side]]
             routes = Routes(buckets, (maps[side] - cuts[side][buckets]).astype(np.int32), maps[1 - side])
@@ -51,23 +51,23 @@ def _split(chunks: list[Chunk], plan: _Plan) -> list[Any]:
 def _build(k: int, parts: list[Any], plan: _Plan) -> list[Block]:
     (ids, cuts, _, dtype, add, narrow), blocks = plan, []
     for side in (ROWS, COLUMNS):
-        pieces = [Loose(*packed) for part in parts for packed in part[side]]
-        nothing = Loose(*(np.empty(0, kind) for kind in (np.int32, np.int32, dtype, np.int64)))
+        pieces = [Coordinates(*packed) for part in parts for packed in part[side]]
+        nothing = Coordinates(*(np.empty(0, kind) for kind in (np.int32, np.int32, dtype, np.int64)))
         first, end = cuts[side][k : k + 2].tolist()
-        kind = line_type(len(ids[1 - side])) if narrow else np.int32
+        kind = index_dtype(len(ids[1 - side])) if narrow else np.int32
         blocks.append(build_block(first, end - first, len(ids[1 - side]), pieces or [nothing], add, kind))
     return blocks
 
 
 def whole_blocks(
-    chunks: Collection, census: Census, ids: Vocabularies, count: int, dtype: Any, add: bool
+    chunks: Collection, stats: ChunkStats, ids: Vocabularies, count: int, dtype: Any, add: bool
 ) -> tuple[Collection, int]:
     """Return the blocks, and at least how many entries lay outside the ids."""
-    cuts, strangers = [], []
-    for vocabulary, tally in zip(ids, census.tallies, strict=True):
-        counts = np.bincount(vocabulary.lookup(tally.ids) + 1, tally.counts, len(vocabulary) + 1)
+    cuts, unknown_ids = [], []
+    for vocabulary, id_counts in zip(ids, stats.sides, strict=True):
+        counts = np.bincount(vocabulary.lookup(id_counts.ids) + 1, id_counts.counts, len(vocabulary) + 1)
         cuts.append(balanced_cuts(counts[1:], count))
-        strangers.append(int(counts[0]))
+        unknown_ids.append(int(counts[0]))
     owners = [np.repeat(np.arange(count, dtype=np.int32), np.diff(side)) for side in cuts]
-    plan = _Plan(ids, cuts, owners, dtype, add, census.entries >= thresholds.current().narrow_indices)
-    return chunks.shuffle(_split, _build, count, plan), max(strangers)
+    plan = _Plan(ids, cuts, owners, dtype, add, stats.entries >= thresholds.current().narrow_indices)
+    return chunks.shuffle(_split, _build, count, plan), max(unknown_ids)

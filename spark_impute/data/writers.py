@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..engines.base import Collection, Engine
 from ..engines.local import LocalCollection
-from ..engines.shelf import check_shared, marked
+from ..engines.work_folder import check_shared, marked
 from ..errors import InputError
 from ..files import SHARE_IT, Location, token
 from .catalogue import table_name

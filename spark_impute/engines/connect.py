@@ -1,7 +1,7 @@
 """Collections on Spark Connect, which has DataFrames but no RDDs, broadcasts or locality.
 
-Items and large operands are files on a shelf, and a job is ``mapInArrow`` over task numbers. What is derived from an
-item stays on its executor's disk, and is derived again wherever a task lands that lacks it.
+Items and large operands are files in a work folder, and a job is ``mapInArrow`` over task numbers. What is derived
+from an item stays on its executor's disk, and is derived again wherever a task lands that lacks it.
 """
 
 import contextlib
@@ -23,10 +23,10 @@ from . import tasks
 from .allocation import allowed_slots
 from .base import T
 from .broadcasts import Broadcasts
-from .shelf import Shelf, Shelved, check_shared, work_folder
 from .stages import Stage
+from .work_folder import StoredValue, WorkFolder, check_shared, work_folder
 
-_INLINE = 1 << 18  # Larger results come back over the shelf.
+_INLINE = 1 << 18  # Larger results come back through the work folder.
 
 
 class ConnectEngine:
@@ -36,8 +36,8 @@ class ConnectEngine:
 
     def __init__(self, session: Any, work_dir: str | None) -> None:
         self.session, self._exits = session, contextlib.ExitStack()
-        self.shelf, self.scratch = Shelf(self._exits.enter_context(work_folder(work_dir))), token()
-        self.broadcasts, self.stages = Broadcasts(self.shelf), weakref.WeakSet[Stage]()
+        self.work, self.scratch = WorkFolder(self._exits.enter_context(work_folder(work_dir))), token()
+        self.broadcasts, self.stages = Broadcasts(self.work), weakref.WeakSet[Stage]()
         self.has_files = False
         self._numbers = itertools.count()
 
@@ -61,20 +61,20 @@ class ConnectEngine:
 
     def scatter(self, items: Sequence[Any]) -> "ConnectCollection":
         packed = [pickle.dumps(item, 5) for item in items]
-        seeds = [data if len(data) * len(items) < _INLINE else self.shelf.broadcast(data) for data in packed]
+        seeds = [data if len(data) * len(items) < _INLINE else self.work.broadcast(data) for data in packed]
         return ConnectCollection(self, [_Seed(partial(_unpickled, seed)) for seed in seeds], None)
 
     def from_frame(
         self, frame: Any, pack: Callable[[Iterator[Any]], Iterator[Any]], once: bool = False
     ) -> "ConnectCollection":
         """Keep the items that ``pack`` makes from each partition's Arrow batches. They are never computed again."""
-        found = _results(frame, partial(_shelve_partition, self.shelf, pack))
+        found = _results(frame, partial(_store_partition, self.work, pack))
         return ConnectCollection(
             self, [_Seed(item.get) for _, items in sorted(found, key=lambda pair: pair[0]) for item in items], None
         )
 
     def each_task(self, work: Callable[[int], Any], count: int) -> list[Any]:
-        return _results(self.session.range(0, count, 1, count), partial(_by_number, self.shelf, work))
+        return _results(self.session.range(0, count, 1, count), partial(_by_number, self.work, work))
 
     def check_result_size(self, size: int) -> None:
         """Large results do not pass through Spark."""
@@ -101,30 +101,30 @@ def _results(frame: Any, task: Callable[[Iterator[Any]], Any]) -> list[Any]:
     for result in found:
         if isinstance(result, Exception):
             raise result
-    return [_taken(result) if isinstance(result, Shelved) else result for result in found]
+    return [_taken(result) if isinstance(result, StoredValue) else result for result in found]
 
 
-def _taken(shelved: Shelved) -> Any:
-    result = pickle.loads(shelved.get())
-    shelved.destroy()
+def _taken(stored: StoredValue) -> Any:
+    result = pickle.loads(stored.get())
+    stored.destroy()
     return result
 
 
-def _by_number(shelf: Shelf, work: Callable[[int], Any], batches: Iterator[Any]) -> Any:
-    check_shared(shelf.folder)
+def _by_number(work: WorkFolder, task: Callable[[int], Any], batches: Iterator[Any]) -> Any:
+    check_shared(work.folder)
     (number,) = (number for batch in batches for number in batch.column(0).to_pylist())
-    result = work(number)
+    result = task(number)
     if isinstance(result, Exception) or len(data := pickle.dumps(result, 5)) < _INLINE:
         return result
-    return shelf.broadcast(pickle.PickleBuffer(data))
+    return work.broadcast(pickle.PickleBuffer(data))
 
 
-def _shelve_partition(shelf: Shelf, pack: Callable[[Iterator[Any]], Iterator[Any]], batches: Iterator[Any]) -> Any:
+def _store_partition(work: WorkFolder, pack: Callable[[Iterator[Any]], Iterator[Any]], batches: Iterator[Any]) -> Any:
     from pyspark import TaskContext
 
-    check_shared(shelf.folder)
+    check_shared(work.folder)
     # Each attempt writes files of its own, and only those of the one that counts are named.
-    return TaskContext.get().partitionId(), [shelf.broadcast(item) for item in pack(batches)]  # type: ignore[union-attr]
+    return TaskContext.get().partitionId(), [work.broadcast(item) for item in pack(batches)]  # type: ignore[union-attr]
 
 
 def _unpickled(seed: Any) -> Any:
@@ -152,15 +152,15 @@ def _run(reader: _Reader, call: tasks.Parcel, live: set[int], handles: list[Any]
     return tasks.run(reader, call, live, iter(handles[task::count]))[0]
 
 
-def _shelved_result(item: Any, shelf: Shelf, function: Callable[..., Any], args: Any) -> Shelved:
-    return shelf.broadcast(function(item, *args))
+def _stored_result(item: Any, work: WorkFolder, function: Callable[..., Any], args: Any) -> StoredValue:
+    return work.broadcast(function(item, *args))
 
 
-def _shelved_parts(item: Any, shelf: Shelf, split: Callable[..., list[Any]], args: Any) -> list[Shelved]:
-    return [shelf.broadcast(part) for part in split(item, *args)]
+def _stored_parts(item: Any, work: WorkFolder, split: Callable[..., list[Any]], args: Any) -> list[StoredValue]:
+    return [work.broadcast(part) for part in split(item, *args)]
 
 
-def _built(place: Shelved, key: int, parts: list[Shelved], call: tasks.Parcel) -> Any:
+def _built(place: StoredValue, key: int, parts: list[StoredValue], call: tasks.Parcel) -> Any:
     """Build an item at its first use, for every executor."""
     if (item := place.get()) is None:
         build, args = call.open()
@@ -173,14 +173,14 @@ def _same(item: Any) -> Any:
     return item
 
 
-def _destroy(files: list[Shelved]) -> None:
+def _destroy(files: list[StoredValue]) -> None:
     for file in files:
         with contextlib.suppress(OSError, InputError):
             file.destroy()
 
 
 class ConnectCollection:
-    """Items on the shelf, and the way from them to derived ones. ``keep`` holds what the seeds need."""
+    """Items in the work folder, and the way from them to derived ones. ``keep`` holds what the seeds need."""
 
     def __init__(self, engine: ConnectEngine, seeds: list[_Seed], stage: Stage | None, keep: Any = None) -> None:
         self._engine, self._seeds, self._stage, self._keep = engine, seeds, stage, keep
@@ -208,7 +208,7 @@ class ConnectCollection:
         engine = self._engine
         if recoverable:
             return ConnectCollection(engine, self._seeds, engine.stage(function, args, self._stage), self._keep)
-        files, owner = self.run(_shelved_result, engine.shelf, function, args), _Seed(list)
+        files, owner = self.run(_stored_result, engine.work, function, args), _Seed(list)
         weakref.finalize(owner, _destroy, files)
         return ConnectCollection(engine, [_Seed(file.get) for file in files], None, owner)
 
@@ -225,13 +225,13 @@ class ConnectCollection:
         self, split: Callable[..., list[Any]], build: Callable[..., Any], size: int, *args: Any
     ) -> "ConnectCollection":
         engine, name = self._engine, token()
-        parts = self.run(_shelved_parts, engine.shelf, split, args)
+        parts = self.run(_stored_parts, engine.work, split, args)
         call, owners = engine.broadcasts.pack((build, args))
         seeds = [
-            _Seed(partial(_built, engine.shelf.at(f"{name}-{k}"), k, [pieces[k] for pieces in parts], call))
+            _Seed(partial(_built, engine.work.at(f"{name}-{k}"), k, [pieces[k] for pieces in parts], call))
             for k in range(size)
         ]
-        # From a remote shelf, each executor keeps a copy of what it has read.
+        # From a remote work folder, each executor keeps a copy of what it has read.
         return ConnectCollection(
-            engine, seeds, None if engine.shelf.folder.is_local else engine.stage(_same, (), None), owners
+            engine, seeds, None if engine.work.folder.is_local else engine.stage(_same, (), None), owners
         )

@@ -23,7 +23,7 @@ PathLike = str | os.PathLike[str]
 SHARE_IT = "Use a URI, or a folder that the driver and all executors share."
 _OBJECT_STORES = ("s3", "gcs", "abfs")
 _PROCESS = secrets.token_hex(8)
-_PRINTED = 1 << 14
+_FINGERPRINTED = 1 << 14
 
 
 def token() -> str:
@@ -108,18 +108,18 @@ class Location:
 
     def stamped(self) -> "Location":
         """Let another process tell whether it finds this same local file under this path."""
-        return replace(self, stamp=(_PROCESS, self._print())) if self.is_local else self
+        return replace(self, stamp=(_PROCESS, self._fingerprint())) if self.is_local else self
 
-    def _print(self) -> tuple[int, int] | None:
+    def _fingerprint(self) -> tuple[int, int] | None:
         with contextlib.suppress(OSError), open(self.path, "rb") as file:
-            head, size = file.read(_PRINTED), file.seek(0, os.SEEK_END)
-            file.seek(max(size - _PRINTED, 0))
+            head, size = file.read(_FINGERPRINTED), file.seek(0, os.SEEK_END)
+            file.seek(max(size - _FINGERPRINTED, 0))
             return size, zlib.crc32(head + file.read())
         return None
 
     def open(self) -> Any:
         """Open for reading at any position."""
-        if self.stamp and self.stamp[0] != _PROCESS and (found := self._print()) != self.stamp[1]:
+        if self.stamp and self.stamp[0] != _PROCESS and (found := self._fingerprint()) != self.stamp[1]:
             raise InputError(f"{self}: an executor finds {'another' if found else 'no'} file there. {SHARE_IT}")
         try:
             return self.system.open_input_file(self.path)

@@ -6,36 +6,36 @@ import numpy as np
 
 
 class Runs(NamedTuple):
-    """A block's cells: run s holds the entries ``starts[s]:ends[s]`` of line ``lines[s]``."""
+    """A block's cells: run s holds the entries ``starts[s]:ends[s]`` of row ``rows[s]``."""
 
-    lines: np.ndarray
+    rows: np.ndarray
     starts: np.ndarray
     ends: np.ndarray
     indices: np.ndarray
 
 
 class Values(NamedTuple):
-    """A block's values, with a shift and a multiplier for each line of either side, which standardise them on the fly.
+    """A block's values, with a shift and a multiplier for each row of either side, which standardise them on the fly.
 
     The result is ``(x - shift_i - shift_j) * multiplier_i * multiplier_j``.
     """
 
     raw: np.ndarray
-    own_affine: np.ndarray
+    block_affine: np.ndarray
     other_affine: np.ndarray
 
 
 class Factors(NamedTuple):
-    """The factor rows of a block's lines, and all of the other side's, both padded."""
+    """The factor rows of a block's rows, and all of the other side's, both padded."""
 
-    factor: np.ndarray
+    block: np.ndarray
     other: np.ndarray
 
 
 class Keys(NamedTuple):
-    """The hashes of the ids of a block's lines, and of all of the other side's."""
+    """The hashes of the ids of a block's rows, and of all of the other side's."""
 
-    factor: np.ndarray
+    block: np.ndarray
     other: np.ndarray
 
 
@@ -57,13 +57,13 @@ class Loss(NamedTuple):
 
 
 class Ridge(NamedTuple):
-    """Line i pays ½·Σ (line_weights[i]·strengths[k] + shared[k])·factor[i, k]².
+    """Row i pays ½·Σ (line_weights[i]·strengths[k] + shared[k])·factor[i, k]².
 
     With ``fits_offsets`` its offset is one more unknown, and pays ½·kappa·offset². ``mean_squares`` are those of the
     other factor's columns over all entries, and only precondition.
     """
 
-    line_weights: np.ndarray
+    row_weights: np.ndarray
     strengths: np.ndarray
     shared: np.ndarray
     mean_squares: np.ndarray
@@ -71,11 +71,11 @@ class Ridge(NamedTuple):
     kappa: float
 
 
-class Pace(NamedTuple):
-    """How far each line goes: ``steps`` at most, and its whole move times ``relaxation``, which descends below 2.
+class StepSettings(NamedTuple):
+    """How far each row goes: ``steps`` at most, and its whole move times ``relaxation``, which descends below 2.
 
-    A line's steepness for each entry is about twice what it has yet to gain. Below ``enough``, the step under way
-    is its last. A ``damped`` relaxation falls towards 1 where a move is large beside the line, as a new line's is.
+    A row's steepness for each entry is about twice what it has yet to gain. Below ``enough``, the step under way
+    is its last. A ``damped`` relaxation falls towards 1 where a move is large beside the row, as a new row's is.
     """
 
     steps: int
@@ -85,9 +85,9 @@ class Pace(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The state of each line's conjugate-gradient steps. ``left`` counts those that it has yet to take.
+    """The state of each row's conjugate-gradient steps. ``left`` counts those that it has yet to take.
 
-    ``start`` holds the descent of the offsets and the lines' masses, and ``sums`` what a curvature pass found.
+    ``start`` holds the descent of the offsets and the rows' masses, and ``sums`` what a curvature pass found.
     """
 
     descent: np.ndarray
@@ -102,30 +102,30 @@ class Search(NamedTuple):
     left: np.ndarray
 
 
-class Loose(NamedTuple):
-    """Entries in no order. ``lines`` count from the block's first; ``times`` is empty when there are none."""
+class Coordinates(NamedTuple):
+    """Entries in no order. ``rows`` count from the block's first; ``times`` is empty when there are none."""
 
-    lines: np.ndarray
+    rows: np.ndarray
     others: np.ndarray
     values: np.ndarray
     times: np.ndarray
 
 
 class Grid(NamedTuple):
-    """How loose entries fall into runs, which are numbered band by band, and within a band line by line.
+    """How unsorted entries fall into runs, which are numbered band by band, and within a band row by row.
 
-    The entries' lines count from ``line_base``, and their others from ``other_base``.
+    The entries' rows count from ``row_base``, and their others from ``other_base``.
     """
 
-    line_count: int
+    row_count: int
     band_bits: int
-    line_base: int
+    row_base: int
     other_base: int
 
 
 class Routes(NamedTuple):
-    """By the numbers in some loose entries: each line's bucket and its number there, and the others' new numbers."""
+    """By the numbers in some unsorted entries: each row's bucket and its number there, and the others' new numbers."""
 
     buckets: np.ndarray
-    lines: np.ndarray
+    rows: np.ndarray
     others: np.ndarray

@@ -95,8 +95,8 @@ class _Emitter:
 
 
 @intrinsic
-def dots(typing: Any, factor: Any, indices: Any, first: Any, target: Any, line: Any) -> Any:
-    """Return ``factor[indices[first + k]] · factor[line]`` in lane k."""
+def dots(typing: Any, factor: Any, indices: Any, first: Any, target: Any, row_number: Any) -> Any:
+    """Return ``factor[indices[first + k]] · target[row_number]`` in lane k."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         code = _Emitter(context, builder, signature, arguments)
@@ -114,8 +114,8 @@ def dots(typing: Any, factor: Any, indices: Any, first: Any, target: Any, line: 
 
 
 @intrinsic
-def add_rows(typing: Any, factor: Any, indices: Any, first: Any, weights: Any, target: Any, line: Any) -> Any:
-    """``factor[line] += weights[k] * factor[indices[first + k]]`` for each lane k."""
+def add_rows(typing: Any, factor: Any, indices: Any, first: Any, weights: Any, target: Any, row_number: Any) -> Any:
+    """``target[row_number] += weights[k] * factor[indices[first + k]]`` for each lane k."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         code = _Emitter(context, builder, signature, arguments)
@@ -166,9 +166,9 @@ def fetch_ahead(factor: np.ndarray, indices: np.ndarray, first: int, count: int,
 
     The processor cannot foresee the order in which a pass needs them. Asking for many at once would stall it.
     """
-    row, pace = indices[first], min(1.25 * len(factor) / len(indices), 0.25)
+    row, settings = indices[first], min(1.25 * len(factor) / len(indices), 0.25)
     start = max(fetched, row)
-    stop = min(start + int(count * pace) + 1, row + _ROWS_AHEAD, len(factor))
+    stop = min(start + int(count * settings) + 1, row + _ROWS_AHEAD, len(factor))
     for byte in range(start * factor.strides[0], stop * factor.strides[0], _CACHE_LINE):
         _prefetch(factor, byte)
     return max(start, stop)

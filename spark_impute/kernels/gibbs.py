@@ -1,4 +1,4 @@
-"""Draws each line's factor and offset from their Gaussian conditional, with random numbers that follow its id."""
+"""Draws each row's factor and offset from their Gaussian conditional, with random numbers that follow its id."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from .gather import add_rows
 from .hashing import mix, uniform
 from .jit import helper, kernel
 from .lanes import LANES, leading, load, store, total, zeros
-from .normal import TILE, add_gram, runs_by_line, take_row
+from .normal import TILE, add_gram, runs_by_row, take_row
 
 
 class Form(NamedTuple):
@@ -20,21 +20,21 @@ class Form(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Four numbers for each line of either side.
+    """Four numbers for each row of either side.
 
     They are the shift and the multiplier that standardise a value; then, on the own side, the prior's pull on the
-    offset and the line's precision; and on the other, its offset and the square root of its precision.
+    offset and the row's precision; and on the other, its offset and the square root of its precision.
     """
 
-    factor: np.ndarray
+    block: np.ndarray
     other: np.ndarray
 
 
-class Dice(NamedTuple):
-    """A key for each line, and a ``throw`` that differs each time. With no keys, the mean takes a draw's place."""
+class RandomStream(NamedTuple):
+    """A key for each row, and a ``draw_number`` that differs each time. With no keys, the mean takes a draw's place."""
 
     keys: np.ndarray
-    throw: np.uint64
+    draw_number: np.uint64
     rank: int
     fits_offsets: bool
 
@@ -53,10 +53,10 @@ def _normal_pair(state: np.uint64) -> tuple[float, float, np.uint64]:
 
 
 @kernel
-def gammas(keys: np.ndarray, throw: np.uint64, shapes: np.ndarray, out: np.ndarray) -> None:
+def gammas(keys: np.ndarray, draw_number: np.uint64, shapes: np.ndarray, out: np.ndarray) -> None:
     """Draw with shapes from 1 up (Marsaglia and Tsang, "A simple method for generating gamma variables")."""
     for i in range(len(keys)):
-        state, d = mix(keys[i] + mix(throw)), shapes[i] - 1 / 3
+        state, d = mix(keys[i] + mix(draw_number)), shapes[i] - 1 / 3
         while True:
             x, _, state = _normal_pair(state)
             state += np.uint64(1)
@@ -118,26 +118,26 @@ def _substitute(h: np.ndarray, inverses: np.ndarray, right: np.ndarray, out: np.
 
 
 @kernel
-def draw_lines(
+def draw_rows(
     runs: Runs,
     values: np.ndarray,
     terms: Terms,
     factors: Factors,
     prior: Form,
     moments: Form,
-    dice: Dice,
+    stream: RandomStream,
     out: np.ndarray,
 ) -> None:
-    """Replace the prior's pull on each line, in ``factors.factor``, by a draw.
+    """Replace the prior's pull on each row, in ``factors.block``, by a draw.
 
-    ``out`` gets the line's offset, its weighted sum of squared errors, and the variance of its predictions against
-    lines with these second ``moments``: of this draw alone, or exactly if none is drawn.
+    ``out`` gets the row's offset, its weighted sum of squared errors, and the variance of its predictions against
+    rows with these second ``moments``: of this draw alone, or exactly if none is drawn.
     """
-    lines, starts, ends, indices = runs
+    rows, starts, ends, indices = runs
     factor, other = factors
-    own_terms, other_terms = terms
-    (count, width), real, drawing = factor.shape, factor.dtype.type, len(dice.keys) > 0
-    order, bounds = runs_by_line(lines, count)
+    block_terms, other_terms = terms
+    (count, width), real, drawing = factor.shape, factor.dtype.type, len(stream.keys) > 0
+    order, bounds = runs_by_row(rows, count)
     tile, h = np.zeros((TILE, width), factor.dtype), np.zeros((width + 1, width), factor.dtype)
     weights, forces = np.zeros(TILE + LANES, factor.dtype), np.zeros(TILE + LANES, factor.dtype)
     places, inverses = np.arange(TILE).astype(np.int32), np.zeros(width, factor.dtype)
@@ -150,7 +150,7 @@ def draw_lines(
     rounding = real(4 * np.finfo(factor.dtype).eps)
     for i in range(count):
         h[:], sums[:], size = 0, 0, 0
-        shift, multiplier, precision = own_terms[i, 0], own_terms[i, 1], own_terms[i, 3]
+        shift, multiplier, precision = block_terms[i, 0], block_terms[i, 1], block_terms[i, 3]
         mass = force = squares = 0.0
         for at in range(bounds[i], bounds[i + 1] + 1):
             ended = at == bounds[i + 1]
@@ -178,8 +178,8 @@ def draw_lines(
                     mass, force, squares, size = mass + a, force + b, squares + c, 0
 
         # The offset is eliminated first, which leaves a matrix of whole vectors.
-        share = precision if dice.fits_offsets else real(0)
-        corner, pull = prior.corner + share * mass, own_terms[i, 2] + share * force
+        share = precision if stream.fits_offsets else real(0)
+        corner, pull = prior.corner + share * mass, block_terms[i, 2] + share * force
         for k in range(0, width, LANES):
             store(link, k, load(prior.square, width * width + k) + load(link, k) * share)
             store(
@@ -195,22 +195,22 @@ def draw_lines(
         _eliminate(h, inverses, solved)
 
         variance = offset_move = 0.0
-        for probe in range(1 if drawing else dice.rank + 1):
+        for probe in range(1 if drawing else stream.rank + 1):
             if drawing:
-                state = mix(dice.keys[i] + mix(dice.throw))
-                for k in range(0, dice.rank + 1, 2):
+                state = mix(stream.keys[i] + mix(stream.draw_number))
+                for k in range(0, stream.rank + 1, 2):
                     noise[k], noise[k + 1], state = _normal_pair(state)
             else:
                 noise[:] = 0
                 noise[probe] = 1
-            for k in range(dice.rank):
+            for k in range(stream.rank):
                 right[1, k] = real(noise[k]) / np.sqrt(inverses[k])
             _substitute(h, inverses, right, found)
-            own_noise = noise[dice.rank] * dice.fits_offsets
-            offset_move = own_noise / np.sqrt(corner) - _dot(sums, 0, move) / corner
+            offset_noise = noise[stream.rank] * stream.fits_offsets
+            offset_move = offset_noise / np.sqrt(corner) - _dot(sums, 0, move) / corner
             variance += _quadratic(moments, move, offset_move)
         offset = (pull - _dot(sums, 0, mean)) / corner + offset_move * drawing
-        curvature = (pull + np.sqrt(corner) * noise[dice.rank] * (drawing and dice.fits_offsets)) ** 2 / corner
+        curvature = (pull + np.sqrt(corner) * noise[stream.rank] * (drawing and stream.fits_offsets)) ** 2 / corner
         for k in range(width):
             factor[i, k] = mean[k] = mean[k] + move[k] * drawing
             curvature += np.float64(solved[k] + right[1, k] * drawing) ** 2 * inverses[k]

@@ -57,15 +57,15 @@ def pick_cells(rows: np.ndarray, columns: np.ndarray, keys: Keys, share: float, 
 
 
 @kernel
-def line_prints(runs: Runs, bits: np.ndarray, other_keys: np.ndarray, out: np.ndarray) -> None:
-    """Add a hash of each entry's other id and value to its line's total, which so ignores the line's own id."""
-    lines, starts, ends, indices = runs
-    for s in range(len(lines)):
+def row_fingerprints(runs: Runs, bits: np.ndarray, other_keys: np.ndarray, out: np.ndarray) -> None:
+    """Add a hash of each entry's other id and value to its row's total, which so ignores the row's own id."""
+    rows, starts, ends, indices = runs
+    for s in range(len(rows)):
         total = np.uint64(0)
         for entry in range(starts[s], ends[s]):
             e = np.uint64(entry)
             total += other_keys[np.uint32(indices[e])] * np.uint64(bits[e] ^ (bits[e] >> 16) | 1)
-        out[lines[s]] += total
+        out[rows[s]] += total
 
 
 @kernel
@@ -73,11 +73,11 @@ def move_held_last(
     runs: Runs, values: np.ndarray, keys: Keys, low: float, high: float, moved: Runs, new_values: np.ndarray
 ) -> None:
     """Copy each run with the cells that draw a number in [low, high) at its end, and end the ``moved`` run there."""
-    lines, starts, ends, indices = runs
-    own_keys, other_keys = keys
+    rows, starts, ends, indices = runs
+    block_keys, other_keys = keys
     middles, new_indices, places = moved.ends, moved.indices, np.empty(256, np.uint64)
     for i in range(len(middles)):
-        front, back, key = starts[i], ends[i], own_keys[lines[i]]
+        front, back, key = starts[i], ends[i], block_keys[rows[i]]
         for first in range(starts[i], ends[i], len(places)):
             at, size = np.uint64(first), np.uint64(min(len(places), ends[i] - first))
             # All places first, so that no read waits for a write whose place waits for a hash.
@@ -97,10 +97,10 @@ def move_held_last(
 @kernel
 def fingerprint(runs: Runs, bits: np.ndarray, keys: Keys) -> np.uint64:
     """Sum a hash of each cell and its value's bits, so that the order does not matter."""
-    lines, starts, ends, indices = runs
-    own_keys, other_keys = keys
+    rows, starts, ends, indices = runs
+    block_keys, other_keys = keys
     total = np.uint64(0)
-    for i in range(len(lines)):
+    for i in range(len(rows)):
         for entry in range(starts[i], ends[i]):
-            total += mix(mix(own_keys[lines[i]] + other_keys[indices[entry]]) ^ np.uint64(bits[entry]))
+            total += mix(mix(block_keys[rows[i]] + other_keys[indices[entry]]) ^ np.uint64(bits[entry]))
     return total

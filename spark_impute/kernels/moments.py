@@ -1,4 +1,4 @@
-"""Per-line sums for centering and scaling."""
+"""Per-row sums for centering and scaling."""
 
 import numpy as np
 
@@ -7,18 +7,18 @@ from .jit import kernel
 
 
 @kernel
-def line_moments(runs: Runs, data: Values, kind: Loss, out: np.ndarray) -> None:
-    """Add up Σc, Σg, Σcg, Σg² and Σc² for each line, the last three only if ``out`` has room for them.
+def row_moments(runs: Runs, data: Values, kind: Loss, out: np.ndarray) -> None:
+    """Add up Σc, Σg, Σcg, Σg² and Σc² for each row, the last three only if ``out`` has room for them.
 
     g is the other side's multiplier and c is the centered value times g. Under Huber's loss, both carry the
     weight of the standardised value.
     """
-    lines, starts, ends, indices = runs
-    values, own_affine, other_affine = data
+    rows, starts, ends, indices = runs
+    values, block_affine, other_affine = data
     robust, scaling = kind.huber, out.shape[1] > 2
-    for s in range(len(lines)):
-        i = lines[s]
-        shift, limit = own_affine[i, 0], kind.width / own_affine[i, 1]
+    for s in range(len(rows)):
+        i = rows[s]
+        shift, limit = block_affine[i, 0], kind.width / block_affine[i, 1]
         first = mass = cross = square_mass = second = 0.0
         for entry in range(starts[s], ends[s]):
             j = np.uint32(indices[np.uint64(entry)])

@@ -1,11 +1,11 @@
-"""Each line's ridge problem with its factor at or above zero, by coordinate descent on the normal equations."""
+"""Each row's ridge problem with its factor at or above zero, by coordinate descent on the normal equations."""
 
 import numpy as np
 
-from .arguments import Factors, Loss, Pace, Ridge, Runs, Values
+from .arguments import Factors, Loss, Ridge, Runs, StepSettings, Values
 from .jit import helper, kernel
 from .lanes import LANES, load, store
-from .normal import TILE, add_gram, runs_by_line, take_row
+from .normal import TILE, add_gram, runs_by_row, take_row
 
 
 @helper
@@ -16,12 +16,12 @@ def _add_row(source: np.ndarray, row: int, weight: float, target: np.ndarray) ->
 
 
 @kernel
-def _descend(gram: np.ndarray, pull: np.ndarray, point: np.ndarray, free: int, pace: Pace) -> None:
+def _descend(gram: np.ndarray, pull: np.ndarray, point: np.ndarray, free: int, settings: StepSettings) -> None:
     """Minimise ½·xᵀ·gram·x − pull·x from ``point``, which is at or above zero but in coordinate ``free``.
 
-    A pass is the last if it gains at most ``pace.enough`` of what the best one did.
+    A pass is the last if it gains at most ``settings.enough`` of what the best one did.
     """
-    width, passes, settled = len(point), pace.steps, pace.enough
+    width, passes, settled = len(point), settings.steps, settings.enough
     for i in range(width):
         for j in range(i - i % LANES):
             gram[i, j] = gram[j, i]
@@ -44,7 +44,7 @@ def _descend(gram: np.ndarray, pull: np.ndarray, point: np.ndarray, free: int, p
 
 
 @kernel
-def solve_lines(
+def solve_side(
     runs: Runs,
     data: Values,
     factors: Factors,
@@ -52,18 +52,18 @@ def solve_lines(
     everywhere: np.ndarray,
     kind: Loss,
     offset: int,
-    pace: Pace,
+    settings: StepSettings,
 ) -> None:
-    """Improve ``factors.factor`` in place. ``everywhere`` is a Gram matrix that every line adds to its own.
+    """Improve ``factors.block`` in place. ``everywhere`` is a Gram matrix that every row adds to its own.
 
     With ``penalty.fits_offsets``, column ``offset`` of the other factor is all ones, and that of ``factor`` is the
-    line's offset, which the values' shifts leave out.
+    row's offset, which the values' shifts leave out.
     """
-    lines, starts, ends, indices = runs
-    values, own_affine, other_affine = data
+    rows, starts, ends, indices = runs
+    values, block_affine, other_affine = data
     factor, other = factors
     (count, width), real = factor.shape, factor.dtype.type
-    order, bounds = runs_by_line(lines, count)
+    order, bounds = runs_by_row(rows, count)
     tile, gram, pull = (
         np.zeros((TILE, width), factor.dtype),
         np.zeros((width, width), factor.dtype),
@@ -80,7 +80,7 @@ def solve_lines(
                     root, force = np.sqrt(abs(value)), value + real(kind.unseen_weight) if value > 0 else real(0)
                 else:
                     root = real(1)
-                    force = (value - own_affine[i, 0] - other_affine[j, 0]) * own_affine[i, 1] * other_affine[j, 1]
+                    force = (value - block_affine[i, 0] - other_affine[j, 0]) * block_affine[i, 1] * other_affine[j, 1]
                 take_row(other, j, root, tile, size)
                 _add_row(other, j, force, pull)
                 size += 1
@@ -89,7 +89,7 @@ def solve_lines(
                     size = 0
         add_gram(tile, size, gram)
         for k in range(width):
-            gram[k, k] += penalty.line_weights[i] * penalty.strengths[k]
+            gram[k, k] += penalty.row_weights[i] * penalty.strengths[k]
         if penalty.fits_offsets:
             gram[offset, offset] += penalty.kappa
-        _descend(gram, pull, factor[i], offset if penalty.fits_offsets else -1, pace)
+        _descend(gram, pull, factor[i], offset if penalty.fits_offsets else -1, settings)

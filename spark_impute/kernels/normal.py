@@ -1,4 +1,4 @@
-"""A line's normal equations, for the solvers that need more of them than products."""
+"""A row's normal equations, for the solvers that need more of them than products."""
 
 import numpy as np
 
@@ -9,16 +9,16 @@ TILE = 64  # Entries whose gathered rows stay in the first-level cache.
 
 
 @kernel
-def runs_by_line(lines: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the runs' numbers, line after line, and where each line's begin."""
-    bounds, order = np.zeros(count + 2, np.int64), np.empty(len(lines), np.int64)
-    for s in range(len(lines)):
-        bounds[lines[s] + 2] += 1
+def runs_by_row(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the runs' numbers, row after row, and where each row's begin."""
+    bounds, order = np.zeros(count + 2, np.int64), np.empty(len(rows), np.int64)
+    for s in range(len(rows)):
+        bounds[rows[s] + 2] += 1
     for i in range(count):
         bounds[i + 2] += bounds[i + 1]
-    for s in range(len(lines)):
-        order[bounds[lines[s] + 1]] = s
-        bounds[lines[s] + 1] += 1
+    for s in range(len(rows)):
+        order[bounds[rows[s] + 1]] = s
+        bounds[rows[s] + 1] += 1
     return order, bounds
 
 

@@ -14,7 +14,7 @@ TILE = 128  # So many entries are added up in their own precision, and then in f
 
 @helper
 def standardised(values: np.ndarray, affine: np.ndarray, indices: np.ndarray, at: int, shift: Any, scale: Any) -> Any:
-    """Return eight values, given the other side's shifts and multipliers and their own line's."""
+    """Return eight values, given the other side's shifts and multipliers and their own row's."""
     shifts, multipliers = pairs(affine, indices, at)
     return (load(values, at) - shift - shifts) * scale * multipliers
 
@@ -22,13 +22,13 @@ def standardised(values: np.ndarray, affine: np.ndarray, indices: np.ndarray, at
 @kernel
 def residuals(runs: Runs, data: Values, factors: Factors, out: np.ndarray) -> None:
     """Write each standardised value minus its estimate to ``out``, run after run, and LANES zeros after them."""
-    lines, starts, ends, indices = runs
-    values, own_affine, other_affine = data
+    rows, starts, ends, indices = runs
+    values, block_affine, other_affine = data
     factor, other = factors
     done = 0
-    for s in range(len(lines)):
-        i, start, end = np.uint32(lines[s]), starts[s], ends[s]
-        shift, multiplier = own_affine[i, 0], own_affine[i, 1]
+    for s in range(len(rows)):
+        i, start, end = np.uint32(rows[s]), starts[s], ends[s]
+        shift, multiplier = block_affine[i, 0], block_affine[i, 1]
         for at in range(start, end, LANES):
             value = standardised(values, other_affine, indices, at, shift, multiplier)
             store(out, done + at - start, value - dots(other, indices, at, factor, i))
@@ -47,13 +47,13 @@ def implicit_forces(value: Any, estimate: Any, unseen: float, nothing: Any) -> t
 @kernel
 def implicit_residuals(runs: Runs, values: np.ndarray, factors: Factors, unseen: float, out: np.ndarray) -> float:
     """Write what ``implicit_forces`` gives to ``out``, as ``residuals`` would, and return the loss."""
-    lines, starts, ends, indices = runs
+    rows, starts, ends, indices = runs
     factor, other = factors
     done, loss = 0, 0.0
-    for s in range(len(lines)):
+    for s in range(len(rows)):
         start, end = starts[s], ends[s]
         for at in range(start, end, LANES):
-            value, estimate = leading(load(values, at), end - at), dots(other, indices, at, factor, lines[s])
+            value, estimate = leading(load(values, at), end - at), dots(other, indices, at, factor, rows[s])
             force, twice = implicit_forces(value, estimate, unseen, zeros(other))
             store(out, done + at - start, force)
             loss += total(twice)
@@ -64,10 +64,10 @@ def implicit_residuals(runs: Runs, values: np.ndarray, factors: Factors, unseen:
 @kernel
 def multiply(runs: Runs, weights: np.ndarray, other: np.ndarray, out: np.ndarray) -> None:
     """Add ``S @ other`` to ``out``. S holds ``weights``, laid out as ``residuals`` writes them."""
-    lines, starts, ends, indices = runs
+    rows, starts, ends, indices = runs
     done = fetched = 0
-    for s in range(len(lines)):
-        i, start, end = np.uint32(lines[s]), starts[s], ends[s]
+    for s in range(len(rows)):
+        i, start, end = np.uint32(rows[s]), starts[s], ends[s]
         fetched = fetch_ahead(other, indices, start, min(TILE, end - start), fetched)
         for at in range(start, end, LANES):
             add_rows(other, indices, at, leading(load(weights, done + at - start), end - at), out, i)

@@ -1,6 +1,6 @@
-"""The line-searched ALS step: a few conjugate-gradient steps on each line's own ridge problem.
+"""The line-searched ALS step: a few conjugate-gradient steps on each row's own ridge problem.
 
-All lines of a block advance together, a pass over the runs at a time, so that a pass meets the other factor one
+All rows of a block advance together, a pass over the runs at a time, so that a pass meets the other factor one
 cache-sized band after another.
 """
 
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import Factors, Loss, Pace, Ridge, Runs, Search, Values
+from .arguments import Factors, Loss, Ridge, Runs, Search, StepSettings, Values
 from .gather import add_rows, dots, fetch_ahead
 from .jit import chooser, helper, kernel
 from .lanes import LANES, leading, load, sizes, store, total, where_positive, zeros
@@ -36,13 +36,13 @@ def _gradient_pass(
     runs: Runs, data: Values, factors: Factors, kind: Loss, weights: np.ndarray, descent: np.ndarray, sums: np.ndarray
 ) -> float:
     """Add Σ w·e·b to ``descent`` and Σ w·e and Σ w to ``sums``, for errors e; return ½ Σ w·e²."""
-    lines, starts, ends, indices = runs
-    values, own_affine, other_affine = data
+    rows, starts, ends, indices = runs
+    values, block_affine, other_affine = data
     factor, other = factors
     robust, loss, fetched, ones, begun = kind.huber, 0.0, 0, zeros(other) + 1.0, _any(factor)
-    for s in range(len(lines)):
-        i, end = np.uint32(lines[s]), ends[s]
-        shift, multiplier = own_affine[i, 0], own_affine[i, 1]
+    for s in range(len(rows)):
+        i, end = np.uint32(rows[s]), ends[s]
+        shift, multiplier = block_affine[i, 0], block_affine[i, 1]
         for first in range(starts[s], end, TILE):
             size = min(TILE, end - first)
             fetched = fetch_ahead(other, indices, first, size, fetched)
@@ -67,11 +67,11 @@ def _implicit_gradient_pass(
     runs: Runs, data: Values, factors: Factors, kind: Loss, weights: np.ndarray, descent: np.ndarray, sums: np.ndarray
 ) -> float:
     """The same for implicit feedback, whose weights are the confidences."""
-    lines, starts, ends, indices = runs
+    rows, starts, ends, indices = runs
     values, (factor, other) = data.raw, factors
     loss, fetched = 0.0, 0
-    for s in range(len(lines)):
-        i, end = np.uint32(lines[s]), ends[s]
+    for s in range(len(rows)):
+        i, end = np.uint32(rows[s]), ends[s]
         for first in range(starts[s], end, TILE):
             size = min(TILE, end - first)
             fetched = fetch_ahead(other, indices, first, size, fetched)
@@ -100,12 +100,12 @@ def curvature_pass(
 ) -> None:
     """Add Σ w·t·b to ``curved`` and Σ w·t and Σ w·t² to ``sums``, where t is how a direction moves an estimate.
 
-    ``left`` counts each line's steps, this one included. A last step needs no ``curved``.
+    ``left`` counts each row's steps, this one included. A last step needs no ``curved``.
     """
-    lines, starts, ends, indices = runs
+    rows, starts, ends, indices = runs
     weighted, fetched = len(weights) > 0, 0
-    for s in range(len(lines)):
-        i, end = np.uint32(lines[s]), ends[s]
+    for s in range(len(rows)):
+        i, end = np.uint32(rows[s]), ends[s]
         steps, offset = left[i], offset_direction[i]
         for first in range(starts[s], end if steps else 0, TILE):
             size = min(TILE, end - first)
@@ -133,11 +133,13 @@ def gradient_pass(
 
 
 @kernel
-def aim(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, search: Search, step: int) -> None:
-    """Choose each line's next direction."""
-    line_weights, ridge, shared, mean_squares, _, kappa = penalty
+def aim(
+    factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, settings: StepSettings, search: Search, step: int
+) -> None:
+    """Choose each row's next direction."""
+    row_weights, ridge, shared, mean_squares, _, kappa = penalty
     descent, direction, curved, start, sums, offset_direction, slopes, floors, relaxations, left = search
-    steps, relaxation, enough, damped = pace
+    steps, relaxation, enough, damped = settings
     count, width = factor.shape
     offset_descent, masses = start[:, 0], start[:, 1]
     if step == 0:
@@ -145,7 +147,7 @@ def aim(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, sea
     for i in range(count):
         if not left[i]:
             continue
-        row, weight = i * width, line_weights[i]
+        row, weight = i * width, row_weights[i]
         if step == 0:
             offset_descent[i] -= kappa * offsets[i]
         slope, size = zeros(factor), zeros(factor)
@@ -163,7 +165,7 @@ def aim(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, sea
         steepness = total(slope) + offset_scaled * offset_descent[i]
         keep = steepness / slopes[i] if slopes[i] > 0 else 0.0
         if step == 0:
-            # Once a line is solved to rounding, further steps would only follow noise.
+            # Once a row is solved to rounding, further steps would only follow noise.
             floors[i] = max(_TINY, steepness * (_EPS32 if factor.itemsize == 4 else _EPS64) ** 1.5)
             relaxations[i] = 1 + (relaxation - 1) / (1 + damped * steepness / (total(size) + _TINY))
         slopes[i] = steepness if steepness > floors[i] else 0.0
@@ -178,8 +180,8 @@ def aim(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, pace: Pace, sea
 
 @kernel
 def advance(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Search) -> float:
-    """Move each line along its direction, and return the change of the loss."""
-    line_weights, ridge, shared, _, _, kappa = penalty
+    """Move each row along its direction, and return the change of the loss."""
+    row_weights, ridge, shared, _, _, kappa = penalty
     descent, direction, curved, start, sums, offset_direction, slopes, _, relaxations, left = search
     count, width = factor.shape
     offset_descent, loss = start[:, 0], 0.0
@@ -187,7 +189,7 @@ def advance(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Sea
         if not left[i]:
             continue
         left[i] -= 1
-        row, weight = i * width, line_weights[i]
+        row, weight = i * width, row_weights[i]
         bend, lean = zeros(factor), zeros(factor)
         for k in range(0, width, LANES):
             penalised = _ridge(ridge, shared, weight, k) * load(direction, row + k)
@@ -197,7 +199,7 @@ def advance(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Sea
         curvature = sums[i, 1] + penalty_curvature
         length = slopes[i] / curvature if curvature > _TINY else 0.0
         taken = length * relaxations[i]
-        # The fall of the line's objective is known; what the penalty does not account for is the loss's.
+        # The fall of the row's objective is known; what the penalty does not account for is the loss's.
         penalty_rise = taken * (total(lean) + offset_penalised * offsets[i] + taken * penalty_curvature / 2)
         loss -= taken * slopes[i] * (1 - relaxations[i] / 2) + penalty_rise
         for k in range(0, width, LANES):
@@ -211,25 +213,25 @@ def advance(factor: np.ndarray, offsets: np.ndarray, penalty: Ridge, search: Sea
 
 
 @kernel
-def solve_lines(
+def solve_side(
     runs: Runs,
     data: Values,
     factors: Factors,
     offsets: np.ndarray,
     penalty: Ridge,
     kind: Loss,
-    pace: Pace,
+    settings: StepSettings,
     search: Search,
 ) -> float:
-    """Improve ``factors.factor`` and ``offsets`` in place, and return the loss that is left, as ``kind`` counts it.
+    """Improve ``factors.block`` and ``offsets`` in place, and return the loss that is left, as ``kind`` counts it.
 
     The offsets are in standardised units, and already part of the values' shifts. The Huber loss enters through
     weights that majorise it at the starting point. ``search`` is all zeros.
     """
     factor, other = factors
     loss, weights = gradient_pass(runs, data, factors, kind, search.descent, search.start)
-    for step in range(pace.steps):
-        aim(factor, offsets, penalty, pace, search, step)
+    for step in range(settings.steps):
+        aim(factor, offsets, penalty, settings, search, step)
         curvature_pass(
             runs, other, weights, search.direction, search.offset_direction, search.curved, search.sums, search.left
         )

@@ -1,10 +1,10 @@
-"""Counting sorts that turn loose entries into blocks. An empty ``times`` array means that there are none."""
+"""Counting sorts that turn coordinates into blocks. An empty ``times`` array means that there are none."""
 
 from typing import Any
 
 import numpy as np
 
-from .arguments import Grid, Loose, Routes, Runs
+from .arguments import Coordinates, Grid, Routes, Runs
 from .jit import helper, kernel
 
 _BATCH = 1024  # So many entries learn their places before any moves, which lets the moves' cache misses overlap.
@@ -77,21 +77,21 @@ def _scatter(numbers: np.ndarray, places: np.ndarray, size: np.uint64, out: np.n
 
 
 @kernel
-def distribute(loose: Loose, routes: Routes, cursors: np.ndarray, moved: Loose) -> None:
-    """Renumber each entry and move it to the next free place of its line's bucket, keeping their order."""
-    keys, others, values, times = loose
+def distribute(coordinates: Coordinates, routes: Routes, cursors: np.ndarray, moved: Coordinates) -> None:
+    """Renumber each entry and move it to the next free place of its row's bucket, keeping their order."""
+    keys, others, values, times = coordinates
     new_keys, new_others, new_values, new_times = moved
-    buckets, line_numbers, other_numbers = routes
+    buckets, row_numbers, other_numbers = routes
     places = np.empty(_BATCH, np.uint64)
-    lines, indices = np.empty(_BATCH, new_keys.dtype), np.empty(_BATCH, new_others.dtype)
+    rows, indices = np.empty(_BATCH, new_keys.dtype), np.empty(_BATCH, new_others.dtype)
     for first in range(0, len(keys), _BATCH):
         at, size = np.uint64(first), np.uint64(min(_BATCH, len(keys) - first))
         for k in range(size):
             places[k] = buckets[np.uint32(keys[at + k])]
         _claim(cursors, places, size)
         for k in range(size):
-            lines[k], indices[k] = line_numbers[np.uint32(keys[at + k])], other_numbers[np.uint32(others[at + k])]
-        _scatter(lines, places, size, new_keys)
+            rows[k], indices[k] = row_numbers[np.uint32(keys[at + k])], other_numbers[np.uint32(others[at + k])]
+        _scatter(rows, places, size, new_keys)
         _scatter(indices, places, size, new_others)
         _scatter(values[first:], places, size, new_values)
         if len(times):
@@ -99,52 +99,52 @@ def distribute(loose: Loose, routes: Routes, cursors: np.ndarray, moved: Loose) 
 
 
 @kernel
-def pick(runs: Runs, values: np.ndarray, line_numbers: np.ndarray, other_numbers: np.ndarray, out: Loose) -> int:
-    """Write out the entries whose two lines have a number, which −1 is not. Return how many, and spoil one more."""
-    lines, starts, ends, indices = runs
+def pick(runs: Runs, values: np.ndarray, row_numbers: np.ndarray, other_numbers: np.ndarray, out: Coordinates) -> int:
+    """Write out the entries whose two rows have a number, which −1 is not. Return how many, and spoil one more."""
+    rows, starts, ends, indices = runs
     new_lines, new_others, new_values, _ = out
     found = np.uint64(0)
-    for s in range(len(lines)):
-        line = line_numbers[lines[s]]
-        if line < 0:
+    for s in range(len(rows)):
+        row = row_numbers[rows[s]]
+        if row < 0:
             continue
         for entry in range(starts[s], ends[s]):
             other = other_numbers[np.uint32(indices[np.uint64(entry)])]
-            new_lines[found], new_others[found], new_values[found] = line, other, values[np.uint64(entry)]
+            new_lines[found], new_others[found], new_values[found] = row, other, values[np.uint64(entry)]
             found += np.uint64(other >= 0)
     return int(found)
 
 
 @helper
-def _run(line: int, other: int, grid: Grid) -> np.uint64:
-    return np.uint64(((other + grid.other_base) >> grid.band_bits) * grid.line_count + line + grid.line_base)
+def _run(row: int, other: int, grid: Grid) -> np.uint64:
+    return np.uint64(((other + grid.other_base) >> grid.band_bits) * grid.row_count + row + grid.row_base)
 
 
 @kernel
-def count_runs(lines: np.ndarray, others: np.ndarray, grid: Grid, counts: np.ndarray) -> None:
+def count_runs(rows: np.ndarray, others: np.ndarray, grid: Grid, counts: np.ndarray) -> None:
     """Count the entries of each run."""
     places = np.empty(_BATCH, np.uint64)
-    for first in range(0, len(lines), _BATCH):
-        at, size = np.uint64(first), np.uint64(min(_BATCH, len(lines) - first))
+    for first in range(0, len(rows), _BATCH):
+        at, size = np.uint64(first), np.uint64(min(_BATCH, len(rows) - first))
         for k in range(size):
-            places[k] = _run(lines[at + k], others[at + k], grid)
+            places[k] = _run(rows[at + k], others[at + k], grid)
         _count(counts, places, size)
 
 
 @kernel
-def fill_runs(loose: Loose, grid: Grid, cursors: np.ndarray, moved: Loose) -> None:
-    """Move each entry, less its line, to the next free place of its run, keeping their order.
+def fill_runs(coordinates: Coordinates, grid: Grid, cursors: np.ndarray, moved: Coordinates) -> None:
+    """Move each entry, less its row, to the next free place of its run, keeping their order.
 
     Values are given as their bits, and narrow ones become the leading bits of the new.
     """
-    lines, others, values, times = loose
+    rows, others, values, times = coordinates
     _, new_others, new_values, new_times = moved
     places, shift = np.empty(_BATCH, np.uint64), np.uint64(8 * (new_values.itemsize - values.itemsize))
     indices, widened = np.empty(_BATCH, new_others.dtype), np.empty(_BATCH, new_values.dtype)
-    for first in range(0, len(lines), _BATCH):
-        at, size = np.uint64(first), np.uint64(min(_BATCH, len(lines) - first))
+    for first in range(0, len(rows), _BATCH):
+        at, size = np.uint64(first), np.uint64(min(_BATCH, len(rows) - first))
         for k in range(size):
-            places[k] = _run(lines[at + k], others[at + k], grid)
+            places[k] = _run(rows[at + k], others[at + k], grid)
         _claim(cursors, places, size)
         for k in range(size):
             indices[k] = others[at + k] + grid.other_base

@@ -1,4 +1,7 @@
-"""How entries are stored: blocks of whole lines, each cut into cache-sized bands."""
+"""How entries are stored: blocks of whole rows, each cut into cache-sized bands.
+
+A block of columns is stored transposed. So in this package, what is said of a side's rows holds for columns too.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +10,11 @@ from typing import Any, Literal
 import numpy as np
 
 from ..kernels import hashing, sorting
-from ..kernels.arguments import Grid, Keys, Loose, Runs
+from ..kernels.arguments import Coordinates, Grid, Keys, Runs
 from ..kernels.lanes import LANES
 
 ROWS, COLUMNS = 0, 1
-Part = Literal["all", "kept", "held"]
+Part = Literal["all", "training", "validation"]
 
 _BAND_BITS = 12  # 4,096 factor rows of rank 32 fill half of a second-level cache.
 _SHORTEST_MEAN_RUN = 40  # Below this, starting a run costs more than the cache misses that a band saves.
@@ -21,13 +24,13 @@ _SHORTEST_MEAN_RUN = 40  # Below this, starting a run costs more than the cache 
 class Block:
     """The entries of ``count`` consecutive rows, or columns, from ``first`` on.
 
-    Run s is ``pointers[s]:pointers[s + 1]``: the entries of line ``lines[s]`` within one band of the other side.
+    Run s is ``pointers[s]:pointers[s + 1]``: the entries of row ``rows[s]`` within one band of the other side.
     Those from ``middles[s]`` on are held out. With one band this is plain CSR.
     """
 
     first: int
     count: int
-    lines: np.ndarray
+    rows: np.ndarray
     pointers: np.ndarray
     middles: np.ndarray
     indices: np.ndarray
@@ -35,45 +38,45 @@ class Block:
 
     @property
     def span(self) -> slice:
-        """The block's lines among all lines."""
+        """The block's rows among all rows."""
         return slice(self.first, self.first + self.count)
 
     def runs(self, part: Part) -> Runs:
-        starts = self.middles if part == "held" else self.pointers[:-1]
-        return Runs(self.lines, starts, self.middles if part == "kept" else self.pointers[1:], self.indices)
+        starts = self.middles if part == "validation" else self.pointers[:-1]
+        return Runs(self.rows, starts, self.middles if part == "training" else self.pointers[1:], self.indices)
 
     def size(self, part: Part) -> int:
         """Count the entries."""
         _, starts, ends, _ = self.runs(part)
         return int(ends.sum() - starts.sum())
 
-    def line_counts(self, part: Part) -> np.ndarray:
-        """Count each line's entries."""
-        lines, starts, ends, _ = self.runs(part)
-        return np.bincount(lines, ends - starts, self.count).astype(np.int32)
+    def row_counts(self, part: Part) -> np.ndarray:
+        """Count each row's entries."""
+        rows, starts, ends, _ = self.runs(part)
+        return np.bincount(rows, ends - starts, self.count).astype(np.int32)
 
     def cells(self, part: Part, among: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return each entry's line among all lines, its index and its value, in the kernels' order.
+        """Return each entry's row among all rows, its index and its value, in the kernels' order.
 
-        ``among`` marks the block's lines to take.
+        ``among`` marks the block's rows to take.
         """
-        lines, starts, ends, _ = self.runs(part)
+        rows, starts, ends, _ = self.runs(part)
         if among is not None:
-            lines, starts, ends = (array[among[self.lines]] for array in (lines, starts, ends))
+            rows, starts, ends = (array[among[self.rows]] for array in (rows, starts, ends))
         sizes = ends - starts
         at = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
         return (
-            np.repeat(lines + np.int32(self.first), sizes),
+            np.repeat(rows + np.int32(self.first), sizes),
             self.indices[at].astype(np.int32, copy=False),
             self.values[at],
         )
 
-    def picked(self, line_numbers: np.ndarray, other_numbers: np.ndarray) -> Loose:
-        """Renumber the entries, and leave out those with a negative number for either line."""
-        lines, others = np.empty((2, len(self.indices)), np.int32)
-        out = Loose(lines, others, np.empty_like(self.values), np.zeros(0, np.int64))
-        size = sorting.pick(self.runs("all"), self.values, line_numbers, other_numbers, out)
-        return Loose(*(array[:size] for array in out))
+    def picked(self, row_numbers: np.ndarray, other_numbers: np.ndarray) -> Coordinates:
+        """Renumber the entries, and leave out those with a negative number for either row."""
+        rows, others = np.empty((2, len(self.indices)), np.int32)
+        out = Coordinates(rows, others, np.empty_like(self.values), np.zeros(0, np.int64))
+        size = sorting.pick(self.runs("all"), self.values, row_numbers, other_numbers, out)
+        return Coordinates(*(array[:size] for array in out))
 
     def with_values(self, part: Part, values: np.ndarray) -> "Block":
         """Return a block of one part's cells alone, with new values."""
@@ -82,25 +85,25 @@ class Block:
         indices = self.indices if part == "all" else np.r_[self.cells(part)[1], np.zeros(LANES, np.int32)]
         return replace(self, pointers=pointers, middles=pointers[1:], indices=indices, values=values)
 
-    def holding_out(self, own_keys: np.ndarray, other_keys: np.ndarray, low: float, high: float) -> "Block":
+    def holding_out(self, block_keys: np.ndarray, other_keys: np.ndarray, low: float, high: float) -> "Block":
         """Return the same entries, with those held out whose ids hash to a number in [low, high)."""
         indices, values, middles = np.zeros_like(self.indices), np.zeros_like(self.values), np.empty_like(self.middles)
-        keys, kept = Keys(own_keys[self.span], other_keys), Runs(self.lines, self.pointers[:-1], middles, indices)
+        keys, kept = Keys(block_keys[self.span], other_keys), Runs(self.rows, self.pointers[:-1], middles, indices)
         hashing.move_held_last(self.runs("all"), self.values, keys, low, high, kept, values)
         return replace(self, middles=middles, indices=indices, values=values)
 
 
-def line_type(count: int) -> Any:
+def index_dtype(count: int) -> Any:
     """Return the narrowest type for numbers below ``count``."""
     return np.uint16 if count <= 1 << 16 else np.int32
 
 
 def _placed(piece: Any, count: int, band_bits: int) -> tuple[np.ndarray, np.ndarray, Grid]:
-    """Return some entries' line numbers as they lie in memory, and a grid that has the bases of packed ones."""
-    (block_rows, line_base), (others, other_base) = (
+    """Return some entries' indices as they lie in memory, and a grid that has the bases of packed ones."""
+    (block_rows, row_base), (others, other_base) = (
         (numbers, 0) if isinstance(numbers, np.ndarray) else (numbers.data, numbers.base) for numbers in piece[:2]
     )
-    return block_rows, others, Grid(count, band_bits, line_base, other_base)
+    return block_rows, others, Grid(count, band_bits, row_base, other_base)
 
 
 def bits(values: np.ndarray) -> np.ndarray:
@@ -113,16 +116,16 @@ def build_block(
     first: int,
     count: int,
     other_count: int,
-    pieces: Sequence[Loose],
+    pieces: Sequence[Coordinates],
     add: bool = False,
     index_type: Any = np.int32,
     distinct: bool = False,
 ) -> Block:
-    """Sort loose entries into a block. Repeats ``add`` up, or else the mean of the latest stays.
+    """Sort coordinates into a block. Repeats ``add`` up, or else the mean of the latest stays.
 
     The pieces' arrays may be packed. Cells that are known to be ``distinct`` are not searched for repeats.
     """
-    size = sum(len(piece.lines) for piece in pieces)
+    size = sum(len(piece.rows) for piece in pieces)
     bands = max(1, size // (max(count, 1) * _SHORTEST_MEAN_RUN))
     band_bits = max(_BAND_BITS, ((other_count - 1) // bands).bit_length())
     counts = np.zeros((((other_count - 1) >> band_bits) + 1) * count, np.int64)
@@ -134,21 +137,23 @@ def build_block(
     indices, values = np.empty(size + LANES, index_type), np.empty(size + LANES, pieces[0].values.dtype)
     indices[size:] = values[size:] = 0
     times = np.full(size if any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
-    lines = (runs % max(count, 1)).astype(np.int32)
+    rows = (runs % max(count, 1)).astype(np.int32)
     for piece in pieces:
         assert piece.values.dtype == values.dtype
         block_rows, others, grid = _placed(piece, count, band_bits)
-        loose = Loose(block_rows, others, bits(piece.values), np.asarray(piece.times))
-        sorting.fill_runs(loose, grid, cursors, Loose(lines, indices, bits(values), times))
+        coordinates = Coordinates(block_rows, others, bits(piece.values), np.asarray(piece.times))
+        sorting.fill_runs(coordinates, grid, cursors, Coordinates(rows, indices, bits(values), times))
     if not distinct and sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
         sorting.merge_repeats(pointers, indices, values, times, other_count, add)
-    return Block(first, count, lines, pointers, pointers[1:], indices, values)
+    return Block(first, count, rows, pointers, pointers[1:], indices, values)
 
 
-def build_shard(side: int, count: int, other_count: int, pieces: Sequence[Loose], add: bool = False) -> list[Block]:
-    """Sort the entries of some of one side's lines both ways. Return the row block and the column block."""
-    turned = [piece._replace(lines=piece.others, others=piece.lines) for piece in pieces]
-    way = add, line_type(max(count, other_count))  # One type for both blocks, as each costs a compilation.
+def build_shard(
+    side: int, count: int, other_count: int, pieces: Sequence[Coordinates], add: bool = False
+) -> list[Block]:
+    """Sort the entries of some of one side's rows both ways. Return the row block and the column block."""
+    turned = [piece._replace(rows=piece.others, others=piece.rows) for piece in pieces]
+    way = add, index_dtype(max(count, other_count))  # One type for both blocks, as each costs a compilation.
     long_block = build_block(0, count, other_count, pieces, *way)
     distinct = long_block.pointers[-1] + LANES == len(long_block.indices)
     other = build_block(0, other_count, count, turned, *way, distinct=distinct)
@@ -156,11 +161,11 @@ def build_shard(side: int, count: int, other_count: int, pieces: Sequence[Loose]
 
 
 def balanced_cuts(counts: np.ndarray, blocks: int) -> np.ndarray:
-    """Return ``blocks + 1`` line numbers that cut the lines into equal shares of work."""
-    work = np.cumsum(counts + 8)  # A line costs about as much as eight entries.
+    """Return ``blocks + 1`` indices that cut the rows into equal shares of work."""
+    work = np.cumsum(counts + 8)  # A row costs about as much as eight entries.
     cuts = [0]
     for left in range(blocks, 1, -1):
-        # Sharing out what is left keeps one huge line from emptying the blocks after it.
+        # Sharing out what is left keeps one huge row from emptying the blocks after it.
         done = work[cuts[-1] - 1] if cuts[-1] else 0
         cut = int(np.searchsorted(work, done + (work[-1] - done) / left, "right"))
         cuts.append(min(max(cut, cuts[-1] + 1), len(counts)))

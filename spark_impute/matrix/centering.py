@@ -13,7 +13,7 @@ from . import jobs
 from .blocks import COLUMNS, ROWS
 from .estimate import Centering, swapped
 from .observed import KAPPA, ObservedMatrix
-from .resident import zeros
+from .sharded_array import zeros
 
 HUBER = 1.345  # In standard deviations; 95% as efficient as the mean on Gaussian data.
 _SCALED_HUBER = 2.5
@@ -37,15 +37,15 @@ def fit_centering(
     start: Centering | None = None,
     apart: bool = False,
 ) -> Centering:
-    """Cycle through the sides until the lines' means and log mean squares move by less than ``tol``, squared.
+    """Cycle through the sides until the rows' means and log mean squares move by less than ``tol``, squared.
 
-    ``damped`` pulls thinly observed lines towards the rest, and ``robust`` gives outliers Huber's weights. The
-    offsets begin at those of ``start``. Lines that are ``apart`` share no mean, which would cost small ones digits.
+    ``damped`` pulls thinly observed rows towards the rest, and ``robust`` gives outliers Huber's weights. The
+    offsets begin at those of ``start``. Rows that are ``apart`` share no mean, which would cost small ones digits.
     """
-    survey = matrix.survey
-    mean = survey.mean if any(center) and not apart else 0.0
-    unit = float(np.hypot(survey.spread, survey.mean - mean)) or abs(survey.mean) or 1.0
-    centering = replace(Centering.none(survey.counts), mean=mean, unit=unit)
+    stats = matrix.stats
+    mean = stats.mean if any(center) and not apart else 0.0
+    unit = float(np.hypot(stats.spread, stats.mean - mean)) or abs(stats.mean) or 1.0
+    centering = replace(Centering.none(stats.counts), mean=mean, unit=unit)
     if start:
         centering = replace(centering, offsets=start.offsets)
     if robust:
@@ -73,7 +73,7 @@ def fit_centering(
 def _moments(matrix: ObservedMatrix, centering: Centering, side: int, kind: Loss, count: int) -> list[np.ndarray]:
     affines = centering.affine(ROWS, np.float64), centering.affine(COLUMNS, np.float64)
     arguments = side, matrix.part, affines, kind, count
-    found = matrix.blocks.sums(side, np.empty((0, count)), jobs.line_moments, *arguments)
+    found = matrix.blocks.sums(side, np.empty((0, count)), jobs.row_moments, *arguments)
     return [found[:, k] for k in range(count)]
 
 
@@ -88,7 +88,7 @@ def fit_side(
     spread: float,
 ) -> tuple[Centering, float]:
     """Update one side's offsets and scales. Return the result and the mean square of the change."""
-    counts = matrix.survey.counts[side]
+    counts = matrix.stats.counts[side]
     seen = np.maximum(counts, 1)
     first, mass, *squares = _moments(matrix, centering, side, kind, 5 if scale else 2)
     prior = KAPPA * damped * (np.maximum(1 - counts / _WELL_OBSERVED, 0) if centering.scales else 1.0)
@@ -96,7 +96,7 @@ def fit_side(
     if center:
         pull = prior * mass / seen
         if scale and centering.scales:
-            # A line in small units must not be dragged towards the mean of lines in large ones.
+            # A row in small units must not be dragged towards the mean of rows in large ones.
             pull *= np.minimum(centering.scales[side] / (spread * np.maximum(mass / seen, 1e-100)), 1) ** 2
         offsets = centering.offsets[side]
         step = np.where(counts > 0, first - pull * offsets, 0) / np.where(counts > 0, mass + pull, 1)
@@ -106,7 +106,7 @@ def fit_side(
         cross, square_mass, second = squares
         variances = np.maximum(second - 2 * step * cross + step**2 * square_mass, 0) / seen
         level = np.abs(centering.mean + centering.offsets[side]) * mass / seen
-        # Empty, single and constant lines have no spread of their own, and take the typical one.
+        # Empty, single and constant rows have no spread of their own, and take the typical one.
         known = (counts > center) & (variances > np.maximum((1e-7 * level) ** 2, 1e-14 * second / seen))
         old = np.log(centering.scales[side])
         logs = np.log(variances, out=np.zeros(len(counts)), where=known) / 2
@@ -125,7 +125,7 @@ def _rescaled(matrix: ObservedMatrix, centering: Centering) -> Centering:
 
 
 def _floor(matrix: ObservedMatrix) -> float:
-    return 1e-9 * max(matrix.survey.spread, abs(matrix.survey.mean))
+    return 1e-9 * max(matrix.stats.spread, abs(matrix.stats.mean))
 
 
 def _robust_start(matrix: ObservedMatrix, centering: Centering, locate: bool) -> Centering:

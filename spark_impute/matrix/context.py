@@ -1,4 +1,4 @@
-"""What is known of a matrix's lines besides their entries."""
+"""What is known of a matrix's rows and columns besides their entries."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .estimate import Pair
 
 
 class Features(NamedTuple):
-    """A sparse matrix with a row for each line, the group of each of its columns, and the lines that it describes."""
+    """A sparse matrix with a row for each id, the group of each of its columns, and the ids that it describes."""
 
     matrix: Any
     groups: np.ndarray
@@ -19,7 +19,7 @@ class Features(NamedTuple):
 
 @dataclass(frozen=True)
 class Context:
-    """The columns of a ``table`` may be in unrelated units. ``keys`` hashes the lines' ids under a seed."""
+    """The columns of a ``table`` may be in unrelated units. ``keys`` hashes the ids under a seed."""
 
     table: bool = False
     keys: Callable[[int], Pair] | None = None

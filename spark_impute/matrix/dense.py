@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engines.machine import driver_threads
 from ..kernels.gather import aligned
-from .resident import additive, linewise
+from .sharded_array import additive, rowwise
 
 _SLICE = 4096  # With fewer rows, threads mostly wait for the GIL.
 _WORTH_A_THREAD = 1 << 15
@@ -51,7 +51,7 @@ def square_sums(tall: np.ndarray, weights: np.ndarray | None = None) -> np.ndarr
     return _summed(lambda rows: (shares[rows].astype(tall.dtype) @ np.square(tall[rows])).astype(np.float64), len(tall))
 
 
-@linewise
+@rowwise
 def times(tall: np.ndarray, small: np.ndarray, cancels: bool = False) -> np.ndarray:
     """Return ``tall @ small`` in the precision of ``tall``. Where the sum ``cancels``, it is taken in float64."""
     out, right = aligned(len(tall), small.shape[1], tall.dtype), small.astype(np.float64 if cancels else tall.dtype)

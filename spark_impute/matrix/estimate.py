@@ -7,7 +7,7 @@ import numpy as np
 
 from .blocks import COLUMNS, ROWS
 from .dense import cross, square_sums, times, unit_eigh
-from .resident import linewise, zeros
+from .sharded_array import rowwise, zeros
 
 T = TypeVar("T")
 Pair = tuple[np.ndarray, np.ndarray]
@@ -26,8 +26,8 @@ class LowRank:
     values: np.ndarray
 
     @classmethod
-    def zero(cls, lines: Pair, dtype: Any) -> "LowRank":
-        return cls((zeros(lines[ROWS], dtype, 0), zeros(lines[COLUMNS], dtype, 0)), np.zeros(0))
+    def zero(cls, rows: Pair, dtype: Any) -> "LowRank":
+        return cls((zeros(rows[ROWS], dtype, 0), zeros(rows[COLUMNS], dtype, 0)), np.zeros(0))
 
     @classmethod
     def from_svd(cls, vectors: Pair, values: np.ndarray, roots: Pair) -> "LowRank":
@@ -95,9 +95,9 @@ class Centering:
     unit: float = 1.0
 
     @classmethod
-    def none(cls, lines: Pair) -> "Centering":
-        """``lines`` are any arrays of the two sides' lengths."""
-        return cls(0.0, (zeros(lines[ROWS]), zeros(lines[COLUMNS])))
+    def none(cls, rows: Pair) -> "Centering":
+        """``rows`` are any arrays of the two sides' lengths."""
+        return cls(0.0, (zeros(rows[ROWS]), zeros(rows[COLUMNS])))
 
     def affine(self, side: int, dtype: Any) -> np.ndarray:
         """Return one side's shifts and multipliers for the kernels."""
@@ -107,7 +107,7 @@ class Centering:
         return _side_by_side(self.offsets[side] + (self.mean if side == carrier else 0), 1 / scales, dtype)
 
 
-@linewise
+@rowwise
 def _side_by_side(first: np.ndarray, second: Any, dtype: Any) -> np.ndarray:
     out = np.empty((len(first), 2), dtype)
     out[:, 0], out[:, 1] = first, second

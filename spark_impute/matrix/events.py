@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arguments import Loss, Pace
+from ..kernels.arguments import Loss, StepSettings
 from .blocks import COLUMNS, ROWS, Part
 from .dense import cross, square_sums, times
 from .estimate import Estimate, LowRank, Pair
@@ -41,20 +41,18 @@ def log_sizes(item: Item) -> np.ndarray:
 
 def positives(matrix: ObservedMatrix) -> Pair:
     """Count the values above zero in each row and each column."""
-    if matrix.survey.low > 0:
-        return matrix.survey.counts
+    if matrix.stats.low > 0:
+        return matrix.stats.counts
     return matrix.blocks.counts(_positives, matrix.part)[0]
 
 
 def _positives(item: Item, part: Part) -> tuple[np.ndarray, ...]:
     cells = [(block, *block.cells(part)) for block in item]
-    return tuple(
-        np.bincount(lines[values > 0] - block.first, minlength=block.count) for block, lines, _, values in cells
-    )
+    return tuple(np.bincount(rows[values > 0] - block.first, minlength=block.count) for block, rows, _, values in cells)
 
 
-class Catalogue(NamedTuple):
-    """The Gram matrix of a factor with ``size`` lines, and its eigenvalues and eigenvectors."""
+class ColumnGram(NamedTuple):
+    """The Gram matrix of a factor with ``size`` rows, and its eigenvalues and eigenvectors."""
 
     gram: np.ndarray
     size: int
@@ -62,26 +60,26 @@ class Catalogue(NamedTuple):
     rotation: np.ndarray
 
     @classmethod
-    def of(cls, gram: np.ndarray, size: int) -> "Catalogue":
+    def of(cls, gram: np.ndarray, size: int) -> "ColumnGram":
         squares, rotation = np.linalg.eigh(gram)
         return cls(gram, size, np.maximum(squares, 0), rotation)
 
 
 @dataclass(frozen=True)
 class EventMatrix(ObservedMatrix):
-    """Its values are confidences: see ``Loss``. The survey counts only the positive ones in each line.
+    """Its values are confidences: see ``Loss``. The statistics count only the positive ones in each row.
 
-    A line's weight grows with its events and with the weight of its unseen cells, or with ``by_events`` with the former
-    alone. ``typical`` is the count that got a confidence of 1, and a ``catalogue`` stands for a model's columns
-    where the blocks have only some of them. ``exams`` hold the held-out events of some rows.
+    A row's weight grows with its events and with the weight of its unseen cells, or with ``by_events`` with the former
+    alone. ``typical`` is the count that got a confidence of 1, and a ``column_gram`` stands for a model's columns
+    where the blocks have only some of them. ``validation_lists`` hold the held-out events of some rows.
     """
 
     unseen_weight: float = 1.0
     confidence: float = 1.0
     typical: float = 1.0
     by_events: bool = False
-    catalogue: Catalogue | None = None
-    exams: Blocks | None = None
+    column_gram: ColumnGram | None = None
+    validation_lists: Blocks | None = None
 
     @property
     def loss_kind(self) -> Loss:
@@ -94,24 +92,24 @@ class EventMatrix(ObservedMatrix):
     @property
     def safe_step(self) -> float:
         return super().safe_step / (
-            self.unseen_weight + max(abs(self.survey.low), abs(self.survey.high), self.confidence)
+            self.unseen_weight + max(abs(self.stats.low), abs(self.stats.high), self.confidence)
         )
 
     def _unseen_mass(self, side: int) -> float:
-        others = self.catalogue.size if self.catalogue else self.shape[1 - side]
+        others = self.column_gram.size if self.column_gram else self.shape[1 - side]
         return 0.0 if self.by_events else self.unseen_weight * others
 
     def masses(self, side: int) -> np.ndarray:
-        return super().masses(side) if self.by_events else self.survey.counts[side] + self._unseen_mass(side)
+        return super().masses(side) if self.by_events else self.stats.counts[side] + self._unseen_mass(side)
 
     @cached_property
     def mean_masses(self) -> tuple[float, float]:
         if self.mean_counts or self.by_events:
-            return self.mean_counts or mean_counts(self.survey.counts)
+            return self.mean_counts or mean_counts(self.stats.counts)
         return float(self.masses(ROWS).mean()), float(self.masses(COLUMNS).mean())
 
     def shared_gram(self, other: np.ndarray) -> np.ndarray:
-        return self.unseen_weight * (self.catalogue.gram if self.catalogue else cross(other))
+        return self.unseen_weight * (self.column_gram.gram if self.column_gram else cross(other))
 
     def residual_product(self, side: int, estimate: Estimate, right: np.ndarray) -> np.ndarray:
         factor, other = estimate.low_rank.factors[side], estimate.low_rank.factors[1 - side]
@@ -125,17 +123,19 @@ class EventMatrix(ObservedMatrix):
         rows, columns = (square_sums(factor) for factor in factors)
         return self.confidence * super().component_curvatures(factors) + self.unseen_weight * rows * columns
 
-    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, pace: Pace) -> tuple[Estimate, LazyLoss]:
+    def solve_side(
+        self, side: int, estimate: Estimate, ridge: np.ndarray, settings: StepSettings
+    ) -> tuple[Estimate, LazyLoss]:
         """Both factors are first turned so that the unseen cells' Gram matrix is diagonal, and so one more ridge.
 
-        That spares each line a product with it, and needs a ridge that is the same for all components.
+        That spares each row a product with it, and needs a ridge that is the same for all components.
         """
         other = estimate.low_rank.factors[1 - side]
-        _, _, squares, rotation = self.catalogue or Catalogue.of(cross(other), len(other))
+        _, _, squares, rotation = self.column_gram or ColumnGram.of(cross(other), len(other))
         a, b = (times(factor, rotation) for factor in estimate.low_rank.factors)
         turned, shared = estimate.with_low_rank(LowRank((a, b), estimate.low_rank.values)), self.unseen_weight * squares
-        solved, loss = self._solve_lines(side, turned, ridge, shared, pace)
+        solved, loss = self._solve_side(side, turned, ridge, shared, settings)
         factor = solved.low_rank.factors[side]
-        if self.catalogue:
+        if self.column_gram:
             return estimate.with_factor(side, times(factor, rotation.T)), lambda: np.nan
         return solved, lambda: loss() + float(shared @ square_sums(factor)) / 2

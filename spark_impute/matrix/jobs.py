@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..kernels import hashing, moments, nonnegative, products, ridge
-from ..kernels.arguments import Factors, Keys, Loss, Pace, Ridge, Search, Values
+from ..kernels.arguments import Factors, Keys, Loss, Ridge, Search, StepSettings, Values
 from ..kernels.gather import is_padded, padded
 from ..kernels.lanes import LANES
 from .blocks import COLUMNS, ROWS, Block, Part, bits, build_block, build_shard
 from .dense import cross
 from .estimate import Estimate, Pair
-from .resident import places
+from .sharded_array import places
 
 Item = Sequence[Block]
 BINS_PER_OCTAVE = 16
-_GLIMPSE = 512
+_SAMPLED_VALUES = 512
 LONG_PASS = 1 << 18
 _SLICE = 1 << 15
 
@@ -50,7 +50,7 @@ class View:
     part: Part
     factor: np.ndarray
     other: Operand
-    own_affine: np.ndarray
+    block_affine: np.ndarray
     other_affine: np.ndarray
 
     @classmethod
@@ -60,7 +60,7 @@ class View:
         return cls(side, part, factors[side], other, affine(side, dtype), affine(1 - side, dtype))
 
     def values(self, block: Block) -> Values:
-        return Values(block.values, self.own_affine[block.span], self.other_affine)
+        return Values(block.values, self.block_affine[block.span], self.other_affine)
 
     def factors(self, block: Block) -> Factors:
         """Return a copy of a block's own factor rows, and the other side's."""
@@ -99,10 +99,10 @@ def product(item: Item, side: int, right: Operand) -> np.ndarray:
 
 
 def gradient(item: Item, view: View, kind: Loss) -> tuple[float, np.ndarray, np.ndarray]:
-    """Return the loss, its descent for each line's factor, and the ``start`` of a search."""
+    """Return the loss, its descent for each row's factor, and the ``start`` of a search."""
     block = item[view.side]
     factors, start = view.factors(block), np.zeros((block.count, 2))
-    descent = padded(np.empty((block.count, 0)), factors.factor.dtype, factors.factor.shape[1])
+    descent = padded(np.empty((block.count, 0)), factors.block.dtype, factors.block.shape[1])
     return (
         ridge.gradient_pass(block.runs(view.part), view.values(block), factors, kind, descent, start)[0],
         descent,
@@ -124,17 +124,17 @@ def residual_blocks(item: Item, views: Sequence[View]) -> Item:
     return [item[view.side].with_values(view.part, residuals(item, view)) for view in views]
 
 
-def solve_lines(
-    item: Item, view: View, offsets: np.ndarray, penalty: Ridge, kind: Loss, pace: Pace
+def solve_side(
+    item: Item, view: View, offsets: np.ndarray, penalty: Ridge, kind: Loss, settings: StepSettings
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return a block's improved factor rows and offsets, and its loss."""
     block = item[view.side]
     factors, new_offsets = view.factors(block), offsets[block.span].astype(np.float64)
-    factor = factors.factor
-    mine, search = own_ridge(penalty, block.span, factor.dtype, factor.shape[1]), new_search(factor)
+    factor = factors.block
+    mine, search = block_ridge(penalty, block.span, factor.dtype, factor.shape[1]), new_search(factor)
     # The loop around the passes takes seconds to compile, and that only pays where they are short.
-    solve = ridge.solve_lines.py_func if len(block.values) > LONG_PASS else ridge.solve_lines  # type: ignore[attr-defined]
-    left = solve(block.runs(view.part), view.values(block), factors, new_offsets, mine, kind, pace, search)
+    solve = ridge.solve_side.py_func if len(block.values) > LONG_PASS else ridge.solve_side  # type: ignore[attr-defined]
+    left = solve(block.runs(view.part), view.values(block), factors, new_offsets, mine, kind, settings, search)
     return factor[:, : view.other.rank], new_offsets, left
 
 
@@ -145,37 +145,37 @@ def new_search(factor: np.ndarray) -> Search:
     return Search._make([*vectors, *pairs, np.zeros(count, factor.dtype), *numbers, np.zeros(count, np.int32)])
 
 
-def own_ridge(penalty: Ridge, span: slice, dtype: Any, width: int) -> Ridge:
-    """Return some lines' penalty, padded for the kernels."""
+def block_ridge(penalty: Ridge, span: slice, dtype: Any, width: int) -> Ridge:
+    """Return some rows' penalty, padded for the kernels."""
     strengths, shared, mean_squares = padded(
         np.array([penalty.strengths, penalty.shared, penalty.mean_squares]), dtype, width
     )
-    return Ridge(penalty.line_weights[span], strengths, shared, mean_squares, penalty.fits_offsets, penalty.kappa)
+    return Ridge(penalty.row_weights[span], strengths, shared, mean_squares, penalty.fits_offsets, penalty.kappa)
 
 
 def solve_nonnegative(
-    item: Item, view: View, penalty: Ridge, everywhere: np.ndarray, kind: Loss, pace: Pace
+    item: Item, view: View, penalty: Ridge, everywhere: np.ndarray, kind: Loss, settings: StepSettings
 ) -> np.ndarray:
     """Return a block's improved factor rows. With ``penalty.fits_offsets``, their last column is the offset."""
     block, rank = item[view.side], view.other.rank
     factors = view.factors(block)
-    width, dtype = factors.factor.shape[1], factors.factor.dtype
+    width, dtype = factors.block.shape[1], factors.block.dtype
     shared = np.zeros((width, width), dtype)
     shared[: len(everywhere), : len(everywhere)] = everywhere
-    mine = own_ridge(penalty, block.span, dtype, width)
-    nonnegative.solve_lines(block.runs(view.part), view.values(block), factors, mine, shared, kind, rank - 1, pace)
-    return factors.factor[:, :rank]
+    mine = block_ridge(penalty, block.span, dtype, width)
+    nonnegative.solve_side(block.runs(view.part), view.values(block), factors, mine, shared, kind, rank - 1, settings)
+    return factors.block[:, :rank]
 
 
-def line_moments(item: Item, side: int, part: Part, affines: Pair, kind: Loss, count: int) -> np.ndarray:
+def row_moments(item: Item, side: int, part: Part, affines: Pair, kind: Loss, count: int) -> np.ndarray:
     block = item[side]
     out = np.zeros((block.count, count))
     values = Values(block.values, affines[side][block.span], affines[1 - side])
-    moments.line_moments(block.runs(part), values, kind, out)
+    moments.row_moments(block.runs(part), values, kind, out)
     return out
 
 
-def survey(item: Item, part: Part) -> tuple[np.ndarray, np.ndarray, tuple[float, ...], np.ndarray]:
+def statistics(item: Item, part: Part) -> tuple[np.ndarray, np.ndarray, tuple[float, ...], np.ndarray]:
     """Return both sides' counts, the row block's size, mean, squared deviations and range, and a few values."""
     block = item[ROWS]
     size, values = block.size(part), block.values[: block.pointers[-1]]
@@ -184,10 +184,10 @@ def survey(item: Item, part: Part) -> tuple[np.ndarray, np.ndarray, tuple[float,
     shift = first / max(size, 1)
     summary = size, pivot + shift, second - first * shift, values.min(initial=np.inf), values.max(initial=-np.inf)
     return (
-        block.line_counts(part),
-        item[COLUMNS].line_counts(part),
+        block.row_counts(part),
+        item[COLUMNS].row_counts(part),
         tuple(map(float, summary)),
-        values[:: len(values) // _GLIMPSE + 1].copy(),
+        values[:: len(values) // _SAMPLED_VALUES + 1].copy(),
     )
 
 
@@ -195,8 +195,8 @@ def hold_out(item: Item, keys: Pair, low: float, high: float) -> Item:
     return [item[side].holding_out(keys[side], keys[1 - side], low, high) for side in (ROWS, COLUMNS)]
 
 
-def some_lines(item: Item, side: int, marked: np.ndarray) -> Item:
-    """Keep the marked lines of one side, and number them afresh."""
+def subset_blocks(item: Item, side: int, marked: np.ndarray) -> Item:
+    """Keep the marked rows of one side, and number them afresh."""
     block, other, numbers = item[side], item[1 - side], places(marked)
     first, count = int(marked[: block.first].sum()), int(marked[block.span].sum())
     every = np.arange(max(int(block.indices.max()) + 1, other.count), dtype=np.int32)
@@ -208,8 +208,8 @@ def some_lines(item: Item, side: int, marked: np.ndarray) -> Item:
     return blocks if side == ROWS else blocks[::-1]
 
 
-def some_of_shard(item: Item, side: int, marked: np.ndarray) -> Item:
-    """The same for a shard, whose two blocks have the same entries: only the marked lines' own are read."""
+def subset_shard(item: Item, side: int, marked: np.ndarray) -> Item:
+    """The same for a shard, whose two blocks have the same entries: only the marked rows' own are read."""
     others, numbers = item[1 - side].count, np.where(marked, np.cumsum(marked, dtype=np.int32) - 1, -1)
     chosen = item[side].picked(numbers, np.arange(others, dtype=np.int32))
     return build_shard(side, int(marked.sum()), others, [chosen])
@@ -263,12 +263,14 @@ def strays(
     return len(found), list(zip(*(array.tolist() for array in cells), strict=True))
 
 
-def line_prints(item: Item, side: int, other_keys: np.ndarray) -> np.ndarray:
-    """Hash what each line holds."""
+def row_fingerprints(item: Item, side: int, other_keys: np.ndarray) -> np.ndarray:
+    """Hash what each row holds."""
     block = item[side]
-    prints = np.zeros(block.count, np.uint64)
-    hashing.line_prints(block.runs("all"), bits(block.values.astype(np.float32, copy=False)), other_keys, prints)
-    return prints
+    fingerprints = np.zeros(block.count, np.uint64)
+    hashing.row_fingerprints(
+        block.runs("all"), bits(block.values.astype(np.float32, copy=False)), other_keys, fingerprints
+    )
+    return fingerprints
 
 
 def prediction_errors(
@@ -279,7 +281,7 @@ def prediction_errors(
     A score is the standardised error's square, or its size up to ``cap`` if that is given.
     """
     rows, columns, values = item[ROWS].cells(view.part)
-    multipliers = view.own_affine[rows, 1].astype(np.float64) * view.other_affine[columns, 1]
+    multipliers = view.block_affine[rows, 1].astype(np.float64) * view.other_affine[columns, 1]
     errors = residuals(item, view)[:-LANES] / multipliers
     if clip:
         errors = values - np.clip(values - errors, *clip)

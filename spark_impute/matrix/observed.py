@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.arguments import Loss, Pace, Ridge
+from ..kernels.arguments import Loss, Ridge, StepSettings
 from . import jobs
 from .blocks import COLUMNS, ROWS, Part
 from .context import Context
 from .dense import cross, square_sums, times
 from .estimate import Centering, Estimate, LowRank, Pair
-from .resident import additive, summed, zeros
+from .sharded_array import additive, summed, zeros
 from .storage import Blocks, LazyLoss, RidgeStep
 
-KAPPA = 5.0  # An offset is damped as if its line had this many more entries at the mean.
+KAPPA = 5.0  # An offset is damped as if its row had this many more entries at the mean.
 
 
 @additive
@@ -25,13 +25,15 @@ def _totals(counts: np.ndarray) -> np.ndarray:
 
 def mean_counts(counts: Pair) -> tuple[float, float]:
     """Return the mean number of entries in the rows, and in the columns, that have any."""
-    rows, columns = (max(entries, 1) / max(lines, 1) for entries, lines in (_totals(side).tolist() for side in counts))
+    rows, columns = (
+        max(entries, 1) / max(block_rows, 1) for entries, block_rows in (_totals(side).tolist() for side in counts)
+    )
     return rows, columns
 
 
 @dataclass(frozen=True)
-class Survey:
-    """Counts and moments of the entries in use, the range of all entries, and a ``glimpse`` of their values."""
+class Statistics:
+    """Counts and moments of the entries in use, the range of all entries, and a ``sample`` of their values."""
 
     counts: Pair
     entries: int
@@ -39,32 +41,32 @@ class Survey:
     spread: float
     low: float
     high: float
-    glimpse: np.ndarray
+    sample: np.ndarray
 
     @classmethod
-    def of(cls, blocks: Blocks, part: Part) -> "Survey":
-        (rows, columns), rest = blocks.counts(jobs.survey, part)
-        summaries, glimpses = zip(*rest, strict=True)
+    def of(cls, blocks: Blocks, part: Part) -> "Statistics":
+        (rows, columns), rest = blocks.counts(jobs.statistics, part)
+        summaries, samples = zip(*rest, strict=True)
         sizes, means, squares, lows, highs = np.array(summaries).T
         total = max(sizes.sum(), 1)
         pivot = means[sizes.argmax()]
         mean = pivot + sizes @ (means - pivot) / total
         spread = np.sqrt(max(squares.sum() + sizes @ (means - mean) ** 2, 0) / total)
         moments = float(mean), float(spread), float(lows.min()), float(highs.max())
-        return cls((rows, columns), int(sizes.sum()), *moments, np.concatenate(glimpses))
+        return cls((rows, columns), int(sizes.sum()), *moments, np.concatenate(samples))
 
 
 @dataclass(frozen=True)
 class ObservedMatrix:
-    """Row and column blocks, and the problem posed on them.
+    """Row and column blocks, with the centering, weights and loss to fit them by.
 
     ``part`` says whether held-out entries count. ``centering`` is where estimates start, ``refines`` says which
     sides' offsets the solvers go on to improve, and ``theta`` weights the penalty. With no ``huber_width`` the loss is
-    the squared one. A line's weight is relative to ``mean_counts``, by default those of the lines that have entries.
+    the squared one. A row's weight is relative to ``mean_counts``, by default those of the rows that have entries.
     """
 
     blocks: Blocks
-    survey: Survey
+    stats: Statistics
     dtype: Any
     centering: Centering
     part: Part = "all"
@@ -77,17 +79,17 @@ class ObservedMatrix:
 
     @classmethod
     def of(cls, blocks: Blocks, dtype: Any, part: Part = "all") -> "ObservedMatrix":
-        """Pose the classic problem on raw values."""
-        survey = Survey.of(blocks, part)
-        return cls(blocks, survey, np.dtype(dtype), Centering.none(survey.counts), part)
+        """Take raw values, with no centering and no weights."""
+        stats = Statistics.of(blocks, part)
+        return cls(blocks, stats, np.dtype(dtype), Centering.none(stats.counts), part)
 
     @cached_property
     def shape(self) -> tuple[int, int]:
-        return len(self.survey.counts[ROWS]), len(self.survey.counts[COLUMNS])
+        return len(self.stats.counts[ROWS]), len(self.stats.counts[COLUMNS])
 
     @property
     def density(self) -> float:
-        return max(self.survey.entries, 1) / self.shape[ROWS] / self.shape[COLUMNS]
+        return max(self.stats.entries, 1) / self.shape[ROWS] / self.shape[COLUMNS]
 
     @property
     def curvature(self) -> float:
@@ -96,17 +98,17 @@ class ObservedMatrix:
 
     @cached_property
     def roots(self) -> Pair:
-        """W^½ and V^½: the square roots of the lines' weights in the penalty."""
+        """W^½ and V^½: the square roots of the rows' weights in the penalty."""
         a, b = (self.masses(side) / self.mean_masses[side] for side in (ROWS, COLUMNS))
         return (a ** (self.theta / 2)).astype(self.dtype), (b ** (self.theta / 2)).astype(self.dtype)
 
     def masses(self, side: int) -> np.ndarray:
-        """Return what each line's weight is a power of, but for a common factor."""
-        return np.maximum(self.survey.counts[side], 1)
+        """Return what each row's weight is a power of, but for a common factor."""
+        return np.maximum(self.stats.counts[side], 1)
 
     @cached_property
     def mean_masses(self) -> tuple[float, float]:
-        return self.mean_counts or mean_counts(self.survey.counts)
+        return self.mean_counts or mean_counts(self.stats.counts)
 
     @cached_property
     def weights(self) -> Pair:
@@ -131,7 +133,7 @@ class ObservedMatrix:
 
     def zero(self) -> Estimate:
         """Return the estimate that has offsets alone."""
-        return Estimate(LowRank.zero(self.survey.counts, self.dtype), self.centering)
+        return Estimate(LowRank.zero(self.stats.counts, self.dtype), self.centering)
 
     def balanced(self, estimate: Estimate) -> Estimate:
         """Bring an estimate into SVD form, or as near to it as ``nonnegative`` factors allow."""
@@ -144,7 +146,7 @@ class ObservedMatrix:
         offsets = [(theirs if self.refines[side] else mine).offsets[side] for side in (ROWS, COLUMNS)]
         if any(self.refines):
             side = COLUMNS if self.refines[COLUMNS] else ROWS
-            offsets[side] = offsets[side] + (theirs.mean - mine.mean) * (self.survey.counts[side] > 0)
+            offsets[side] = offsets[side] + (theirs.mean - mine.mean) * (self.stats.counts[side] > 0)
         ratio = theirs.unit / mine.unit
         a, b = (np.multiply(factor, ratio**0.5, dtype=self.dtype) for factor in estimate.low_rank.factors)
         low_rank = LowRank((a, b), estimate.low_rank.values * ratio)
@@ -186,44 +188,48 @@ class ObservedMatrix:
 
     def mean_squares(self, side: int, factor: np.ndarray) -> np.ndarray:
         """Return the mean, over the entries, of the square of each column of one side's factor."""
-        return square_sums(factor, self.survey.counts[side]) / max(self.survey.entries, 1)
+        return square_sums(factor, self.stats.counts[side]) / max(self.stats.entries, 1)
 
     def component_curvatures(self, factors: Pair) -> np.ndarray:
         """Return about how the loss curves along each component."""
         return (
-            self.mean_squares(ROWS, factors[ROWS]) * self.mean_squares(COLUMNS, factors[COLUMNS]) * self.survey.entries
+            self.mean_squares(ROWS, factors[ROWS]) * self.mean_squares(COLUMNS, factors[COLUMNS]) * self.stats.entries
         )
 
-    def solve_lines(self, side: int, estimate: Estimate, ridge: np.ndarray, pace: Pace) -> tuple[Estimate, LazyLoss]:
-        """Take conjugate-gradient steps on each line's ridge problem.
+    def solve_side(
+        self, side: int, estimate: Estimate, ridge: np.ndarray, settings: StepSettings
+    ) -> tuple[Estimate, LazyLoss]:
+        """Take conjugate-gradient steps on each row's ridge problem.
 
         Return the result, and a call for its squared loss, which may cost a job.
         """
-        return self._solve_lines(side, estimate, ridge, np.zeros(len(ridge)), pace)
+        return self._solve_side(side, estimate, ridge, np.zeros(len(ridge)), settings)
 
-    def solve_nonnegative(self, side: int, estimate: Estimate, ridge: np.ndarray, pace: Pace) -> Estimate:
-        """Solve each line's ridge problem with its factor at or above zero."""
+    def solve_nonnegative(self, side: int, estimate: Estimate, ridge: np.ndarray, settings: StepSettings) -> Estimate:
+        """Solve each row's ridge problem with its factor at or above zero."""
         factor, other, unit = *(estimate.low_rank.factors[k] for k in (side, 1 - side)), estimate.centering.unit
-        everywhere, posed, rank = self.shared_gram(other), estimate, len(ridge)
+        everywhere, prepared, rank = self.shared_gram(other), estimate, len(ridge)
         if refines := self.refines[side]:
             # The offset becomes one more coordinate, against a column of ones.
             offsets, ridge = estimate.centering.offsets[side], np.r_[ridge, 0]
-            posed = estimate.with_factor(side, np.c_[factor, offsets / unit]).with_offsets(side, np.zeros_like(offsets))
-            posed = posed.with_factor(1 - side, np.c_[other, np.ones(len(other))])
+            prepared = estimate.with_factor(side, np.c_[factor, offsets / unit]).with_offsets(
+                side, np.zeros_like(offsets)
+            )
+            prepared = prepared.with_factor(1 - side, np.c_[other, np.ones(len(other))])
         penalty = Ridge(self.weights[side], ridge, ridge * 0, ridge * 0, refines, KAPPA)
-        arguments = self.view(posed, side), penalty, everywhere, self.loss_kind, pace
+        arguments = self.view(prepared, side), penalty, everywhere, self.loss_kind, settings
         solved = np.concatenate(self.blocks.run(jobs.solve_nonnegative, *arguments))
         estimate = estimate.with_factor(side, np.ascontiguousarray(solved[:, :rank]))
         return estimate.with_offsets(side, solved[:, rank].astype(np.float64) * unit) if refines else estimate
 
     def shared_gram(self, other: np.ndarray) -> np.ndarray:
-        """Return what the cells with no entry add to every line's normal equations."""
+        """Return what the cells with no entry add to every row's normal equations."""
         return np.zeros((0, 0))
 
-    def _solve_lines(
-        self, side: int, estimate: Estimate, ridge: np.ndarray, shared: np.ndarray, pace: Pace
+    def _solve_side(
+        self, side: int, estimate: Estimate, ridge: np.ndarray, shared: np.ndarray, settings: StepSettings
     ) -> tuple[Estimate, LazyLoss]:
-        counts, unit, refines = self.survey.counts, estimate.centering.unit, self.refines[side]
+        counts, unit, refines = self.stats.counts, estimate.centering.unit, self.refines[side]
 
         def blank_view() -> jobs.View:
             blank = estimate.with_factor(side, zeros(counts[side], self.dtype, len(ridge)))
@@ -234,9 +240,9 @@ class ObservedMatrix:
             offsets=estimate.centering.offsets[side] / unit if refines else zeros(counts[side], np.int8),
             penalty=Ridge(self.weights[side], ridge, shared, ridge * 0, refines, KAPPA),
             loss=self.loss_kind,
-            settings=pace,
+            settings=settings,
             other_counts=counts[1 - side],
-            entries=max(self.survey.entries, 1),
+            entries=max(self.stats.entries, 1),
             blank_view=blank_view,
         )
         factor, offsets, loss = self.blocks.solve(step)
@@ -248,7 +254,7 @@ class ObservedMatrix:
         for side in (ROWS, COLUMNS):
             if self.refines[side]:
                 sums = self.residual_product(side, estimate, np.ones((self.shape[1 - side], 1), self.dtype))[:, 0]
-                counts, centering = self.survey.counts[side], estimate.centering
+                counts, centering = self.stats.counts[side], estimate.centering
                 totals = sums.astype(np.float64) * centering.unit + counts * centering.offsets[side]
                 estimate = estimate.with_offsets(side, totals / (counts + KAPPA))
         return estimate, self.loss(estimate)

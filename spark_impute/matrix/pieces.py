@@ -32,7 +32,9 @@ def substituted(value: Any, kind: type, change: Callable[[Any], Any]) -> Any:
         return value if all(map(operator.is_, new, value)) else getattr(value, "_make", type(value))(new)
     if is_dataclass(value) and not isinstance(value, type):
         old = {field.name: getattr(value, field.name) for field in fields(value)}
-        changed = {name: replaced for name, part in old.items() if (replaced := substituted(part, kind, change)) is not part}
+        changed = {
+            name: replaced for name, part in old.items() if (replaced := substituted(part, kind, change)) is not part
+        }
         return replace(value, **changed) if changed else value
     return value
 

@@ -18,7 +18,7 @@ _FEW_VALUES = 64
 
 
 class Opposite(NamedTuple):
-    """The side that is held fixed, with each line's share of the precision."""
+    """The side that is held fixed, with each row's share of the precision."""
 
     factor: np.ndarray
     offsets: np.ndarray
@@ -27,9 +27,9 @@ class Opposite(NamedTuple):
 
 @dataclass(frozen=True)
 class Conditional:
-    """One side's lines, given the other's. A line is its factor and then, if it has one, its offset.
+    """One side's rows, given the other's. A row's vector is its factor and then, if it has one, its offset.
 
-    ``pulls`` are the prior means times the prior's ``precision``. ``moments`` are the second ones of what a line is
+    ``pulls`` are the prior means times the prior's ``precision``. ``moments`` are the second ones of what a row is
     multiplied with. With no ``keys``, the mean takes the place of a draw.
     """
 
@@ -41,13 +41,13 @@ class Conditional:
     precisions: np.ndarray
     moments: np.ndarray
     keys: np.ndarray
-    throw: int = 0
+    draw_number: int = 0
 
 
 class Drawn(NamedTuple):
-    """Each line, its sum of squared errors as weighted by the other side, and the variance of its predictions."""
+    """Each row, its sum of squared errors as weighted by the other side, and the variance of its predictions."""
 
-    lines: np.ndarray
+    rows: np.ndarray
     squares: np.ndarray
     variances: np.ndarray
 
@@ -69,10 +69,10 @@ def draw(matrix: ObservedMatrix, given: Conditional) -> Drawn:
         whole[np.ix_(at, at)] = small
         return gibbs.Form(np.ascontiguousarray(whole[:, :width], dtype), float(whole[width, width]))
 
-    dice = gibbs.Dice(given.keys, np.uint64(given.throw), rank, fits_offsets)
+    stream = gibbs.RandomStream(given.keys, np.uint64(given.draw_number), rank, fits_offsets)
     forms = form(given.precision, 1), form(given.moments, 0)
     operand = Operand(factor if rank else np.zeros((len(factor), 1)), dtype)
-    parts = matrix.blocks.run(_draw, side, matrix.part, gibbs.Terms(terms, other), given.pulls, operand, forms, dice)
+    parts = matrix.blocks.run(_draw, side, matrix.part, gibbs.Terms(terms, other), given.pulls, operand, forms, stream)
     return Drawn(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -84,15 +84,15 @@ def _draw(
     pulls: np.ndarray,
     other: Operand,
     forms: tuple[gibbs.Form, ...],
-    dice: gibbs.Dice,
+    stream: gibbs.RandomStream,
 ) -> Drawn:
-    block, rank = item[side], dice.rank
+    block, rank = item[side], stream.rank
     factor, out = padded(pulls[block.span, :rank], block.values.dtype, other.get().shape[1]), np.empty((block.count, 3))
-    mine = terms._replace(factor=terms.factor[block.span]), Factors(factor, other.get())
-    gibbs.draw_lines(block.runs(part), block.values, *mine, *forms, dice._replace(keys=dice.keys[block.span]), out)
-    lines = np.empty((block.count, rank + dice.fits_offsets), factor.dtype)
-    lines[:, :rank], lines[:, rank:] = factor[:, :rank], out[:, : int(dice.fits_offsets)]
-    return Drawn(lines, out[:, 1], out[:, 2])
+    mine = terms._replace(block=terms.block[block.span]), Factors(factor, other.get())
+    gibbs.draw_rows(block.runs(part), block.values, *mine, *forms, stream._replace(keys=stream.keys[block.span]), out)
+    rows = np.empty((block.count, rank + stream.fits_offsets), factor.dtype)
+    rows[:, :rank], rows[:, rank:] = factor[:, :rank], out[:, : int(stream.fits_offsets)]
+    return Drawn(rows, out[:, 1], out[:, 2])
 
 
 def pattern_product(matrix: ObservedMatrix, side: int, right: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ def _pattern_product(item: Item, side: int, part: Part, right: Operand) -> np.nd
 
 def value_step(matrix: ObservedMatrix) -> float:
     """Return the least difference between two values, if there are only a few distinct ones, and else 0."""
-    if len(np.unique(matrix.survey.glimpse)) > _FEW_VALUES:
+    if len(np.unique(matrix.stats.sample)) > _FEW_VALUES:
         return 0.0
     values = np.unique(np.concatenate(matrix.blocks.run(_distinct_values)))
     return float(np.diff(values).min()) if 1 < len(values) <= _FEW_VALUES else 0.0

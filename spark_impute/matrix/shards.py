@@ -1,6 +1,6 @@
 """The blocks of a matrix whose long side stays where it is.
 
-Each item is a small matrix of its own: some of the long side's lines, numbered from 0, and all of the short side's,
+Each item is a small matrix of its own: some of the long side's rows, numbered from 0, and all of the short side's,
 once by rows and once by columns. So every job runs on it as it is. Results for the long side stay with the item, and
 those for the short side add up over the items.
 """
@@ -17,7 +17,7 @@ from . import jobs
 from .blocks import Block
 from .estimate import Pair, swapped
 from .pieces import Pieces, each, kept, merged
-from .resident import Home, added
+from .sharded_array import ShardLayout, added
 from .sharded_ridge import solve_long, solve_short
 from .storage import LazyLoss, RidgeStep
 
@@ -29,7 +29,7 @@ class Shards:
     """Has the methods of ``storage.Blocks``. Its jobs may also take sharded arrays."""
 
     items: Pieces
-    home: Home
+    layout: ShardLayout
     sharded_side: int
 
     def run(self, function: Callable[..., T], *args: Any) -> list[T]:
@@ -45,22 +45,24 @@ class Shards:
     def sums(self, side: int, like: np.ndarray, job: Callable[..., np.ndarray], *args: Any) -> Any:
         if side != self.sharded_side:
             return self.fold(job, added, *args)
-        return self.home.holding(self.derive(job, *args).items, like)
+        return self.layout.holding(self.derive(job, *args).items, like)
 
     def counts(self, job: Callable[..., tuple[Any, ...]], *args: Any) -> tuple[Pair, list[Any]]:
         results, side = self.derive(job, *args).items, self.sharded_side
-        short, rest = merged(partial(_short_and_rest, side), _gathered, results, self.home.number)
-        long = self.home.holding(results.part(side), short)
+        short, rest = merged(partial(_short_and_rest, side), _gathered, results, self.layout.number)
+        long = self.layout.holding(results.part(side), short)
         return swapped((short, short), side, long), [result for _, result in sorted(rest, key=operator.itemgetter(0))]
 
     def subset(self, side: int, chosen: np.ndarray, array: np.ndarray) -> tuple["Shards", Any]:
-        home = replace(self.home, cuts=np.cumsum([0, *each(np.count_nonzero, chosen)]))
-        elements = home.holding(Pieces(operator.getitem, array, chosen), np.empty(0, array.dtype))
-        return replace(self.derive(jobs.some_of_shard, side, chosen), home=home), elements
+        layout = replace(self.layout, cuts=np.cumsum([0, *each(np.count_nonzero, chosen)]))
+        elements = layout.holding(Pieces(operator.getitem, array, chosen), np.empty(0, array.dtype))
+        return replace(self.derive(jobs.subset_shard, side, chosen), layout=layout), elements
 
     def solve(self, step: RidgeStep) -> tuple[Any, Any, LazyLoss]:
         return (
-            solve_long(self.items, self.home, step) if step.view.side == self.sharded_side else solve_short(self, step)
+            solve_long(self.items, self.layout, step)
+            if step.view.side == self.sharded_side
+            else solve_short(self, step)
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from ..engines.base import Collection
-from ..kernels.arguments import Loss, Pace, Ridge
+from ..kernels.arguments import Loss, Ridge, StepSettings
 from . import jobs
 from .blocks import COLUMNS, ROWS
 from .dense import square_sums, stacked
@@ -30,7 +30,7 @@ class RidgeStep(NamedTuple):
     offsets: Any
     penalty: Ridge
     loss: Loss
-    settings: Pace
+    settings: StepSettings
     other_counts: Any
     entries: int
     blank_view: Callable[[], jobs.View]
@@ -91,9 +91,9 @@ class WholeBlocks:
         return (rows, columns), [result[2:] for result in results]
 
     def subset(self, side: int, chosen: np.ndarray, array: np.ndarray) -> tuple["WholeBlocks", np.ndarray]:
-        return self.derive(jobs.some_lines, side, chosen), array[chosen]
+        return self.derive(jobs.subset_blocks, side, chosen), array[chosen]
 
     def solve(self, step: RidgeStep) -> tuple[np.ndarray, np.ndarray, LazyLoss]:
         arguments = step.view, step.offsets, step.preconditioned(), step.loss, step.settings
-        factors, offsets, losses = zip(*self.run(jobs.solve_lines, *arguments), strict=True)
+        factors, offsets, losses = zip(*self.run(jobs.solve_side, *arguments), strict=True)
         return stacked(factors), np.concatenate(offsets), partial(sum, losses)

@@ -26,7 +26,7 @@ class Rmse(Metric):
 
     def sums(self, training: ObservedMatrix, estimate: Estimate) -> np.ndarray:
         """Return the sums of ``jobs.prediction_errors``, for each group of rows by their number of entries."""
-        view, groups = training.view(estimate, ROWS, "held"), activity_groups(training.survey.counts[ROWS])
+        view, groups = training.view(estimate, ROWS, "validation"), activity_groups(training.stats.counts[ROWS])
         arguments = view, self.builder.clip(training), self._cap, groups, len(ACTIVITY)
         return np.sum(training.blocks.run(jobs.prediction_errors, *arguments), 0)
 
@@ -63,7 +63,7 @@ class RmseAndCoverage(Rmse):
     """For a model with intervals. After the usual sums, it counts the entries inside the interval of each level."""
 
     def sums(self, training: ObservedMatrix, estimate: Estimate) -> np.ndarray:
-        usual, model = super().sums(training, estimate), replace(self.builder.build(training, estimate), newcomers=None)
+        usual, model = super().sums(training, estimate), replace(self.builder.build(training, estimate), prior=None)
         inside = np.zeros((len(LEVELS), usual.shape[1]))
         inside[:, 0] = np.sum(training.blocks.run(_inside, model), 0) if model.spread else 0
         return np.vstack([usual, inside])
@@ -78,4 +78,4 @@ class RmseAndCoverage(Rmse):
 
 
 def _inside(item: jobs.Item, model: Factorization) -> np.ndarray:
-    return model.covered(*item[ROWS].cells("held"), LEVELS)[0]
+    return model.covered(*item[ROWS].cells("validation"), LEVELS)[0]

@@ -11,10 +11,10 @@ from ..matrix.estimate import Estimate, Pair
 from ..matrix.events import EventMatrix
 from ..matrix.jobs import Item
 from ..matrix.observed import ObservedMatrix
-from ..matrix.resident import places
+from ..matrix.sharded_array import places
 from ..matrix.storage import Blocks
 from ..model.factorization import Factorization
-from ..model.ranking import Exam, Marks, Ranker
+from ..model.ranking import Hits, Ranker, ValidationLists
 from ..model.record import HeldOutLists
 from .base import Metric, Patience
 
@@ -28,35 +28,35 @@ _PRODUCTS_FOR_EACH_ENTRY = 8  # Of a row with a column, which cost about a twent
 def rows_to_rank(matrix: ObservedMatrix) -> int:
     """Return how many rows' lists cost under half a sweep, within bounds."""
     return int(
-        np.clip(_PRODUCTS_FOR_EACH_ENTRY * matrix.survey.entries / matrix.shape[COLUMNS], _LEAST_ROWS, _MOST_ROWS)
+        np.clip(_PRODUCTS_FOR_EACH_ENTRY * matrix.stats.entries / matrix.shape[COLUMNS], _LEAST_ROWS, _MOST_ROWS)
     )
 
 
-def _validation_lists(kept: ObservedMatrix) -> Blocks:
+def _validation_lists(training: ObservedMatrix) -> Blocks:
     """Gather the held-out events of evenly spaced rows among those that have any."""
-    tested = kept.blocks.sums(ROWS, np.empty(0, bool), _held_counts)
-    step = int(tested.sum()) // rows_to_rank(kept) + 1
-    return kept.blocks.derive(_exam, tested & (places(tested) % step == 0))
+    tested = training.blocks.sums(ROWS, np.empty(0, bool), _held_counts)
+    step = int(tested.sum()) // rows_to_rank(training) + 1
+    return training.blocks.derive(_lists_of, tested & (places(tested) % step == 0))
 
 
 def _held_counts(item: Item) -> np.ndarray:
-    return item[ROWS].line_counts("held") > 0
+    return item[ROWS].row_counts("validation") > 0
 
 
-def _exam(item: Item, chosen: np.ndarray) -> Exam:
+def _lists_of(item: Item, chosen: np.ndarray) -> ValidationLists:
     block = item[ROWS]
-    rows, columns, values = block.cells("held", chosen[block.span])
-    return Exam.of((rows[values > 0], columns[values > 0]), block.cells("kept", chosen[block.span])[:2])
+    rows, columns, values = block.cells("validation", chosen[block.span])
+    return ValidationLists.of((rows[values > 0], columns[values > 0]), block.cells("training", chosen[block.span])[:2])
 
 
-def _marks(exam: Exam, model: Factorization) -> Marks:
-    return exam.marks(Ranker.by_prediction(model, ROWS, np.ones(len(model.counts[COLUMNS]), bool)), DEPTH)
+def _hits(lists: ValidationLists, model: Factorization) -> Hits:
+    return lists.hits_of(Ranker.by_prediction(model, ROWS, np.ones(len(model.counts[COLUMNS]), bool)), DEPTH)
 
 
-def _sums(exam: Exam, model: Factorization) -> list[float]:
-    marks = _marks(exam, model)
-    shown = marks.ndcg(K)
-    return [len(shown), shown.sum(), shown @ shown, len(exam.relevant[ROWS]), marks.ndcg(DEPTH).sum()]
+def _sums(lists: ValidationLists, model: Factorization) -> list[float]:
+    hits = _hits(lists, model)
+    shown = hits.ndcg(K)
+    return [len(shown), shown.sum(), shown @ shown, len(lists.relevant[ROWS]), hits.ndcg(DEPTH).sum()]
 
 
 class Ndcg(Metric):
@@ -65,12 +65,12 @@ class Ndcg(Metric):
 
     def prepare(self, training: ObservedMatrix) -> ObservedMatrix:
         assert isinstance(training, EventMatrix)
-        return replace(training, exams=_validation_lists(training))
+        return replace(training, validation_lists=_validation_lists(training))
 
     def sums(self, training: ObservedMatrix, estimate: Estimate) -> np.ndarray:
         """Return the number of rows, the sums of their NDCG and its square, the events, and the sum at ``DEPTH``."""
-        assert isinstance(training, EventMatrix) and training.exams is not None
-        return np.sum(training.exams.run(_sums, self.builder.build(training, estimate)), 0)[None]
+        assert isinstance(training, EventMatrix) and training.validation_lists is not None
+        return np.sum(training.validation_lists.run(_sums, self.builder.build(training, estimate)), 0)[None]
 
     def score(self, sums: Any) -> float:
         """Return the reciprocal of the mean of the two NDCGs, or 0 if there are no rows."""
@@ -99,5 +99,7 @@ def compared(
     among = np.isin(np.arange(block.count) + block.first + origin, tested)
     mine = np.isin(tested[relevant[ROWS]], np.flatnonzero(among) + block.first + origin)
     rows, columns, _ = block.cells("all", among)
-    exam = Exam.of((relevant[ROWS][mine], relevant[COLUMNS][mine]), (np.searchsorted(tested, rows + origin), columns))
-    return np.array([(marks.ndcg(K) + marks.ndcg(DEPTH)) / 2 for marks in (_marks(exam, model) for model in models)])
+    lists = ValidationLists.of(
+        (relevant[ROWS][mine], relevant[COLUMNS][mine]), (np.searchsorted(tested, rows + origin), columns)
+    )
+    return np.array([(hits.ndcg(K) + hits.ndcg(DEPTH)) / 2 for hits in (_hits(lists, model) for model in models)])

@@ -14,8 +14,8 @@ from ..errors import InputError, suggestion
 from ..matrix.events import positives
 from ..matrix.observed import mean_counts
 from ..model.fitted import Fitted
-from ..nightly.warm_fit import fit_from
 from ..options import GROUPS, checked, number, split
+from ..retraining.warm_fit import fit_from
 from ..serving.frames import functions_for
 from ..training.fit import fit
 from ..training.workspace import open_workspace
@@ -102,7 +102,7 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
         with open_workspace(dataset.select(*columns), groups) as workspace:
             if self.isSet(self.regParam) and workspace.given.loss != "lp":
                 implicit, matrix = self.getImplicitPrefs(), workspace.dataset.matrix
-                mean_count = math.prod(mean_counts(positives(matrix) if implicit else matrix.survey.counts)) ** 0.5
+                mean_count = math.prod(mean_counts(positives(matrix) if implicit else matrix.stats.counts)) ** 0.5
                 strength = self.getRegParam() * mean_count / (self._alpha() if implicit else 1)
                 workspace.given = replace(workspace.given, lambda_=strength)
             fitted = workspace.finish(fit_from(workspace.run(), start) if start else fit(workspace.run()))

@@ -23,7 +23,7 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.observed import mean_counts
 from ..model.fitted import Fitted
 from ..options import checked, number
-from ..serving.frames import ARROW_TYPES, distinct_ids, functions_for, top_lists, warn_of_strangers, with_predictions
+from ..serving.frames import ARROW_TYPES, distinct_ids, functions_for, top_lists, warn_of_unknown_ids, with_predictions
 from ..serving.predicting import answer_names, interval_level
 from ..store import mllib, model_files
 from ..store.parts import parts_of
@@ -52,9 +52,9 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
 
     def __copy__(self) -> "SoftImputeALSModel":
         """Share the factors and their broadcast, as ``transform`` with params copies the model each time."""
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        holdout_predictor = object.__new__(type(self))
+        vars(holdout_predictor).update(vars(self))
+        return holdout_predictor
 
     @classmethod
     def fromModel(cls, model: PlainModel) -> "SoftImputeALSModel":
@@ -101,10 +101,10 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
         return self._factors(COLUMNS)
 
     def recommendForAllUsers(self, numItems: int) -> Any:
-        return self._recommend(self._all_lines(ROWS), ROWS, numItems)
+        return self._recommend(self._all_indices(ROWS), ROWS, numItems)
 
     def recommendForAllItems(self, numUsers: int) -> Any:
-        return self._recommend(self._all_lines(COLUMNS), COLUMNS, numUsers)
+        return self._recommend(self._all_indices(COLUMNS), COLUMNS, numUsers)
 
     def recommendForUserSubset(self, dataset: Any, numItems: int) -> Any:
         return self._recommend(distinct_ids(dataset, self.getUserCol()), ROWS, numItems)
@@ -124,7 +124,7 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
                 raise InputError(f'The DataFrame already has a column "{output}". {way_out}.')
         ids, unknown = (self.getUserCol(), self.getItemCol()), "offsets" if strategy == "offsets" else "nan"
         if strategy != "nan":  # A NaN speaks for itself.
-            warn_of_strangers(self._fitted, dataset, *ids)
+            warn_of_unknown_ids(self._fitted, dataset, *ids)
         result = with_predictions(dataset, self._shared(dataset), *ids, name, "float", unknown, level)
         return result.filter(~functions_for(result).isnan(result[quoted(name)])) if strategy == "drop" else result
 
@@ -146,19 +146,19 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
         met = getattr(self, "_session", None)
         return met if is_connect(met) else SparkSession.active()
 
-    def _all_lines(self, side: int) -> Any:
+    def _all_indices(self, side: int) -> Any:
         return self._spark().range(len(self._fitted.ids[side]))
 
-    def _recommend(self, lines: Any, side: int, k: int) -> Any:
+    def _recommend(self, indices: Any, side: int, k: int) -> Any:
         k = checked("k", k, number(1, whole=True))
         names, kinds = [self.getUserCol(), self.getItemCol()], [self._id_type(ROWS), self._id_type(COLUMNS)]
-        return top_lists(lines, self._shared(lines), side, k, self._fitted.record.implicit, names, kinds)
+        return top_lists(indices, self._shared(indices), side, k, self._fitted.record.implicit, names, kinds)
 
     def _factors(self, side: int) -> Any:
         require("pandas", "ml")
-        lines, kind, width = self._all_lines(side), self._id_type(side), self.rank
-        shared, bare = self._shared(lines), self._bare
-        # MLlib's ridge is by a line's count, and ours by that over the mean, so it balances the sides otherwise.
+        indices, kind, width = self._all_indices(side), self._id_type(side), self.rank
+        shared, bare = self._shared(indices), self._bare
+        # MLlib's ridge is by a row's count, and ours by that over the mean, so it balances the sides otherwise.
         means = [_mean_count(counts) for counts in self._fitted.model.counts] if bare else [1, 1]
         balance = (means[1 - side] / means[side]) ** 0.25
 
@@ -173,7 +173,7 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
                     [shared.value.ids[side].take(some).cast(ARROW_TYPES[kind]), lists], ["id", "features"]
                 )
 
-        return lines.mapInArrow(features, f"id {kind} not null, features array<float>")
+        return indices.mapInArrow(features, f"id {kind} not null, features array<float>")
 
     def write(self) -> MLWriter:
         _refuse_connect(self._spark())
@@ -186,7 +186,7 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
 
 
 def _mean_count(counts: np.ndarray) -> float:
-    """Of a model in parts, the first lines stand for all."""
+    """Of a model in parts, the first rows stand for all."""
     some = np.asarray(counts if isinstance(counts, np.ndarray) else counts[:100_000])
     return mean_counts((some, some))[ROWS]
 

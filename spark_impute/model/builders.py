@@ -15,9 +15,9 @@ from ..objectives.implicit import as_events
 from ..options import FitOptions
 from ..plain import from_arrays
 from ..solvers.penalties import Penalty
-from ..solvers.posterior import Newcomers
+from ..solvers.posterior import NewRowPrior
 from ..solvers.spread import Spread
-from . import folding, newcomers
+from . import folding, new_rows
 from .factorization import Factorization
 from .fitted import Fitted
 from .record import RowProblem
@@ -33,11 +33,11 @@ class FactorBuilder:
 
     def clip(self, matrix: ObservedMatrix) -> tuple[float, float] | None:
         """Return the range of the predictions, or None."""
-        named: dict[Any, Any] = {"auto": (matrix.survey.low, matrix.survey.high), "none": None}
+        named: dict[Any, Any] = {"auto": (matrix.stats.low, matrix.stats.high), "none": None}
         return named.get(self.options.clip, self.options.clip)
 
     def build(self, matrix: ObservedMatrix, estimate: Estimate) -> Factorization:
-        return Factorization.of(estimate, matrix.survey.counts, self.clip(matrix))
+        return Factorization.of(estimate, matrix.stats.counts, self.clip(matrix))
 
     def row_problem(
         self, matrix: ObservedMatrix, values: np.ndarray, penalty: Penalty | None, spread: float
@@ -72,7 +72,7 @@ class LpBuilder(FactorBuilder):
 class ImplicitBuilder(FactorBuilder):
     def build(self, matrix: ObservedMatrix, estimate: Estimate) -> Factorization:
         """The columns' offsets order them by popularity, for rows that are unknown."""
-        counts = matrix.survey.counts[COLUMNS]
+        counts = matrix.stats.counts[COLUMNS]
         return super().build(matrix, estimate.with_offsets(COLUMNS, _TIE_BREAK * counts / max(counts.max(), 1)))
 
     def row_problem(
@@ -86,9 +86,9 @@ class ImplicitBuilder(FactorBuilder):
         weighted = as_events(new, self.options, record.row_problem.typical_count or 1.0)
         prepared = replace(
             weighted,
-            survey=replace(new.survey, counts=events.positives(weighted)),
+            stats=replace(new.stats, counts=events.positives(weighted)),
             unseen_weight=record.unseen_weight or 1.0,
-            catalogue=fitted.memo.get("gram", lambda: events.Catalogue.of(cross(factor), len(factor))),
+            column_gram=fitted.memo.get("gram", lambda: events.ColumnGram.of(cross(factor), len(factor))),
         )
         return super().fold_in(fitted, prepared, columns)
 
@@ -102,9 +102,9 @@ class PosteriorBuilder(FactorBuilder):
             return model
         sides = zip(features, matrix.shape, strict=True)
         described: Any = tuple(given.described if given else np.zeros(size, bool) for given, size in sides)
-        prior = from_arrays(Newcomers, estimate.state, "prior")
-        return replace(model, spread=spread, newcomers=prior, described=described if any(features) else None)
+        prior = from_arrays(NewRowPrior, estimate.state, "prior")
+        return replace(model, spread=spread, prior=prior, described=described if any(features) else None)
 
     def fold_in(self, fitted: Fitted, new: ObservedMatrix, columns: np.ndarray) -> Factorization:
-        moments = fitted.memo.get("moments", lambda: newcomers.typical_moments(fitted.model))
-        return newcomers.new_rows(fitted.model, new, columns, moments)
+        moments = fitted.memo.get("moments", lambda: new_rows.typical_moments(fitted.model))
+        return new_rows.fold_in(fitted.model, new, columns, moments)

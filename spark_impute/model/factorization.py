@@ -9,8 +9,8 @@ import numpy as np
 from ..kernels.products import add_offsets, pair_products
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Centering, Estimate, LowRank, Pair, swapped
-from ..matrix.resident import linewise
-from ..solvers.posterior import Newcomers
+from ..matrix.sharded_array import rowwise
+from ..solvers.posterior import NewRowPrior
 from ..solvers.spread import Spread, reach
 
 
@@ -18,8 +18,8 @@ from ..solvers.spread import Spread, reach
 class Factorization:
     """prediction = mean + row offset + column offset + row factor · column factor, then clipped.
 
-    The factors include ``scales`` and ``unit``, which are kept to restart a solver. Line −1 is an unknown one.
-    A posterior mean also has a ``spread`` and a prior for ``newcomers``, and may mark lines as ``described``.
+    The factors include ``scales`` and ``unit``, which are kept to restart a solver. Index −1 is an unknown one.
+    A posterior mean also has a ``spread`` and a prior for ``prior``, and may mark ids as ``described``.
     """
 
     mean: float
@@ -31,7 +31,7 @@ class Factorization:
     unit: float
     clip: tuple[float, float] | None
     spread: Spread | None = None
-    newcomers: Newcomers | None = None
+    prior: NewRowPrior | None = None
     described: Pair | None = None
 
     @classmethod
@@ -42,16 +42,18 @@ class Factorization:
         return cls(centering.mean, centering.offsets, (a, b), values, counts, centering.scales, centering.unit, clip)
 
     def estimate(self, rows: np.ndarray, columns: np.ndarray) -> Estimate:
-        """Return some lines as a solver sees them, with zeros for unknown ones."""
-        lines = rows, columns
+        """Return some rows or columns as a solver sees them, with zeros for unknown ones."""
+        indices = rows, columns
         offsets = gather(self.offsets[ROWS], rows), gather(self.offsets[COLUMNS], columns)
         scales = None
         if self.scales:
-            first, second = (gather(scale, at, np.median(scale)) for scale, at in zip(self.scales, lines, strict=True))
+            first, second = (
+                gather(scale, at, np.median(scale)) for scale, at in zip(self.scales, indices, strict=True)
+            )
             scales = first, second
         centering = Centering(self.mean, offsets, scales, self.unit)
         a, b = (
-            gather(factor, lines[side]) / _multiplier(centering, side).astype(factor.dtype)
+            gather(factor, indices[side]) / _multiplier(centering, side).astype(factor.dtype)
             for side, factor in enumerate(self.factors)
         )
         return Estimate(LowRank((a, b), self.values / self.unit), centering)
@@ -64,10 +66,10 @@ class Factorization:
         offsets, both = (centering.offsets[ROWS], self.offsets[COLUMNS]), (counts, self.counts[COLUMNS])
         return Factorization(self.mean, offsets, (rows, columns), self.values, both, scales, self.unit, self.clip)
 
-    def known(self, side: int, lines: np.ndarray) -> np.ndarray:
-        """Mark the lines that had entries, or features."""
-        known = gather(self.counts[side], lines) > 0
-        return known | gather(self.described[side], lines) if self.described else known
+    def known(self, side: int, indices: np.ndarray) -> np.ndarray:
+        """Mark the rows or columns that had entries, or features."""
+        known = gather(self.counts[side], indices) > 0
+        return known | gather(self.described[side], indices) if self.described else known
 
     def baseline(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the offsets' part of the predictions."""
@@ -123,9 +125,9 @@ class Factorization:
         zeros, values = (np.zeros(len(a)), np.zeros(len(b))), np.r_[self.values, self.unit, self.unit]
         return replace(self, mean=0.0, offsets=zeros, factors=(a, b), values=values)
 
-    def joined_factor(self, side: int, lines: Any = slice(None)) -> np.ndarray:
+    def joined_factor(self, side: int, indices: Any = slice(None)) -> np.ndarray:
         """Return a factor with two more columns, so that the dot product of two is the unclipped prediction."""
-        factor, offsets = self.factors[side][lines], self.offsets[side][lines]
+        factor, offsets = self.factors[side][indices], self.offsets[side][indices]
         ones = np.ones(len(factor))
         return np.column_stack([factor, *([offsets, ones] if side == ROWS else [ones, self.mean + offsets])])
 
@@ -135,26 +137,26 @@ class Factorization:
         return replace(self, **{name: swapped(getattr(self, name), side, array) for name, array in pairs.items()})  # type: ignore[arg-type]
 
 
-def gather(array: np.ndarray, lines: np.ndarray, unknown: float = 0) -> np.ndarray:
-    """Take some lines of an array, with a fixed value for line −1."""
-    out = array.take(lines, 0)
-    out[lines < 0] = unknown
+def gather(array: np.ndarray, indices: np.ndarray, unknown: float = 0) -> np.ndarray:
+    """Take some rows of an array, with a fixed value for index −1."""
+    out = array.take(indices, 0)
+    out[indices < 0] = unknown
     return out
 
 
-@linewise
+@rowwise
 def _scaled(factor: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(factor * multiplier.astype(factor.dtype))
 
 
 def _at_hand(arrays: Pair, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return two arrays and the lines of each, as kernels take them. Of an array in parts, those lines are read."""
+    """Return two arrays and indices into each, as kernels take them. Of an array in parts, those rows are read."""
     if type(arrays[ROWS]) is type(arrays[COLUMNS]):
         return *arrays, rows, columns
     side = COLUMNS if isinstance(arrays[ROWS], np.ndarray) else ROWS
-    lines = rows, columns
-    positions = np.where(lines[side] < 0, -1, np.arange(len(rows))).astype(lines[side].dtype)
-    return *swapped(arrays, side, gather(arrays[side], lines[side])), *swapped(lines, side, positions)
+    indices = rows, columns
+    positions = np.where(indices[side] < 0, -1, np.arange(len(rows))).astype(indices[side].dtype)
+    return *swapped(arrays, side, gather(arrays[side], indices[side])), *swapped(indices, side, positions)
 
 
 def _multiplier(centering: Centering, side: int) -> np.ndarray:

@@ -9,17 +9,18 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.cells.ids import Vocabulary
-from ..data.cells.ranges import ResidentIds
+from ..data.cells.ranges import ShardedIds
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Estimate, Pair, swapped
 from ..matrix.pieces import Pieces, kept
 from .factorization import Factorization
 from .record import Record
-from .witnesses import Witnesses
+from .reference import ReferenceSample
+from .scorer import FactorScorer, Scorer
 
 T = TypeVar("T")
 _MEMO_SIZE = 8
-_NO_LINES = np.zeros(0, np.int32)
+_NO_INDICES = np.zeros(0, np.int32)
 
 
 class Memo:
@@ -43,39 +44,43 @@ class Predictor:
     ids: tuple[Vocabulary, Vocabulary]
     model: Factorization
 
-    def lines(self, rows: pa.Array, columns: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def scorer(self) -> Scorer:
+        return FactorScorer(self.model)
+
+    def indices(self, rows: pa.Array, columns: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         return self.ids[ROWS].lookup(rows), self.ids[COLUMNS].lookup(columns)
 
     def predict(self, rows: pa.Array, columns: pa.Array) -> np.ndarray:
-        return self.model.predict(*self.lines(rows, columns))
+        return self.scorer.predict(*self.indices(rows, columns))
 
     def estimate_for(self, ids: tuple[Vocabulary, Vocabulary]) -> Estimate:
-        """Return the lines of other data as a solver sees them. Resident ones are looked up where they are."""
-        sharded = next((side for side, new in enumerate(ids) if isinstance(new, ResidentIds)), None)
-        indices = (_NO_LINES if side == sharded else self.ids[side].lookup(ids[side].ids) for side in (ROWS, COLUMNS))
+        """Return the rows or columns of other data as a solver sees them. Sharded ones are looked up where they are."""
+        sharded = next((side for side, new in enumerate(ids) if isinstance(new, ShardedIds)), None)
+        indices = (_NO_INDICES if side == sharded else self.ids[side].lookup(ids[side].ids) for side in (ROWS, COLUMNS))
         estimate = self.model.estimate(*indices)
         if sharded is None:
             return estimate
         new: Any = ids[sharded]
         found = kept(Pieces(_one_side, Predictor(self.ids, self.model), sharded, new.vocabularies))
         likes = estimate.low_rank.factors[sharded], estimate.centering.offsets[sharded]
-        factor, offsets = (new.home.holding(found.part(k), like) for k, like in enumerate(likes))
+        factor, offsets = (new.layout.holding(found.part(k), like) for k, like in enumerate(likes))
         return estimate.with_factor(sharded, factor).with_offsets(sharded, offsets)
 
 
 def _one_side(predictor: Predictor, side: int, ids: Vocabulary) -> Pair:
-    lines = swapped((_NO_LINES, _NO_LINES), side, predictor.ids[side].lookup(ids.ids))
-    estimate = predictor.model.estimate(*lines)
+    indices = swapped((_NO_INDICES, _NO_INDICES), side, predictor.ids[side].lookup(ids.ids))
+    estimate = predictor.model.estimate(*indices)
     return estimate.low_rank.factors[side], estimate.centering.offsets[side]
 
 
 @dataclass(frozen=True)
 class Fitted(Predictor):
-    """``shadow`` is a twin that never saw the held-out entries, from which the next retraining measures its error."""
+    """``holdout_model`` was fitted without the validation entries, so the next update can measure its error on them."""
 
     record: Record
-    shadow: Factorization | None = None
-    witnesses: Witnesses | None = None
+    holdout_model: Factorization | None = None
+    reference: ReferenceSample | None = None
     memo: Memo = field(default_factory=Memo, compare=False, repr=False)
 
     @property
@@ -84,10 +89,10 @@ class Fitted(Predictor):
         return self.record.data.column_names
 
     def light(self) -> Predictor:
-        return Predictor(self.ids, replace(self.model, newcomers=None) if self.model.newcomers else self.model)
+        return Predictor(self.ids, replace(self.model, prior=None) if self.model.prior else self.model)
 
-    def twin(self) -> Predictor | None:
-        return Predictor(self.ids, self.shadow) if self.shadow else None
+    def holdout_predictor(self) -> Predictor | None:
+        return Predictor(self.ids, self.holdout_model) if self.holdout_model else None
 
     def noting(self, **changes: Any) -> "Fitted":
         """Return the same model with some of its record's fields replaced."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.arguments import Pace
+from ..kernels.arguments import StepSettings
 from ..matrix.blocks import ROWS
 from ..matrix.centering import fit_side, sides
 from ..matrix.observed import ObservedMatrix
@@ -13,7 +13,7 @@ from .record import RowProblem
 
 _LEAST_RIDGE = 1e-6  # A concave penalty leaves large components free, which a short row cannot determine.
 _ROBUST_ROUNDS = 15
-_EXACT = Pace(2000, enough=1e-14)
+_EXACT = StepSettings(2000, enough=1e-14)
 
 
 def fold_in(model: Factorization, problem: RowProblem, new: ObservedMatrix, columns: np.ndarray) -> Factorization:
@@ -25,17 +25,17 @@ def fold_in(model: Factorization, problem: RowProblem, new: ObservedMatrix, colu
         _ROBUST_ROUNDS if problem.delta else 1,
     )
     refines, means = (center and problem.refined, False), (problem.mean_count, 1.0)
-    posed = replace(new, theta=problem.weighting, mean_counts=means, huber_width=problem.delta, refines=refines)
+    prepared = replace(new, theta=problem.weighting, mean_counts=means, huber_width=problem.delta, refines=refines)
     if (center or scale) and not refines[ROWS]:
         centering = estimate.centering
         spread = float(np.median(centering.scales[ROWS])) if centering.scales else centering.unit
         for _ in range(rounds):
-            centering, _ = fit_side(new, centering, ROWS, center, scale, problem.damped, posed.loss_kind, spread)
+            centering, _ = fit_side(new, centering, ROWS, center, scale, problem.damped, prepared.loss_kind, spread)
         estimate = replace(estimate, centering=centering)
     ridge = np.maximum(problem.ridge, _LEAST_RIDGE)
     for _ in range(rounds):
         if problem.nonnegative:
-            estimate = posed.solve_nonnegative(ROWS, estimate, ridge, _EXACT)
+            estimate = prepared.solve_nonnegative(ROWS, estimate, ridge, _EXACT)
         else:
-            estimate, _ = posed.solve_lines(ROWS, estimate, ridge, Pace(2 * len(ridge) + 2))
-    return model.with_rows(estimate, new.survey.counts[ROWS])
+            estimate, _ = prepared.solve_side(ROWS, estimate, ridge, StepSettings(2 * len(ridge) + 2))
+    return model.with_rows(estimate, new.stats.counts[ROWS])

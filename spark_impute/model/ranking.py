@@ -21,13 +21,13 @@ def default_min_count(counts: np.ndarray, k: int) -> int:
 
 
 def listable(model: Factorization, side: int, least: int) -> np.ndarray:
-    """Mark the lines that have so many entries, or features to go by."""
+    """Mark the rows or columns that have so many entries, or features to go by."""
     return (model.counts[side] >= least) | (model.described[side] if model.described else False)
 
 
 @dataclass(frozen=True)
 class Ranker:
-    """Scores ``queries[line] · targets[t] + offsets[t]``, where target t is line ``candidates[t]`` of ``size``."""
+    """Scores ``queries[index] · targets[t] + offsets[t]``, where target t is index ``candidates[t]`` of ``size``."""
 
     queries: np.ndarray
     targets: np.ndarray
@@ -37,7 +37,7 @@ class Ranker:
 
     @classmethod
     def by_prediction(cls, model: Factorization, side: int, allowed: np.ndarray) -> "Ranker":
-        """Rank the other side's marked lines for those of one side. An unknown one gets the order of the offsets."""
+        """Rank the allowed columns for rows, or the reverse. An unknown id gets the order of the offsets."""
         candidates, factor = np.flatnonzero(allowed), model.factors[1 - side]
         offsets = model.offsets[1 - side][candidates].astype(factor.dtype)
         return cls(
@@ -53,7 +53,7 @@ class Ranker:
         return cls(directions, directions[candidates], np.zeros(len(candidates), factor.dtype), candidates, len(factor))
 
     def by_popularity(self, counts: np.ndarray) -> "Ranker":
-        """Rank the same candidates by their counts, alike for every line."""
+        """Rank the same candidates by their counts, alike for every row."""
         offsets = counts[self.candidates].astype(np.float64)
         return replace(
             self, queries=np.zeros((len(self.queries), 0)), targets=np.zeros((len(offsets), 0)), offsets=offsets
@@ -67,27 +67,27 @@ class Ranker:
 
     def top(
         self,
-        lines: np.ndarray,
+        indices: np.ndarray,
         k: int,
         excluded: Pair | None = None,
         queries: np.ndarray | None = None,
         barred: np.ndarray | None = None,
     ) -> tuple[np.ndarray, ...]:
-        """Return four vectors: the position in ``lines``, the rank from 1, the line ranked there, and its score.
+        """Return four vectors: the position in ``indices``, the rank from 1, the index ranked there, and its score.
 
-        ``excluded`` holds positions in ``lines``, ascending, and the lines that are no candidates for them.
-        ``queries`` takes the place of the ranker's own, and ``barred`` lines are no candidates for any.
+        ``excluded`` holds positions in ``indices``, ascending, and the indices that are no candidates for them.
+        ``queries`` takes the place of the ranker's own, and ``barred`` indices are no candidates for any.
         """
         k = max(min(k, len(self.targets)), 1)
-        scores, best = np.full((len(lines), k), -np.inf, self.targets.dtype), np.zeros((len(lines), k), np.int32)
+        scores, best = np.full((len(indices), k), -np.inf, self.targets.dtype), np.zeros((len(indices), k), np.int32)
         offsets = self.offsets
         if barred is not None:
             offsets = np.append(offsets, offsets.dtype.type(0))  # The place of those that are no targets anyway.
             offsets[self._target_of[barred]] = -np.inf
-        width = _TILE[0] * _TILE[1] // min(max(len(lines), 1), _TILE[0])
-        for first in range(0, len(lines), _TILE[0]):
+        width = _TILE[0] * _TILE[1] // min(max(len(indices), 1), _TILE[0])
+        for first in range(0, len(indices), _TILE[0]):
             some = slice(first, first + _TILE[0])
-            asked = gather(self.queries if queries is None else queries, lines[some])
+            asked = gather(self.queries if queries is None else queries, indices[some])
             if excluded:
                 mine = slice(*np.searchsorted(excluded[0], [some.start, some.stop]))
                 rows, columns = excluded[0][mine] - first, self._target_of[excluded[1][mine]]
@@ -102,8 +102,8 @@ class Ranker:
         return positions, ranks.astype(np.int32) + 1, found, scores[positions, ranks]
 
 
-class Marks(NamedTuple):
-    """The position in an exam and the rank of each hit; how many relevant columns each row has; all that was listed."""
+class Hits(NamedTuple):
+    """Each hit's row, as a position, and rank; each row's number of relevant columns; all that were listed."""
 
     positions: np.ndarray
     ranks: np.ndarray
@@ -122,7 +122,7 @@ class Marks(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Exam:
+class ValidationLists:
     """Some rows, each with the columns that its list should have and those that it may not, paired as in ``top``."""
 
     rows: np.ndarray
@@ -130,7 +130,7 @@ class Exam:
     excluded: Pair
 
     @classmethod
-    def of(cls, relevant: Pair, excluded: Pair) -> "Exam":
+    def of(cls, relevant: Pair, excluded: Pair) -> "ValidationLists":
         """Take cells as their rows and columns, in any order. A relevant one is not excluded."""
         rows, owners = np.unique(relevant[ROWS], return_inverse=True)
         kept = np.flatnonzero(np.isin(excluded[ROWS], rows))
@@ -140,10 +140,10 @@ class Exam:
             rows, (owners, relevant[COLUMNS]), (np.searchsorted(rows, excluded[ROWS][kept]), excluded[COLUMNS][kept])
         )
 
-    def marks(self, ranker: Ranker, k: int) -> Marks:
+    def hits_of(self, ranker: Ranker, k: int) -> Hits:
         positions, ranks, found, _ = ranker.top(self.rows, k, self.excluded)
         hit, wanted = np.isin(_codes(positions, found), _codes(*self.relevant)), np.bincount(self.relevant[0])
-        return Marks(positions[hit], ranks[hit], wanted, np.flatnonzero(np.bincount(found)))
+        return Hits(positions[hit], ranks[hit], wanted, np.flatnonzero(np.bincount(found)))
 
 
 def _codes(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from ..matrix import events
 from ..matrix.estimate import Centering
 from ..matrix.events import EventMatrix
-from ..matrix.observed import ObservedMatrix, Survey, mean_counts
+from ..matrix.observed import ObservedMatrix, Statistics, mean_counts
 from ..options import FitOptions
 from .squared import Objective
 
@@ -18,7 +18,7 @@ _OF_NOISE = 0.6
 def as_events(matrix: ObservedMatrix, options: FitOptions, typical: float) -> EventMatrix:
     """Turn counts into confidences, such that a ``typical`` count gets 1."""
     given: dict[str, Any] = {field.name: getattr(matrix, field.name) for field in fields(ObservedMatrix)}
-    if options.confidence != "linear" and not matrix.survey.low == matrix.survey.high == typical == 1:
+    if options.confidence != "linear" and not matrix.stats.low == matrix.stats.high == typical == 1:
         given["blocks"] = matrix.blocks.derive(events.as_confidences, options.confidence, typical, in_place=True)
     return EventMatrix(**given, typical=typical, by_events=options.classic)
 
@@ -28,7 +28,7 @@ class Implicit(Objective):
         """A typical count is the geometric mean, which heavy ones hardly move."""
         count, logs = np.sum(matrix.blocks.run(events.log_sizes), 0)
         weighted = as_events(matrix, self.options, float(np.exp(logs / max(count, 1))))
-        return replace(weighted, confidence=abs(Survey.of(weighted.blocks, "all").mean) or 1.0)
+        return replace(weighted, confidence=abs(Statistics.of(weighted.blocks, "all").mean) or 1.0)
 
     def prepare(
         self, matrix: ObservedMatrix, rough: bool, near: Centering | None, whole: ObservedMatrix | None
@@ -41,7 +41,7 @@ class Implicit(Objective):
             whole,
             blocks=matrix.blocks,
             part=matrix.part,
-            survey=replace(matrix.survey, counts=events.positives(matrix)),
+            stats=replace(matrix.stats, counts=events.positives(matrix)),
             theta=options.weighting or 0.0,
             nonnegative=options.nonnegative,
             unseen_weight=guess if isinstance(options.unseen_weight, str) else options.unseen_weight,
@@ -54,4 +54,4 @@ class Implicit(Objective):
     def expected_lambda(self, matrix: ObservedMatrix) -> float:
         """The best λ lies somewhat below the largest singular value that as many random events would have."""
         assert isinstance(matrix, EventMatrix)
-        return _OF_NOISE * matrix.confidence * sum(count**0.5 for count in mean_counts(matrix.survey.counts))
+        return _OF_NOISE * matrix.confidence * sum(count**0.5 for count in mean_counts(matrix.stats.counts))

@@ -73,5 +73,5 @@ class Objective:
     def residual_spread(self, matrix: ObservedMatrix, estimate: Estimate, loss: float) -> float:
         """Return the standard deviation of the standardised residuals."""
         return (
-            matrix.robust_spread(estimate) if self.robust else float(np.sqrt(2 * loss / max(matrix.survey.entries, 1)))
+            matrix.robust_spread(estimate) if self.robust else float(np.sqrt(2 * loss / max(matrix.stats.entries, 1)))
         )

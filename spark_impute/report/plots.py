@@ -136,7 +136,7 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
         axes = _along_path(record, lambda point: point.held_out(measure), f"held-out {score.name}")
         axes.axhline(score.baseline, color=_BASELINE, linestyle="--", label=score.baseline_name)
         yield _finish(
-            axes, f"Held-out {score.name} along the λ path", "The walk goes from left to right until it gets worse."
+            axes, f"Held-out {score.name} along the λ path", "The search goes from left to right until it gets worse."
         )
         axes = _along_path(record, lambda point: point.rank, "rank")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))

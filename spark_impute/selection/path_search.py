@@ -44,7 +44,7 @@ class PathSearch:
     def _expected(self, trainer: Trainer, training: ObservedMatrix, hint: Hint | None) -> float:
         if hint:
             return self.path.nuclear_lambda(training, trainer.penalty(training, hint.record.lambda_, hint.record.shape))
-        return trainer.objective.expected_lambda(training) if training.survey.entries >= self.skips_from else np.inf
+        return trainer.objective.expected_lambda(training) if training.stats.entries >= self.skips_from else np.inf
 
     def _choose_shape(self, trainer: Trainer, training: ObservedMatrix, strength: float, state: PathState) -> Choice:
         penalties = (trainer.penalty(training, float(strength), shape) for shape in state.shapes)

@@ -60,7 +60,7 @@ class NuclearPath:
 
     def growth(self, training: ObservedMatrix, whole: ObservedMatrix) -> float:
         """Return how λ grows from the training entries to all: as the noise's singular values do."""
-        return (max(training.survey.entries, 1) / whole.survey.entries) ** -0.5
+        return (max(training.stats.entries, 1) / whole.stats.entries) ** -0.5
 
     def rescaled(self, penalty: Penalty, growth: float) -> float:
         """Return the λ that corresponds to an earlier one, now that λ_max is ``growth`` times what it was."""
@@ -131,7 +131,7 @@ class LpPath(NuclearPath):
     def begin(self, trainer: Trainer, matrix: ObservedMatrix, rough: bool) -> PathState:
         """Start where a rank-one fit costs about what it explains."""
         p = trainer.options.p or 1
-        return PathState(matrix.survey.entries / float(np.prod(matrix.shape, dtype=float)) ** (p / 2), [p], rough)
+        return PathState(matrix.stats.entries / float(np.prod(matrix.shape, dtype=float)) ** (p / 2), [p], rough)
 
     def step(self, trainer: Trainer, matrix: ObservedMatrix, nuclear_lambda: float, state: PathState) -> None:
         problems = {p: Problem(matrix, trainer.penalty(matrix, nuclear_lambda, p), state.rough) for p in state.shapes}
@@ -167,7 +167,7 @@ def descend(
     for nuclear_lambda in lambdas:
         path.step(trainer, matrix, nuclear_lambda, state)
         points = [trainer.finish(matrix, solution) for solution in state.last.values()]
-        points = [trainer.validate(matrix, point) for point in points] if matrix.part == "kept" else points
+        points = [trainer.validate(matrix, point) for point in points] if matrix.part == "training" else points
         yield points
         if adapt:
             matrix = trainer.objective.adapt(matrix, min(point.notes.spread or 0 for point in points))

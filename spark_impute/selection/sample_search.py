@@ -10,10 +10,10 @@ import numpy as np
 
 from .. import thresholds
 from ..engines.machine import release_memory
-from ..kernels.arguments import Pace
+from ..kernels.arguments import StepSettings
 from ..matrix.estimate import Estimate, LowRank, swapped
 from ..matrix.observed import ObservedMatrix
-from ..matrix.resident import zeros
+from ..matrix.sharded_array import zeros
 from ..progress import log
 from ..solvers.base import Problem
 from ..solving.trainer import Trainer
@@ -53,7 +53,7 @@ def _sample(trainer: Trainer, matrix: ObservedMatrix, side: int) -> ObservedMatr
     """Choose by the ids' hashes. Return the sample's training entries, or None if it is too large or too small."""
     limits, rank = thresholds.current(), trainer.solver.max_rank(matrix)
     wanted = max(limits.sample_entries_per_component * rank * matrix.shape[1 - side], limits.sample_entries)
-    if (share := wanted / max(matrix.survey.entries, 1)) > limits.max_sample_share:
+    if (share := wanted / max(matrix.stats.entries, 1)) > limits.max_sample_share:
         return None
     assert matrix.context.keys
     keys = matrix.context.keys(trainer.options.seed)
@@ -63,7 +63,7 @@ def _sample(trainer: Trainer, matrix: ObservedMatrix, side: int) -> ObservedMatr
         return None
     log.info("Tuning on %s of the %ss, with all their entries.", f"{share:.0%}", ("row", "column")[side])
     # Fewer entries have a larger share held out, which takes in all that the whole matrix holds out.
-    holdout = hold_out(sample, swapped(keys, side, sampled_keys), 0, holdout_share(sample.survey.entries))
+    holdout = hold_out(sample, swapped(keys, side, sampled_keys), 0, holdout_share(sample.stats.entries))
     return trainer.prepare(holdout.training, rough=True)
 
 
@@ -74,5 +74,7 @@ def _widened(side: int, strength: float, matrix: ObservedMatrix, estimate: Estim
     short = factors[1 - side] * factors[1 - side].dtype.type(growth**0.5)
     estimate = estimate.with_low_rank(LowRank((short, short), estimate.low_rank.values * growth))
     estimate = matrix.adopt(estimate.with_offsets(side, matrix.centering.offsets[side]))
-    estimate = estimate.with_factor(side, zeros(matrix.survey.counts[side], short.dtype, short.shape[1]))
-    return matrix.solve_lines(side, estimate, np.full(short.shape[1], strength / matrix.centering.unit), Pace(3))[0]
+    estimate = estimate.with_factor(side, zeros(matrix.stats.counts[side], short.dtype, short.shape[1]))
+    return matrix.solve_side(
+        side, estimate, np.full(short.shape[1], strength / matrix.centering.unit), StepSettings(3)
+    )[0]

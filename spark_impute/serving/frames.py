@@ -14,9 +14,9 @@ from ..engines.remote import is_connect, share
 from ..engines.session import quoted
 from ..errors import InputError, require
 from ..model.fitted import Fitted, Predictor
-from ..model.ranking import Ranker, default_min_count, listable
+from ..model.ranking import default_min_count, listable
 from .predicting import answer_names, answers, beside_prediction
-from .strangers import Strangers
+from .unknown_ids import UnknownIds
 
 ARROW_TYPES = {"int": pa.int32(), "bigint": pa.int64(), "string": pa.string()}
 _LINES = 4096
@@ -50,17 +50,17 @@ def predicted_frame(fitted: Fitted, source: Source, level: float | None) -> Any:
     frame = source.whole_frame
     names = beside_prediction(frame.columns, level)
     row, column = (names[frame.columns.index(name)] for name in source.sheet.names[:2])
-    warn_of_strangers(fitted, frame.toDF(*names), row, column)
+    warn_of_unknown_ids(fitted, frame.toDF(*names), row, column)
     shared = share(frame, fitted.light())
     return with_predictions(frame.toDF(*names), shared, row, column, "prediction", "double", "offsets", level)
 
 
-def warn_of_strangers(fitted: Predictor, frame: Any, row: str, column: str) -> None:
+def warn_of_unknown_ids(fitted: Predictor, frame: Any, row: str, column: str) -> None:
     """Look at the first ids now, since nothing can be said once a lazy DataFrame has been handed over."""
     if not frame.isStreaming:
         first = frame.select(_as_text(frame, row), _as_text(frame, column)).limit(_LOOKED_AT).collect()
         rows, columns = (pa.array([pair[side] for pair in first], pa.string()) for side in (0, 1))
-        among = Strangers.among((rows, columns), fitted.lines(rows, columns))
+        among = UnknownIds.among((rows, columns), fitted.indices(rows, columns))
         among.warn(fitted, "the DataFrame", "first " if len(first) == _LOOKED_AT else "")
 
 
@@ -77,15 +77,17 @@ def with_predictions(
 
     def predict(rows, columns):  # type: ignore[no-untyped-def]  # Spark reads annotations as the kind of function.
         fitted = shared.value
-        lines = fitted.lines(*(pa.array(ids, pa.string(), from_pandas=True) for ids in (rows, columns)))
-        found = pandas.DataFrame(answers(fitted.model, lines, level), dtype="f4" if kind == "float" else "f8")
+        indices = fitted.indices(*(pa.array(ids, pa.string(), from_pandas=True) for ids in (rows, columns)))
+        found = pandas.DataFrame(answers(fitted, indices, level), dtype="f4" if kind == "float" else "f8")
         if unknown == "nan":
-            found.loc[np.minimum(*lines) < 0] = np.nan
+            found.loc[np.minimum(*indices) < 0] = np.nan
         return found if level else found["prediction"]
 
     # A type given as text is parsed by whichever kind of session PySpark takes to be in use.
     number = types.FloatType() if kind == "float" else types.DoubleType()
-    returned = types.StructType([types.StructField(answer, number) for answer in answer_names(level)]) if level else number
+    returned = (
+        types.StructType([types.StructField(answer, number) for answer in answer_names(level)]) if level else number
+    )
     if is_connect(frame):
         from pyspark.sql.connect.udf import _create_udf
         from pyspark.sql.functions import PandasUDFType
@@ -103,10 +105,10 @@ def with_predictions(
     )
 
 
-def top_lists(lines: Any, shared: Any, side: int, k: int, rare: bool, names: list[str], kinds: list[str]) -> Any:
-    """Return MLlib's recommendations for a DataFrame of one column of line numbers, or of ids as text.
+def top_lists(indices: Any, shared: Any, side: int, k: int, rare: bool, names: list[str], kinds: list[str]) -> Any:
+    """Return MLlib's recommendations for a DataFrame of one column of indices, or of ids as text.
 
-    Unless ``rare`` lines may be listed, they need the usual count.
+    Unless ``rare`` ids may be listed, they need the usual count.
     """
     require("pandas", "ml")
     types = [ARROW_TYPES[kind] for kind in kinds]
@@ -114,7 +116,7 @@ def top_lists(lines: Any, shared: Any, side: int, k: int, rare: bool, names: lis
     def rank(batches: Iterator[Any]) -> Iterator[Any]:
         fitted: Predictor = shared.value
         least = 0 if rare else default_min_count(fitted.model.counts[1 - side], k)
-        ranker = Ranker.by_prediction(fitted.model, side, listable(fitted.model, 1 - side, least))
+        ranker = fitted.scorer.ranker(side, listable(fitted.model, 1 - side, least))
         for batch in batches:
             given = batch.column(0)
             asked = given.to_numpy().astype(np.int32) if given.type == pa.int64() else fitted.ids[side].lookup(given)
@@ -134,7 +136,7 @@ def top_lists(lines: Any, shared: Any, side: int, k: int, rare: bool, names: lis
                 )
 
     inner = f"struct<{quoted(names[1 - side])}:{kinds[1 - side]},rating:float>"
-    return lines.mapInArrow(rank, f"{quoted(names[side])} {kinds[side]} not null, recommendations array<{inner}>")
+    return indices.mapInArrow(rank, f"{quoted(names[side])} {kinds[side]} not null, recommendations array<{inner}>")
 
 
 def distinct_ids(frame: Any, name: str) -> Any:

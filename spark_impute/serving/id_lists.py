@@ -49,8 +49,8 @@ def is_plain_ids(given: Any, fitted: Fitted) -> bool:
     return flat or isinstance(given, int)
 
 
-def column_lines(given: Any, fitted: Fitted, option: str, loud: bool = True) -> np.ndarray | None:
-    """Return the lines of the known columns among some ids, or in a file of them."""
+def column_indices(given: Any, fitted: Fitted, option: str, loud: bool = True) -> np.ndarray | None:
+    """Return the indices of the known columns among some ids, or in a file of them."""
     if given is None:
         return None
     from_file = isinstance(given, os.PathLike) or (isinstance(given, str) and not is_plain_ids(given, fitted))
@@ -61,22 +61,24 @@ def column_lines(given: Any, fitted: Fitted, option: str, loud: bool = True) -> 
     # A history may well have ids that are newer than the model. One word alone is more likely a mistyped path.
     if not (loud or isinstance(given, str)):
         return found[0][found[0] >= 0]
-    strangers = [ids[int(lines.argmin())].as_py() for ids, lines in zip(parts, found, strict=True) if (lines < 0).any()]
-    lines = np.concatenate([np.zeros(0, np.int32), *found])
-    if strangers:
+    unknown_ids = [
+        ids[int(indices.argmin())].as_py() for ids, indices in zip(parts, found, strict=True) if (indices < 0).any()
+    ]
+    indices = np.concatenate([np.zeros(0, np.int32), *found])
+    if unknown_ids:
         example = fitted.ids[COLUMNS].at(0)
-        lacking = f"{np.count_nonzero(lines < 0):,} of the {len(lines):,} ids"
-        text = f"{option}: the model lacks {lacking}, such as {strangers[0]!r}."
-        if option == "--candidates" and (lines < 0).all():
+        lacking = f"{np.count_nonzero(indices < 0):,} of the {len(indices):,} ids"
+        text = f"{option}: the model lacks {lacking}, such as {unknown_ids[0]!r}."
+        if option == "--candidates" and (indices < 0).all():
             raise InputError(f"{text} Its own look like {example!r}.")
         log.warning("%s Its own look like %r.", text, example)
-    return lines[lines >= 0]
+    return indices[indices >= 0]
 
 
 def _read(file: Location, fitted: Fitted) -> list[pa.Array]:
     """Read an id a line, or else a table's column of them."""
-    if (lines := _as_one_column(file, fitted)) is not None:
-        return [lines]
+    if (indices := _as_one_column(file, fitted)) is not None:
+        return [indices]
     sheet = open_sheets(str(file), ReadOptions(), fitted.column_names, split=False)[0]
     named = [k for k, name in enumerate(sheet.names) if sheet.named and _is_column_name(name, fitted)]
     k = min(named, key=lambda k: role_of(sheet.names[k])[1], default=0)
@@ -97,7 +99,7 @@ def _as_one_column(file: Location, fitted: Fitted) -> pa.Array | None:
     text = TextFile(file, packing_of(magic))
     text = TextFile(file, text.packing, encoding_of(*text.head()))
     content = b"".join(block.data for block in text.blocks()).decode()
-    words = [line.strip() for line in content.splitlines() if line.strip()]
+    words = [index.strip() for index in content.splitlines() if index.strip()]
     words = [word[1:-1].replace('""', '"') if re.fullmatch('"([^"]|"")*"', word) else word for word in words]
     ids = unescape(text_array(words))
     known = fitted.ids[COLUMNS].lookup(ids) >= 0

@@ -21,12 +21,12 @@ def outlier_schema(fitted: Predictor) -> pa.Schema:
 
 
 def outliers(bundle: list[Portion], fitted: Predictor, limit: float, scaled: bool) -> Iterator[pa.Table]:
-    """Yield the known cells whose residual passes ``limit``, times their lines' scales if ``scaled``."""
+    """Yield the known cells whose residual passes ``limit``, times their scales if ``scaled``."""
     model = fitted.model
     for portion in unless_error(bundle):
         for entries in portion.entries():
-            rows, columns = fitted.lines(entries.rows, entries.columns)
-            predictions = model.predict(rows, columns)
+            rows, columns = fitted.indices(entries.rows, entries.columns)
+            predictions = fitted.scorer.predict(rows, columns)
             residuals = entries.values - predictions
             scales = (
                 gather(model.scales[ROWS], rows) * gather(model.scales[COLUMNS], columns)

@@ -14,11 +14,10 @@ from ..data.reading.source import Source
 from ..data.writers import Remark
 from ..errors import InputError
 from ..matrix.blocks import COLUMNS, ROWS
-from ..model.factorization import Factorization
 from ..model.fitted import Fitted, Predictor
 from ..options import checked, number
 from ..progress import log
-from .strangers import Strangers, warn_of
+from .unknown_ids import UnknownIds, warn_of
 
 
 def _names(portion: Portion, level: float | None) -> list[str]:
@@ -47,9 +46,9 @@ def answer_names(level: float | None) -> list[str]:
     return ["prediction", "lower", "upper"] if level else ["prediction"]
 
 
-def answers(model: Factorization, lines: tuple[np.ndarray, np.ndarray], level: float | None) -> dict[str, np.ndarray]:
-    bounds = next(model.intervals(*lines, [level])) if level else ()
-    return dict(zip(answer_names(level), (model.predict(*lines), *bounds), strict=True))
+def answers(fitted: Predictor, indices: tuple[np.ndarray, np.ndarray], level: float | None) -> dict[str, np.ndarray]:
+    bounds = next(fitted.model.intervals(*indices, [level])) if level else ()
+    return dict(zip(answer_names(level), (fitted.scorer.predict(*indices), *bounds), strict=True))
 
 
 def beside_prediction(names: list[str], level: float | None) -> list[str]:
@@ -77,30 +76,30 @@ def output_schema(source: Source, level: float | None) -> pa.Schema:
 def predicted(
     bundle: list[Portion], fitted: Predictor, order: list[str], level: float | None
 ) -> Iterator[pa.Table | Remark]:
-    """Yield the input's columns and ``prediction``, and after each batch its strangers and its bad lines."""
+    """Yield the input's columns and ``prediction``, and after each batch its unknown ids and its bad lines."""
     for portion in bundle:
         for cells, rows, columns, skipped in portion.pairs():
-            lines = fitted.lines(rows, columns)
+            indices = fitted.indices(rows, columns)
             plain = [cell.dictionary_decode() if pa.types.is_dictionary(cell.type) else cell for cell in cells]
             named = dict(zip(_names(portion, level), plain, strict=True))
-            named |= {name: from_numpy(answer) for name, answer in answers(fitted.model, lines, level).items()}
+            named |= {name: from_numpy(answer) for name, answer in answers(fitted, indices, level).items()}
             yield pa.table({name: named[name] for name in order})
-            yield Remark((Strangers.among((rows, columns), lines), skipped))
+            yield Remark((UnknownIds.among((rows, columns), indices), skipped))
 
 
 def tell(remarks: list[Any], fitted: Predictor, label: str) -> None:
     """Pass on what ``predicted`` remarked."""
-    sum((strangers for strangers, _ in remarks), Strangers()).warn(fitted, label)
+    sum((unknown_ids for unknown_ids, _ in remarks), UnknownIds()).warn(fitted, label)
     if skipped := sum(count for _, count in remarks):
         log.warning("Skipped %s bad lines.", f"{skipped:,}")
 
 
 def for_ids(fitted: Fitted, ids: tuple[pa.Array, pa.Array], level: float | None) -> Any:
     """Predict for ids side by side. A single one goes with all of the other side's."""
-    lines = fitted.lines(*ids)
-    if len(lines[ROWS]) != len(lines[COLUMNS]) and 1 not in map(len, lines):
-        raise InputError(f"There are {len(lines[ROWS])} row ids but {len(lines[COLUMNS])} column ids.")
-    for side, found in enumerate(lines):
+    indices = fitted.indices(*ids)
+    if len(indices[ROWS]) != len(indices[COLUMNS]) and 1 not in map(len, indices):
+        raise InputError(f"There are {len(indices[ROWS])} row ids but {len(indices[COLUMNS])} column ids.")
+    for side, found in enumerate(indices):
         if 2 * (count := int(np.count_nonzero(found < 0))) > len(found):
             say = partial(
                 warn_of,
@@ -111,14 +110,14 @@ def for_ids(fitted: Fitted, ids: tuple[pa.Array, pa.Array], level: float | None)
                 len(found),
                 ids[side][int(found.argmin())].as_py(),
             )
-            # A single newcomer is everyday work for a server, and is told of once.
+            # A single unknown id is everyday work for a server, and is told of once.
             say() if len(found) > 1 else fitted.memo.get(("stranger", side), lambda: say() or True)  # noqa: B023
-    if len(lines[ROWS]) != len(lines[COLUMNS]):
-        lines = tuple(side.copy() for side in np.broadcast_arrays(*lines))  # type: ignore[assignment]
+    if len(indices[ROWS]) != len(indices[COLUMNS]):
+        indices = tuple(side.copy() for side in np.broadcast_arrays(*indices))  # type: ignore[assignment]
     if level is None:
-        return fitted.model.predict(*lines)
+        return fitted.scorer.predict(*indices)
     pairs = {
-        role: given.take(from_numpy(np.arange(len(lines[ROWS])) % max(len(given), 1)))
+        role: given.take(from_numpy(np.arange(len(indices[ROWS])) % max(len(given), 1)))
         for role, given in zip(("row", "column"), ids, strict=True)
     }
-    return pa.table(pairs | {name: from_numpy(answer) for name, answer in answers(fitted.model, lines, level).items()})
+    return pa.table(pairs | {name: from_numpy(answer) for name, answer in answers(fitted, indices, level).items()})

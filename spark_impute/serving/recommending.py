@@ -17,11 +17,11 @@ from ..engines.base import Collection, Engine
 from ..errors import InputError
 from ..matrix.blocks import COLUMNS, ROWS, Block
 from ..model.fitted import Fitted, Predictor
-from ..model.ranking import Exam, Ranker, default_min_count, listable
+from ..model.ranking import Ranker, ValidationLists, default_min_count, listable
 from ..model.record import ListQuality
 from ..options import checked, number
 from ..progress import log
-from .strangers import id_example
+from .unknown_ids import id_example
 
 _WHOLE = number(1, whole=True)
 _OUTPUT_LINES = 1 << 19
@@ -38,7 +38,7 @@ class Listing:
 
     @classmethod
     def of(cls, fitted: Fitted, k: Any, min_count: Any = None, candidates: Any = None, banned: Any = None) -> "Listing":
-        """``candidates`` and ``banned`` are line numbers. Rare columns are passed over only among ratings at large."""
+        """``candidates`` and ``banned`` are indices. Rare columns are passed over only among ratings at large."""
         k, counts = checked("k", k, _WHOLE), fitted.model.counts[COLUMNS]
         allowed = np.full(len(counts), candidates is None)
         if candidates is not None:
@@ -56,16 +56,16 @@ def list_schema(fitted: Predictor, rows: Vocabulary) -> pa.Schema:
     return pa.schema([("row", rows.type), ("rank", pa.int32()), ("column", columns), ("prediction", pa.float64())])
 
 
-def list_table(fitted: Predictor, ids: pa.Array | None, lines: np.ndarray, top: tuple[np.ndarray, ...]) -> pa.Table:
+def list_table(fitted: Predictor, ids: pa.Array | None, indices: np.ndarray, top: tuple[np.ndarray, ...]) -> pa.Table:
     """Turn what ``Ranker.top`` found for some rows into a table. Known rows need no ``ids``."""
     positions, ranks, found, _ = top
-    rows = lines[positions]
+    rows = indices[positions]
     owners = fitted.ids[ROWS].take(rows) if ids is None else ids.take(from_numpy(positions))
     columns = [
         owners,
         from_numpy(ranks),
         fitted.ids[COLUMNS].take(found),
-        from_numpy(fitted.model.predict(rows, found)),
+        from_numpy(fitted.scorer.predict(rows, found)),
     ]
     return pa.Table.from_arrays(columns, ["row", "rank", "column", "prediction"])
 
@@ -90,13 +90,13 @@ def row_items(rows: Vocabulary, fitted: Predictor, engine: Engine, exclude: Sour
 
 def lists(item: Sequence[Block], fitted: Predictor, rows: Vocabulary, listing: Listing) -> Iterator[pa.Table]:
     """Yield the top-k lists of a block's rows, best first."""
-    block, model, k = item[ROWS], fitted.model, listing.k
-    ranker, (owners, banned, _) = Ranker.by_prediction(model, ROWS, listing.allowed), _sorted_cells(block)
+    block, k = item[ROWS], listing.k
+    ranker, (owners, banned, _) = fitted.scorer.ranker(ROWS, listing.allowed), _sorted_cells(block)
     step = max(_OUTPUT_LINES // min(k, len(fitted.ids[COLUMNS])), 1)
     for first in range(block.first, block.first + block.count, step):
         ids = rows.take(np.arange(first, min(first + step, block.first + block.count), dtype=np.int32))
-        lines, mine = fitted.ids[ROWS].lookup(ids), slice(*np.searchsorted(owners, [first, first + step]))
-        yield list_table(fitted, ids, lines, ranker.top(lines, k, (owners[mine] - first, banned[mine])))
+        indices, mine = fitted.ids[ROWS].lookup(ids), slice(*np.searchsorted(owners, [first, first + step]))
+        yield list_table(fitted, ids, indices, ranker.top(indices, k, (owners[mine] - first, banned[mine])))
 
 
 def similar_schema(fitted: Predictor) -> pa.Schema:
@@ -104,24 +104,24 @@ def similar_schema(fitted: Predictor) -> pa.Schema:
     return pa.schema([("column", kind), ("rank", pa.int32()), ("similar", kind), ("similarity", pa.float64())])
 
 
-def column_lines(fitted: Predictor, columns: pa.Array | None) -> np.ndarray:
-    """Return the lines of some columns, or of all, for ``similar``."""
+def column_indices(fitted: Predictor, columns: pa.Array | None) -> np.ndarray:
+    """Return the indices of some columns, or of all, for ``similar``."""
     if not len(fitted.model.values):
         raise InputError("This model has rank 0, so no column is like another. Fit it with a smaller --lambda.")
     if columns is None:
         return np.arange(len(fitted.ids[COLUMNS]), dtype=np.int32)
-    lines = fitted.ids[COLUMNS].lookup(columns)
-    if (lines < 0).any():
-        raise InputError(f"The model has no column {columns[int(lines.argmin())].as_py()!r}.")
-    return lines
+    indices = fitted.ids[COLUMNS].lookup(columns)
+    if (indices < 0).any():
+        raise InputError(f"The model has no column {columns[int(indices.argmin())].as_py()!r}.")
+    return indices
 
 
-def similar(lines: np.ndarray, fitted: Predictor, listing: Listing) -> Iterator[pa.Table]:
+def similar(indices: np.ndarray, fitted: Predictor, listing: Listing) -> Iterator[pa.Table]:
     """Yield each column's nearest others, by the cosine of their factors."""
     ids, ranker = fitted.ids[COLUMNS], Ranker.by_cosine(fitted.model, listing.allowed)
-    positions, ranks, found, scores = ranker.top(lines, listing.k, (np.arange(len(lines)), lines))
+    positions, ranks, found, scores = ranker.top(indices, listing.k, (np.arange(len(indices)), indices))
     columns = [
-        ids.take(lines[positions]),
+        ids.take(indices[positions]),
         from_numpy(ranks),
         ids.take(found),
         from_numpy(np.clip(scores, -1, 1).astype(float)),
@@ -156,27 +156,30 @@ def _mark_either(mark: Any, values: np.ndarray) -> np.ndarray:
     return np.where(values == _EXCLUDED_VALUE, _EXCLUDED, mark(values))
 
 
-def _marks(item: Sequence[Block], fitted: Predictor, listing: Listing) -> tuple[np.ndarray, np.ndarray]:
+def _list_sums(item: Sequence[Block], fitted: Predictor, listing: Listing) -> tuple[np.ndarray, np.ndarray]:
     """Return the number of rows and the sums of their measures, and the columns that were listed."""
     rows, columns, marks = item[ROWS].cells("all")
-    exam, k = Exam.of((rows[marks > 0], columns[marks > 0]), (rows[marks < 0], columns[marks < 0])), listing.k
-    ranker = Ranker.by_prediction(fitted.model, ROWS, listing.allowed)
-    listed, popular = exam.marks(ranker, k), exam.marks(ranker.by_popularity(fitted.model.counts[COLUMNS]), k)
+    lists, k = (
+        ValidationLists.of((rows[marks > 0], columns[marks > 0]), (rows[marks < 0], columns[marks < 0])),
+        listing.k,
+    )
+    ranker = fitted.scorer.ranker(ROWS, listing.allowed)
+    listed, popular = lists.hits_of(ranker, k), lists.hits_of(ranker.by_popularity(fitted.model.counts[COLUMNS]), k)
     measures = listed.hits / k, listed.hits / listed.wanted, listed.ndcg(k), listed.ndcg(k) ** 2, popular.ndcg(k)
-    return np.array([len(exam.rows), *(measure.sum() for measure in measures)]), listed.listed
+    return np.array([len(lists.rows), *(measure.sum() for measure in measures)]), listed.listed
 
 
 def list_quality(
     fitted: Fitted, test: Source, exclude: Source | None, engine: Engine, listing: Listing, relevant: float | None
 ) -> ListQuality:
-    """Judge the lists by the test values in known cells that are at least ``relevant``, or else above 0."""
+    """Measure the lists by the test values in known cells that are at least ``relevant``, or else above 0."""
     # Both go into the same blocks: relevant entries as 1, other test entries as 0, excluded ones as negative.
     mark = partial(np.less, 0) if relevant is None else partial(np.less_equal, relevant)
     # Marking is lost on a second opening, so only the caller may open these again.
     marked = _marking(replace(test, unsplit=None), mark)
     both = _together(marked, _marking(exclude, _mark_excluded)) if exclude else marked
     blocks = rows_of(both, engine, np.float64, fitted.ids)
-    sums, listed = zip(*blocks.run(_marks, fitted.light(), listing), strict=True)
+    sums, listed = zip(*blocks.run(_list_sums, fitted.light(), listing), strict=True)
     rows = int(np.sum(sums, 0)[0])
     if not rows:
         way_out = f"Do its ids match? {id_example(fitted, ROWS)}" if relevant is None else "See --relevant."

@@ -19,9 +19,9 @@ from ..options import checked, number
 from ..plain import to_plain
 from ..progress import log
 from . import outliers, predicting, recommending, scoring
-from .counter import Counter, Destination, serving
+from .context import Destination, ServingContext, serving
 from .frames import predicted_frame
-from .id_lists import column_lines, is_plain_ids
+from .id_lists import column_indices, is_plain_ids
 from .recommending import Listing
 
 _WHOLE = number(1, whole=True)
@@ -41,14 +41,14 @@ class Ask(NamedTuple):
 def predict(fitted: Fitted, pairs: Any, output: Destination, options: Mapping[str, Any], interval: Any = None) -> Any:
     level = predicting.interval_level(fitted, interval)
 
-    def work(counter: Counter, source: Source) -> Any:
+    def work(context: ServingContext, source: Source) -> Any:
         if source.whole_frame is not None:
-            return counter.deliver_frame(predicted_frame(fitted, source, level))
+            return context.deliver_frame(predicted_frame(fitted, source, level))
         schema = predicting.output_schema(source, level)
-        answer = counter.deliver(
-            counter.bundles(source), schema, predicting.predicted, fitted.light(), schema.names, level
+        answer = context.deliver(
+            context.bundles(source), schema, predicting.predicted, fitted.light(), schema.names, level
         )
-        predicting.tell(counter.remarks, fitted, source.label)
+        predicting.tell(context.remarks, fitted, source.label)
         return answer
 
     return serving(work, fitted, options, (pairs, Wanted.PAIRS), output=output)
@@ -56,7 +56,7 @@ def predict(fitted: Fitted, pairs: Any, output: Destination, options: Mapping[st
 
 def listing_of(fitted: Fitted, k: Any, min_count: Any, candidates: Any = None, banned: Any = None) -> Listing:
     """Check what was asked of some lists. ``candidates`` and ``banned`` are ids, or files of them."""
-    chosen, barred = column_lines(candidates, fitted, "--candidates"), column_lines(banned, fitted, "--banned")
+    chosen, barred = column_indices(candidates, fitted, "--candidates"), column_indices(banned, fitted, "--banned")
     listing = Listing.of(fitted, k, min_count, chosen, barred)
     if (left := np.count_nonzero(listing.allowed)) < listing.k and not (candidates is None and banned is None):
         log.warning("Only %d columns can be listed, so the lists are shorter than %d.", left, listing.k)
@@ -85,12 +85,14 @@ def evaluate(
     if implicit and exclude is None:
         log.warning("The lists may repeat what each row has had already. Pass the training data as --exclude.")
 
-    def work(counter: Counter, source: Source, excluded: Source | None) -> tuple[Errors | None, ListQuality | None]:
-        engine = counter.engine
+    def work(
+        context: ServingContext, source: Source, excluded: Source | None
+    ) -> tuple[Errors | None, ListQuality | None]:
+        engine = context.engine
         valued = not (implicit or source.is_event_log)
         errors = scoring.evaluate(fitted, source, engine, detailed, width) if valued else None
         if not valued:
-            scoring.warn_of_strangers(fitted, source, engine)
+            scoring.warn_of_unknown_ids(fitted, source, engine)
         least = fitted.record.data.mean if level is None and valued and not imported else level
         return errors, recommending.list_quality(fitted, source, excluded, engine, listing, least) if top_k else None
 
@@ -104,15 +106,15 @@ def evaluation(*found: Errors | ListQuality | None) -> dict[str, Any]:
 
 
 def _asked_rows(fitted: Fitted, rows: pa.Array) -> tuple[pa.Array | None, np.ndarray]:
-    """Return the distinct ids in order, unless all are known, and their lines."""
-    lines = fitted.ids[ROWS].lookup(rows)
-    if len(lines) and not np.count_nonzero(lines < 0):
-        return None, np.unique(lines) if len(lines) > 1 else lines
+    """Return the distinct ids in order, unless all are known, and their indices."""
+    indices = fitted.ids[ROWS].lookup(rows)
+    if len(indices) and not np.count_nonzero(indices < 0):
+        return None, np.unique(indices) if len(indices) > 1 else indices
     ids, valid = clean(rows)
     if not len(ids) or not valid.all():
         raise InputError("The rows to recommend for must be one or more ids: text or whole numbers.")
     order = "the most popular columns" if fitted.record.implicit else "the order of the offsets"
-    log.warning("The model has no row %r; unknown rows get %s.", ids[int(lines.argmin())].as_py(), order)
+    log.warning("The model has no row %r; unknown rows get %s.", ids[int(indices.argmin())].as_py(), order)
     ids = fitted.ids[ROWS].alike(encode(ids)[0].ids).ids
     return ids, fitted.ids[ROWS].lookup(ids)
 
@@ -130,21 +132,21 @@ def recommend(fitted: Fitted, rows: pa.Array | None, ask: Ask, output: Destinati
     fitted.memo.get("explained", partial(_explain_order, fitted))
     known, plain = fitted.ids[ROWS], ask.exclude is not None and is_plain_ids(ask.exclude, fitted)
     few = np.arange(min(len(known), _FEW_ROWS + 1))
-    ids, lines = (None, few) if rows is None else _asked_rows(fitted, rows)
-    left_out = column_lines(ask.exclude, fitted, "exclude", loud=False) if plain else None
-    if len(lines) <= _FEW_ROWS and not (output or options) and (plain or ask.exclude is None):
-        return _at_once(fitted, ids, lines, ask, left_out)
-    asked = known if rows is None else known.alike(known.take(lines) if ids is None else ids)
+    ids, indices = (None, few) if rows is None else _asked_rows(fitted, rows)
+    left_out = column_indices(ask.exclude, fitted, "exclude", loud=False) if plain else None
+    if len(indices) <= _FEW_ROWS and not (output or options) and (plain or ask.exclude is None):
+        return _at_once(fitted, ids, indices, ask, left_out)
+    asked = known if rows is None else known.alike(known.take(indices) if ids is None else ids)
     listing = listing_of(fitted, ask.k, ask.min_count, ask.candidates, ask.banned)
     if left_out is not None:
         listing.allowed[left_out] = False
 
-    def work(counter: Counter, excluded: Source | None) -> Any:
+    def work(context: ServingContext, excluded: Source | None) -> Any:
         items, schema = (
-            recommending.row_items(asked, fitted, counter.engine, excluded),
+            recommending.row_items(asked, fitted, context.engine, excluded),
             recommending.list_schema(fitted, asked),
         )
-        return counter.deliver(items, schema, recommending.lists, fitted.light(), asked, listing)
+        return context.deliver(items, schema, recommending.lists, fitted.light(), asked, listing)
 
     return serving(
         work, fitted, options, (None if plain else ask.exclude, Wanted.PAIRS), held=True, needed=False, output=output
@@ -152,26 +154,28 @@ def recommend(fitted: Fitted, rows: pa.Array | None, ask: Ask, output: Destinati
 
 
 def _at_once(
-    fitted: Fitted, ids: pa.Array | None, lines: np.ndarray, ask: Ask, left_out: np.ndarray | None
+    fitted: Fitted, ids: pa.Array | None, indices: np.ndarray, ask: Ask, left_out: np.ndarray | None
 ) -> pa.Table:
     """Serve a few rows in the caller's thread, from a ranker that is kept between requests."""
 
     def ranker() -> Ranker:
         allowed = listing_of(fitted, ask.k, ask.min_count, ask.candidates, ask.banned).allowed
-        return Ranker.by_prediction(fitted.model, ROWS, allowed)
+        return fitted.scorer.ranker(ROWS, allowed)
 
     k, least = checked("k", ask.k, _WHOLE), ask.min_count and checked("min_count", ask.min_count, _WHOLE)
     kept = fitted.memo.get(("ranker", k, least), ranker) if ask.candidates is None and ask.banned is None else ranker()
-    return recommending.list_table(fitted, ids, lines, kept.top(lines, k, None, fitted.model.factors[ROWS], left_out))
+    return recommending.list_table(
+        fitted, ids, indices, kept.top(indices, k, None, fitted.model.factors[ROWS], left_out)
+    )
 
 
 def similar(fitted: Fitted, columns: pa.Array | None, ask: Ask, output: Destination, options: Mapping[str, Any]) -> Any:
     listing = listing_of(fitted, ask.k, ask.min_count, ask.candidates, ask.banned)
-    lines, schema = recommending.column_lines(fitted, columns), recommending.similar_schema(fitted)
+    indices, schema = recommending.column_indices(fitted, columns), recommending.similar_schema(fitted)
 
-    def work(counter: Counter) -> Any:
-        items = counter.engine.scatter(np.array_split(lines, 1 + len(lines) // 4096))
-        return counter.deliver(items, schema, recommending.similar, fitted.light(), listing)
+    def work(context: ServingContext) -> Any:
+        items = context.engine.scatter(np.array_split(indices, 1 + len(indices) // 4096))
+        return context.deliver(items, schema, recommending.similar, fitted.light(), listing)
 
     return serving(work, fitted, options, output=output)
 
@@ -189,8 +193,8 @@ def list_outliers(
         else checked("threshold", threshold, number(0))
     )
 
-    def work(counter: Counter, source: Source) -> Any:
+    def work(context: ServingContext, source: Source) -> Any:
         arguments = fitted.light(), limit, threshold is None
-        return counter.deliver(counter.bundles(source), outliers.outlier_schema(fitted), outliers.outliers, *arguments)
+        return context.deliver(context.bundles(source), outliers.outlier_schema(fitted), outliers.outliers, *arguments)
 
     return serving(work, fitted, options, (data, Wanted.VALUES), output=output)

@@ -14,18 +14,18 @@ from ..data.reading.source import Source, unless_error
 from ..engines.base import Engine
 from ..errors import InputError
 from ..matrix.blocks import COLUMNS, ROWS
-from ..matrix.resident import linewise
-from ..model.factorization import Factorization, gather
+from ..matrix.sharded_array import rowwise
+from ..model.factorization import gather
 from ..model.fitted import Fitted, Predictor
 from ..model.record import Coverage, Errors, GroupErrors
 from ..solvers.spread import LEVELS
-from .strangers import Strangers
+from .unknown_ids import UnknownIds
 
 ACTIVITY = np.array([0, 1, 5, 20, 50, 200, 1000])  # The least number of training entries in each group of rows.
 Measure = Callable[[Entries], Any]
 
 
-@linewise
+@rowwise
 def activity_groups(counts: np.ndarray) -> np.ndarray:
     return (np.searchsorted(ACTIVITY, counts, "right") - 1).astype(np.int8)
 
@@ -55,22 +55,22 @@ def total(source: Source, engine: Engine, measure: Measure, zero: Any = 0) -> tu
 
 def _scored(
     fitted: Predictor, groups: np.ndarray | None, levels: list[float], entries: Entries
-) -> list[tuple[np.ndarray, Any, Strangers]]:
-    lines = fitted.lines(entries.rows, entries.columns)
-    covered = fitted.model.covered(*lines, entries.values, levels) if levels else 0
+) -> list[tuple[np.ndarray, Any, UnknownIds]]:
+    indices = fitted.indices(entries.rows, entries.columns)
+    covered = fitted.model.covered(*indices, entries.values, levels) if levels else 0
     return [
         (
-            _errors(fitted.model, groups, *lines, entries),
+            _errors(fitted, groups, *indices, entries),
             covered,
-            Strangers.among((entries.rows, entries.columns), lines),
+            UnknownIds.among((entries.rows, entries.columns), indices),
         )
     ]
 
 
 def _errors(
-    model: Factorization, groups: np.ndarray | None, rows: np.ndarray, columns: np.ndarray, entries: Entries
+    fitted: Predictor, groups: np.ndarray | None, rows: np.ndarray, columns: np.ndarray, entries: Entries
 ) -> np.ndarray:
-    errors = model.predict(rows, columns) - entries.values
+    model, errors = fitted.model, fitted.scorer.predict(rows, columns) - entries.values
     unknown = (
         len(rows) - np.count_nonzero(model.known(ROWS, rows)),
         len(rows) - np.count_nonzero(model.known(COLUMNS, columns)),
@@ -94,7 +94,7 @@ def evaluate(
     if not np.ndim(sums) or not sums[0]:
         raise InputError(f"{source.label} has no entries.")
     count, squares, sizes, *unknown = map(float, sums[:5])
-    sum((strangers for *_, strangers in batches), Strangers()).warn(fitted, source.label)
+    sum((unknown_ids for *_, unknown_ids in batches), UnknownIds()).warn(fitted, source.label)
     span, mae = fitted.record.data.highest - fitted.record.data.lowest, sizes / count
     result = Errors(
         (squares / count) ** 0.5, mae, mae / (span or 1), int(count), int(unknown[ROWS]), int(unknown[COLUMNS])
@@ -109,12 +109,12 @@ def evaluate(
     return replace(result, offsets_rmse=float(grouped[2].sum() / count) ** 0.5, by_activity=by_activity(*grouped))
 
 
-def _strangers(fitted: Predictor, entries: Entries) -> Strangers:
-    return Strangers.among((entries.rows, entries.columns), fitted.lines(entries.rows, entries.columns))
+def _unknown_ids(fitted: Predictor, entries: Entries) -> UnknownIds:
+    return UnknownIds.among((entries.rows, entries.columns), fitted.indices(entries.rows, entries.columns))
 
 
-def warn_of_strangers(fitted: Fitted, source: Source, engine: Engine) -> None:
-    total(source, engine, partial(_strangers, fitted.light()), Strangers())[0].warn(fitted, source.label)
+def warn_of_unknown_ids(fitted: Fitted, source: Source, engine: Engine) -> None:
+    total(source, engine, partial(_unknown_ids, fitted.light()), UnknownIds())[0].warn(fitted, source.label)
 
 
 @dataclass(frozen=True)

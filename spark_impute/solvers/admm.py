@@ -88,8 +88,8 @@ def _iterates(
         state = advanced(state, estimate, last_mu, mu)
         loss, distance = np.sum(state.run(_measure, p), 0)
         # In float32 the distance ends at a few roundings, and going on from there would only fit those.
-        unrest = max(float(np.sqrt(distance / max(matrix.survey.entries, 1)) - 10 * np.finfo(matrix.dtype).eps), 0.0)
-        yield Iterate(estimate, float(loss) + penalty.total(low_rank.values), unrest, unrest_decides=True)
+        change = max(float(np.sqrt(distance / max(matrix.stats.entries, 1)) - 10 * np.finfo(matrix.dtype).eps), 0.0)
+        yield Iterate(estimate, float(loss) + penalty.total(low_rank.values), change, change_decides=True)
 
 
 class Admm(SoftImpute):

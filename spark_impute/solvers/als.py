@@ -9,20 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.arguments import Pace
+from ..kernels.arguments import StepSettings
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.dense import cross, gaussian, orthonormal, outside, times
 from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
 from ..matrix.operators import gradient
-from ..matrix.resident import drawn_like, linewise
+from ..matrix.sharded_array import drawn_like, rowwise
 from .iterate import Iterate, objective
 from .penalties import Penalty
 
 Sweep = Callable[[ObservedMatrix, Estimate, np.ndarray, bool], tuple[Estimate, float]]
 
 _STEPS = 2
-_BY_COORDINATE = Pace(30, enough=1e-3)
+_BY_COORDINATE = StepSettings(30, enough=1e-3)
 RELAXATION = 1.35
 _POWER = 2
 _GROWTH = 1.25
@@ -37,7 +37,7 @@ def line_searched_sweep(
     sweep does not do that, as new factors are then far from their minima.
     """
     for side in (ROWS, COLUMNS):
-        estimate, loss = matrix.solve_lines(side, estimate, ridge, Pace(_STEPS, 1.0 if first else RELAXATION))
+        estimate, loss = matrix.solve_side(side, estimate, ridge, StepSettings(_STEPS, 1.0 if first else RELAXATION))
     return estimate, loss() if matrix.huber_width is None else matrix.loss(estimate)
 
 
@@ -78,8 +78,8 @@ def alternate(
         estimate = matrix.balanced(estimate)
         after = estimate.low_rank.values
         # A small component that is still growing has yet to move the objective.
-        waking = bool(np.any(after > _GROWTH * before[: len(after)]))
-        yield Iterate(estimate, objective(matrix, estimate, penalty, loss), float(waking))
+        growing = bool(np.any(after > _GROWTH * before[: len(after)]))
+        yield Iterate(estimate, objective(matrix, estimate, penalty, loss), float(growing))
 
 
 def seeded(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rank: int, rng: np.random.Generator) -> Estimate:
@@ -101,7 +101,7 @@ def seeded(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rank: int,
     return start.with_low_rank(LowRank((_widened(a, boost, rank), np.hstack([b * boost, fresh])), sizes))
 
 
-@linewise
+@rowwise
 def _widened(factor: np.ndarray, divisors: np.ndarray, rank: int) -> np.ndarray:
     out = np.zeros((len(factor), rank), factor.dtype)
     np.divide(factor, divisors, out=out[:, : factor.shape[1]])
@@ -111,7 +111,7 @@ def _widened(factor: np.ndarray, divisors: np.ndarray, rank: int) -> np.ndarray:
 def _leading_directions(matrix: ObservedMatrix, start: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
     """Sharpen random unit vectors by power iterations, which cost half a sweep and save two."""
     residual, known = gradient(matrix, start), start.low_rank.vectors(COLUMNS, matrix.roots)
-    columns = matrix.survey.counts[COLUMNS]
+    columns = matrix.stats.counts[COLUMNS]
     found = drawn = drawn_like(columns, gaussian, rng, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
     for _ in range(_POWER if count else 0):
         found = orthonormal(outside(known, residual.product(COLUMNS, residual.product(ROWS, found))))

@@ -48,7 +48,7 @@ class Average(NamedTuple):
         return float(np.mean(squares - totals**2 / self.draws)) / max(self.draws - 1, 1)
 
     @property
-    def doubt(self) -> float:
+    def monte_carlo_error(self) -> float:
         """The share of the squared error that endless draws would still remove, from how two stretches differ."""
         if self.draws < 8:
             return np.inf
@@ -59,7 +59,7 @@ class Average(NamedTuple):
 
 
 def cold_weights(counts: np.ndarray) -> np.ndarray:
-    """Return how much each line counts towards what is expected of one with no entries."""
+    """Return how much each row counts towards what is expected of one with no entries."""
     return counts / max(counts.sum(), 1)
 
 
@@ -74,13 +74,13 @@ def _probes(matrix: SampledMatrix) -> Probes:
 
 
 def _centered(matrix: SampledMatrix, chain: Chain) -> tuple[Pair, Pair]:
-    """Move each side's mean line into the other's offsets. Then a line of zeros, as an unknown one is, is typical."""
+    """Move each side's mean vector into the other's offsets. Then the zeros of an unknown id are typical."""
     factors, offsets = map(
-        list, zip(*(matrix.parts(side, chain.sides[side].lines) for side in (ROWS, COLUMNS)), strict=True)
+        list, zip(*(matrix.parts(side, chain.sides[side].vectors) for side in (ROWS, COLUMNS)), strict=True)
     )
     for side in (ROWS, COLUMNS):
         if matrix.offsets[1 - side]:
-            weights = cold_weights(matrix.survey.counts[side])
+            weights = cold_weights(matrix.stats.counts[side])
             center, level = (
                 (weights.astype(matrix.dtype) @ factors[side]),
                 (weights @ offsets[side] if side == ROWS else 0),
@@ -119,7 +119,7 @@ def with_draw(matrix: SampledMatrix, mean: Average | None, chain: Chain) -> Aver
     if olds:
         shorter = [factors[COLUMNS] * matrix.dtype.type(share), olds[COLUMNS].factor * matrix.dtype.type(1 - share)]
         factors = np.hstack([factors[ROWS], olds[ROWS].factor]), np.hstack(shorter)
-    a, b = (((counts + 1) ** 0.25 * (counts > 0)).astype(matrix.dtype) for counts in matrix.survey.counts)
+    a, b = (((counts + 1) ** 0.25 * (counts > 0)).astype(matrix.dtype) for counts in matrix.stats.counts)
     merged = LowRank.balanced(factors, (a, b), rank)
     sides = []
     for side, drawn in enumerate(chain.sides):
@@ -129,7 +129,7 @@ def with_draw(matrix: SampledMatrix, mean: Average | None, chain: Chain) -> Aver
 
     prior, columns = chain.rows.prior, sides[COLUMNS][:2]
     restated = _restated(
-        matrix, np.linalg.inv(prior.precision), prior.weights, matrix.parts(COLUMNS, chain.columns.lines), columns
+        matrix, np.linalg.inv(prior.precision), prior.weights, matrix.parts(COLUMNS, chain.columns.vectors), columns
     )
     noise = 1 / chain.precision
     if mean:

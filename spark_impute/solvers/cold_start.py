@@ -1,4 +1,4 @@
-"""Lines with no entries. Counts and patterns would read them as unpopular, so their features alone speak for them."""
+"""Cold start for rows or columns with no entries, by their features. Counts would read them as unpopular."""
 
 from typing import NamedTuple
 
@@ -13,22 +13,25 @@ _STRENGTHS = np.geomspace(1e-2, 1e3, 8)
 
 
 class ColdStart(NamedTuple):
-    """A constant and then the features, times ``weights``, give a line. ``variance`` is what that misses."""
+    """A constant and then the features, times ``weights``, give a row's vector. ``variance`` is what that misses."""
 
     weights: np.ndarray
     variance: float
 
 
 def cold_start(
-    features: Features, ridges: np.ndarray, lines: np.ndarray, shares: np.ndarray, moments: np.ndarray
+    features: Features, ridges: np.ndarray, vectors: np.ndarray, shares: np.ndarray, moments: np.ndarray
 ) -> ColdStart:
-    """Regress the lines on their features, with each group's ridge times a strength that is cross-validated."""
+    """Regress the rows' vectors on their features, with each group's ridge times a strength that is cross-validated."""
     used = np.flatnonzero(features.described & (shares > 0))
     weights = shares[used] * len(used) / (shares[used].sum() or 1)
     design = scipy.sparse.hstack([np.ones((len(used), 1)), features.matrix[used]], "csr", np.float64)
-    design, targets = scipy.sparse.diags(weights**0.5) @ design, lines[used] * weights[:, None] ** 0.5
+    design, targets = scipy.sparse.diags(weights**0.5) @ design, vectors[used] * weights[:, None] ** 0.5
     parts = [(design[k::_FOLDS], targets[k::_FOLDS]) for k in range(_FOLDS)]
-    grams, pulls = [(design.T @ design).toarray() for design, _ in parts], [design.T @ target for design, target in parts]
+    grams, pulls = (
+        [(design.T @ design).toarray() for design, _ in parts],
+        [design.T @ target for design, target in parts],
+    )
     gram, pull = np.sum(grams, 0), np.sum(pulls, 0)
 
     def solved(gram: np.ndarray, pull: np.ndarray, strength: float) -> np.ndarray:
@@ -37,7 +40,8 @@ def cold_start(
 
     def error(strength: float) -> float:
         misses = (
-            target - design @ solved(gram - grams[k], pull - pulls[k], strength) for k, (design, target) in enumerate(parts)
+            target - design @ solved(gram - grams[k], pull - pulls[k], strength)
+            for k, (design, target) in enumerate(parts)
         )
         return sum(float(np.sum(miss @ moments * miss)) for miss in misses) / max(len(used), 1)
 

@@ -1,4 +1,4 @@
-"""A Gibbs sampler for the factors, their priors and the noise.
+"""A Gibbs sampler for the factors, their priors and the noise. What is said of rows holds for columns too.
 
 Salakhutdinov and Mnih, "Bayesian probabilistic matrix factorization using Markov chain Monte Carlo"; Simm and others,
 "Macau: scalable Bayesian factorization with high-dimensional side information using MCMC".
@@ -21,7 +21,7 @@ from . import als
 from .penalties.nuclear import Nuclear
 from .priors import Design, Prior, draw_prior, likeliest_freedom
 
-_TYPICAL_LINES = 4096
+_TYPICAL_ROWS = 4096
 _LEAST_ENTRIES, _MOST_SHARE = 10, 2.0
 _MOST_SHARE_IN_TABLE = 100.0  # Its columns are different measures, whose noise may well differ so much.
 _OF_STEP = 1 / 8
@@ -57,10 +57,13 @@ class SampledMatrix(ObservedMatrix):
 
     @cached_property
     def typical(self) -> list[np.ndarray]:
-        """For each side, the lines of evenly spaced entries."""
-        ends = [np.cumsum(counts) for counts in self.survey.counts]
-        marks = (np.arange(_TYPICAL_LINES) + 0.5) / _TYPICAL_LINES
-        return [np.searchsorted(cumulative, marks * cumulative[-1], "right").clip(max=len(cumulative) - 1) for cumulative in ends]
+        """For each side, the rows of evenly spaced entries."""
+        ends = [np.cumsum(counts) for counts in self.stats.counts]
+        marks = (np.arange(_TYPICAL_ROWS) + 0.5) / _TYPICAL_ROWS
+        return [
+            np.searchsorted(cumulative, marks * cumulative[-1], "right").clip(max=len(cumulative) - 1)
+            for cumulative in ends
+        ]
 
     @cached_property
     def tie_variance(self) -> float:
@@ -72,27 +75,31 @@ class SampledMatrix(ObservedMatrix):
         step = 0.0 if self.base.scales else sampled.value_step(self)
         return (_OF_STEP * step / self.base.unit) ** 2
 
-    def parts(self, side: int, lines: np.ndarray) -> Pair:
-        """Split lines into their factors and their offsets."""
-        return (lines[:, :-1], lines[:, -1]) if self.offsets[side] else (lines, np.zeros(len(lines), lines.dtype))
+    def parts(self, side: int, vectors: np.ndarray) -> Pair:
+        """Split vectors into their factors and their offsets."""
+        return (
+            (vectors[:, :-1], vectors[:, -1])
+            if self.offsets[side]
+            else (vectors, np.zeros(len(vectors), vectors.dtype))
+        )
 
     def multipliers(self, side: int, factor: np.ndarray) -> np.ndarray:
-        """Return what a side's lines are multiplied with, for some of the other's factor."""
+        """Return what a side's vectors are multiplied with, for some of the other's factor."""
         return np.column_stack([factor, np.ones(len(factor), factor.dtype)]) if self.offsets[side] else factor
 
     def moments(self, side: int, factor: np.ndarray) -> np.ndarray:
         """Return the second moments of those multipliers over the entries."""
-        return cross(self.multipliers(side, factor[self.typical[1 - side]])) / _TYPICAL_LINES
+        return cross(self.multipliers(side, factor[self.typical[1 - side]])) / _TYPICAL_ROWS
 
 
 class Side(NamedTuple):
-    """A draw of one side: the lines, their shares of the precision, and their prior.
+    """A draw of one side: each row's factor and offset as a vector, their shares of the precision, and their prior.
 
     ``noise`` is the expected reciprocal of a share, which is gamma with ``freedom`` degrees. ``variances`` are those
-    of each line's predictions, given the rest.
+    of each row's predictions, given the rest.
     """
 
-    lines: np.ndarray
+    vectors: np.ndarray
     shares: np.ndarray
     noise: np.ndarray
     variances: np.ndarray
@@ -117,37 +124,39 @@ class Chain(NamedTuple):
 def first_draw(matrix: SampledMatrix, rank: int) -> Chain:
     """Start near the mode, from a few ALS sweeps: the sampler would take tens of its own to grow the components."""
     rng, sides = np.random.default_rng([matrix.seed, 2]), []
-    posed = replace(matrix, theta=0.5)
-    strength = _OF_NOISE * sum(count**0.5 for count in posed.mean_masses)
+    prepared = replace(matrix, theta=0.5)
+    strength = _OF_NOISE * sum(count**0.5 for count in prepared.mean_masses)
     penalty = Nuclear(strength)
-    sweeps = als.alternate(posed, als.seeded(posed, posed.zero(), penalty, rank, rng), penalty, als.line_searched_sweep)
+    sweeps = als.alternate(
+        prepared, als.seeded(prepared, prepared.zero(), penalty, rank, rng), penalty, als.line_searched_sweep
+    )
     start = next(itertools.islice(sweeps, _ALS_SWEEPS - 1, None)).estimate
     signs = steady_signs(start.low_rank.factors[COLUMNS])  # The same random numbers must meet the same factors.
     for side, factor in enumerate(start.low_rank.factors):
-        lines, ones = gaussian(rng, len(factor), rank + matrix.offsets[side], matrix.dtype), np.ones(len(factor))
-        lines *= _JITTER
-        lines[:, : factor.shape[1]] += factor * signs
-        lines[:, rank:] += ((start.centering.offsets[side] - matrix.base.offsets[side]) / matrix.base.unit)[:, None]
+        vectors, ones = gaussian(rng, len(factor), rank + matrix.offsets[side], matrix.dtype), np.ones(len(factor))
+        vectors *= _JITTER
+        vectors[:, : factor.shape[1]] += factor * signs
+        vectors[:, rank:] += ((start.centering.offsets[side] - matrix.base.offsets[side]) / matrix.base.unit)[:, None]
         prior = Prior(np.zeros(0), np.zeros(0), np.ones(3 + len(np.unique(matrix.designs[side].groups))))
-        sides.append(Side(lines, ones, ones, ones, _NO_SPREAD, prior))
+        sides.append(Side(vectors, ones, ones, ones, _NO_SPREAD, prior))
     return Chain(sides[ROWS], sides[COLUMNS], 2.0, np.inf, 0)
 
 
 def _draw_shares(
-    matrix: SampledMatrix, side: int, squares: np.ndarray, throw: int
+    matrix: SampledMatrix, side: int, squares: np.ndarray, draw_number: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return each line's share of the precision, the expected reciprocal of that, and the degrees of freedom.
+    """Return each row's share of the precision, the expected reciprocal of that, and the degrees of freedom.
 
-    Ratings often repeat, so some lines fit exactly. Left free, their shares grow without end: they outweigh the rest,
-    and then overflow. So a line needs some entries to have a share of its own, and that is bounded.
+    Ratings often repeat, so some rows fit exactly. Left free, their shares grow without end: they outweigh the rest,
+    and then overflow. So a row needs some entries to have a share of its own, and that is bounded.
     """
-    counts, most = matrix.survey.counts[side], _MOST_SHARE_IN_TABLE if matrix.context.table else _MOST_SHARE
+    counts, most = matrix.stats.counts[side], _MOST_SHARE_IN_TABLE if matrix.context.table else _MOST_SHARE
     enough, shares = counts >= (1 if matrix.context.table else _LEAST_ENTRIES), np.ones(len(counts))
     if not enough.any():
         return shares, shares, _NO_SPREAD
     freedom = likeliest_freedom(counts * enough, squares)
     shapes, rates = (freedom + counts) / 2, (freedom + squares) / 2
-    gammas(matrix.keys[side], np.uint64(throw), shapes, shares)
+    gammas(matrix.keys[side], np.uint64(draw_number), shapes, shares)
     shares, noise = np.clip(shares / rates, 1 / most, most), rates / np.maximum(shapes - 1, 0.5)
     return np.where(enough, shares, 1.0), np.where(enough, noise, 1.0), freedom
 
@@ -162,8 +171,8 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
     for side in (ROWS, COLUMNS):
         current, other, design = sides[side], sides[1 - side], matrix.designs[side]
         prior, (factor, offsets) = (
-            draw_prior(design, current.lines, current.prior.ridges, rng),
-            matrix.parts(1 - side, other.lines),
+            draw_prior(design, current.vectors, current.prior.ridges, rng),
+            matrix.parts(1 - side, other.vectors),
         )
         given = sampled.Conditional(
             side,
@@ -176,14 +185,14 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
             matrix.keys[side],
             2 * chain.sweeps,
         )
-        lines, squares, variances = sampled.draw(matrix, given)
+        vectors, squares, variances = sampled.draw(matrix, given)
         shares, noise, freedom = current.shares, current.noise, current.freedom
         if not (matrix.context.table and side == ROWS):  # A table's row is too short to show its own noise.
             shares, noise, freedom = _draw_shares(matrix, side, precision * squares, 2 * chain.sweeps + 1)
         sides[side], loss, entries = (
-            Side(lines, shares, noise, variances, freedom, prior),
+            Side(vectors, shares, noise, variances, freedom, prior),
             float(shares @ squares) / 2,
-            matrix.survey.entries,
+            matrix.stats.entries,
         )
         # Below this much noise, rounding would decide the draws.
         least = entries * 300 * float(np.finfo(matrix.dtype).eps) ** (1 if matrix.dtype == np.float32 else 0.7) / 2

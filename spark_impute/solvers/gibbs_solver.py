@@ -51,12 +51,12 @@ class Gibbs(Solver):
             estimate = replace(start, state=to_arrays(chain, "chain") | to_arrays(mean, "mean") | {"losses": losses})
             if mean:
                 estimate = estimate.with_low_rank(LowRank((mean.rows.factor, mean.columns.factor), mean.values))
-            yield Iterate(estimate, chain.loss, self._change(matrix, mean), unrest_decides=True)
+            yield Iterate(estimate, chain.loss, self._change(matrix, mean), change_decides=True)
 
     def _change(self, matrix: ObservedMatrix, mean: Average | None) -> float:
         if mean is None or self.options.samples:
             return 0 if mean and mean.draws == self.options.samples else np.inf
-        return mean.doubt / (_HOLDOUT_SLACK if matrix.part == "kept" else 1)
+        return mean.monte_carlo_error / (_HOLDOUT_SLACK if matrix.part == "training" else 1)
 
     def finish(self, problem: Problem, last: Iterate) -> Iterate:
         matrix: Any = problem.matrix

@@ -17,8 +17,8 @@ class Iterate:
 
     estimate: Estimate
     objective: float
-    unrest: float = 0.0
-    unrest_decides: bool = False
+    change: float = 0.0
+    change_decides: bool = False
 
 
 def objective(matrix: ObservedMatrix, estimate: Estimate, penalty: Penalty, loss: float | None = None) -> float:

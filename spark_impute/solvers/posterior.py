@@ -1,4 +1,4 @@
-"""Turns a sampler's running mean into a model: cold lines, intervals, and the prior that new lines get."""
+"""Turns a sampler's running mean into a model: cold start, intervals, and the prior that new rows get."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,12 +15,12 @@ from .spread import Spread
 _LEAST_DRAWS = 8  # Fewer say little of their own variance.
 
 
-class Newcomers(NamedTuple):
-    """A new row's prior, in standardised units. A line is its factor and then, if it has one, its offset.
+class NewRowPrior(NamedTuple):
+    """A new row's prior, in standardised units. A row's vector is its factor and then, if it has one, its offset.
 
     Its mean is the ``constant``, plus the logarithm of its count within ``counts`` times ``by_count``, plus the sum
     of ``by_column`` over its entries over the root of their number, plus its features times ``by_feature``. Its share
-    of the ``noise`` has ``freedom`` degrees, or is fixed if that is 0. A line with no entries is 1 and its features
+    of the ``noise`` has ``freedom`` degrees, or is fixed if that is 0. A row with no entries is 1 and its features
     times ``cold_rows`` or ``cold_columns``.
     """
 
@@ -37,8 +37,8 @@ class Newcomers(NamedTuple):
     cold_variances: np.ndarray
 
 
-def finished(matrix: SampledMatrix, chain: Chain, mean: Average) -> tuple[Estimate, Spread, Newcomers]:
-    sides, counts, base = mean[1:3], matrix.survey.counts, matrix.base
+def finished(matrix: SampledMatrix, chain: Chain, mean: Average) -> tuple[Estimate, Spread, NewRowPrior]:
+    sides, counts, base = mean[1:3], matrix.stats.counts, matrix.base
     variances = [side_mean.variances for side_mean in sides]
     if mean.draws >= _LEAST_DRAWS:
         # A row's and a column's variance, each given the other, do not add up to their product's.
@@ -48,38 +48,40 @@ def finished(matrix: SampledMatrix, chain: Chain, mean: Average) -> tuple[Estima
     factors, offsets, noise, colds = [], [], [], []
     for side, side_mean in enumerate(sides):
         shares, empty, features = cold_weights(counts[side]), counts[side] == 0, matrix.context.features[side]
-        lines = np.column_stack(
-            [side_mean.factor, side_mean.offsets - level * (side == COLUMNS)] if matrix.offsets[side] else [side_mean.factor]
+        vectors = np.column_stack(
+            [side_mean.factor, side_mean.offsets - level * (side == COLUMNS)]
+            if matrix.offsets[side]
+            else [side_mean.factor]
         )
-        moments, doubt = matrix.moments(side, sides[1 - side].factor), float(shares @ variances[side])
-        unknown = float(shares @ np.sum(lines @ moments * lines, 1)) + doubt
-        lines[empty], variances[side] = 0, np.r_[np.where(empty, unknown, variances[side]), unknown]
-        cold = ColdStart(np.zeros((0, lines.shape[1])), unknown - doubt)
+        moments, uncertainty = matrix.moments(side, sides[1 - side].factor), float(shares @ variances[side])
+        unknown = float(shares @ np.sum(vectors @ moments * vectors, 1)) + uncertainty
+        vectors[empty], variances[side] = 0, np.r_[np.where(empty, unknown, variances[side]), unknown]
+        cold = ColdStart(np.zeros((0, vectors.shape[1])), unknown - uncertainty)
         if features:
-            cold = cold_start(features, chain.sides[side].prior.ridges[3:], lines, shares, moments)
+            cold = cold_start(features, chain.sides[side].prior.ridges[3:], vectors, shares, moments)
             new = np.flatnonzero(empty & features.described)
-            lines[new], variances[side][new] = (
+            vectors[new], variances[side][new] = (
                 cold.weights[0] + features.matrix[new] @ cold.weights[1:],
-                cold.variance + doubt,
+                cold.variance + uncertainty,
             )
-        factor, offset = matrix.parts(side, lines)
+        factor, offset = matrix.parts(side, vectors)
         scale = base.unit * (base.scales[side] if base.scales else 1)
         factors.append(np.ascontiguousarray(factor, matrix.dtype))
         offsets.append(base.offsets[side] + scale * offset)
         typical = float(shares @ side_mean.noise) or 1.0
         noise.append(np.r_[np.where(empty, typical, side_mean.noise), typical] * (mean.noise if side == ROWS else 1))
-        colds.append(cold._replace(variance=cold.variance + doubt))
+        colds.append(cold._replace(variance=cold.variance + uncertainty))
     centering = replace(base, mean=base.mean + level * base.unit, offsets=(offsets[ROWS], offsets[COLUMNS]))
     spread = Spread((noise[ROWS], noise[COLUMNS]), (variances[ROWS], variances[COLUMNS]))
     estimate = Estimate(LowRank((factors[ROWS], factors[COLUMNS]), mean.values), centering)
-    return estimate, spread, _newcomers(matrix, chain, mean, colds)
+    return estimate, spread, _new_row_prior(matrix, chain, mean, colds)
 
 
-def _newcomers(matrix: SampledMatrix, chain: Chain, mean: Average, colds: list[ColdStart]) -> Newcomers:
-    design, counts = matrix.designs[ROWS], matrix.survey.counts[ROWS]
+def _new_row_prior(matrix: SampledMatrix, chain: Chain, mean: Average, colds: list[ColdStart]) -> NewRowPrior:
+    design, counts = matrix.designs[ROWS], matrix.stats.counts[ROWS]
     dense = mean.weights[: len(design.scales)] * design.scales[:, None]
     size = len(mean.covariance)
-    return Newcomers(
+    return NewRowPrior(
         precision=np.linalg.inv(mean.covariance + np.eye(size) * (1e-9 * np.trace(mean.covariance) + 1e-12)),
         constant=dense[0] - design.centers @ dense,
         by_count=dense[1],

@@ -1,4 +1,4 @@
-"""The sampler's prior for one side's lines: a regression on what is known of each, and a covariance about it."""
+"""The sampler's prior for one side's rows: a regression on what is known of each, and a covariance about it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,15 +15,15 @@ from ..matrix.sampled import pattern_product
 _PATTERN_RANK, _POWER = 32, 2
 _GROUP_SHAPE, _GROUP_RATE = 1.0, 0.01
 _FREEDOMS = np.geomspace(2, 300, 16)
-_ENOUGH_LINES = 2000
+_ENOUGH_ROWS = 2000
 
 
 @dataclass(frozen=True)
 class Design:
-    """The features of a side's lines, which are zero for a line with no entries.
+    """The features of a side's rows, which are zero for a row with no entries.
 
     The ``dense`` ones are a constant, the logarithm of the count, and the pattern: the sum of the ``basis`` over a
-    line's cells, over the root of their number. The last two are taken less ``centers``, times ``scales``.
+    row's cells, over the root of their number. The last two are taken less ``centers``, times ``scales``.
     """
 
     dense: np.ndarray
@@ -35,7 +35,7 @@ class Design:
 
     @classmethod
     def of(cls, matrix: ObservedMatrix, side: int, rng: np.random.Generator) -> "Design":
-        counts, given = matrix.survey.counts[side], matrix.context.features[side]
+        counts, given = matrix.stats.counts[side], matrix.context.features[side]
         active, (basis, pattern) = counts > 0, _pattern(matrix, side, rng)
         # Which cells a table lacks says little, and a row that is filled later must not depend on it.
         logs = np.log(np.maximum(counts, 1)) * (not matrix.context.table)
@@ -69,9 +69,9 @@ class Design:
 
 
 def _pattern(matrix: ObservedMatrix, side: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Return a basis for the other side, and each line's place in it: the leading directions of where entries are."""
+    """Return a basis for the other side, and each row's place in it: the leading directions of where entries are."""
     weights, other = (
-        (np.maximum(matrix.survey.counts[k], 1) ** power).astype(matrix.dtype)[:, None]
+        (np.maximum(matrix.stats.counts[k], 1) ** power).astype(matrix.dtype)[:, None]
         for k, power in ((side, -0.5), (1 - side, -0.25))
     )
     if matrix.context.table:
@@ -85,19 +85,19 @@ def _pattern(matrix: ObservedMatrix, side: int, rng: np.random.Generator) -> tup
 
 
 class Prior(NamedTuple):
-    """A line is Gaussian about its features times the ``weights``. Each group of those has a ``ridge``."""
+    """A row's vector is Gaussian about its features times the ``weights``. Each group of those has a ``ridge``."""
 
     precision: np.ndarray
     weights: np.ndarray
     ridges: np.ndarray
 
 
-def draw_prior(design: Design, lines: np.ndarray, ridges: np.ndarray, rng: np.random.Generator) -> Prior:
+def draw_prior(design: Design, vectors: np.ndarray, ridges: np.ndarray, rng: np.random.Generator) -> Prior:
     """Draw from the normal-Wishart conditional, and then each group's ridge, so that a useless group fades."""
-    active, size = design.dense[:, 0], lines.shape[1]
+    active, size = design.dense[:, 0], vectors.shape[1]
     root = np.linalg.cholesky(design.gram + np.diag(ridges[design.groups]))
-    whitened = scipy_linalg().solve_triangular(root, design.transposed_times(lines), lower=True, check_finite=False)
-    scatter = np.linalg.cholesky(cross(lines, roots=active) - whitened.T @ whitened + np.eye(size))
+    whitened = scipy_linalg().solve_triangular(root, design.transposed_times(vectors), lower=True, check_finite=False)
+    scatter = np.linalg.cholesky(cross(vectors, roots=active) - whitened.T @ whitened + np.eye(size))
     freedom = np.count_nonzero(active) + size + 1
     bartlett = np.tril(rng.standard_normal((size, size)), -1) + np.diag(
         np.sqrt(rng.chisquare(freedom - np.arange(size)))
@@ -111,9 +111,9 @@ def draw_prior(design: Design, lines: np.ndarray, ridges: np.ndarray, rng: np.ra
 
 
 def likeliest_freedom(counts: np.ndarray, squares: np.ndarray) -> float:
-    """Return the ν under which lines with these standardised sums of squared errors are likeliest."""
+    """Return the ν under which rows with these standardised sums of squared errors are likeliest."""
     some, gammaln = np.flatnonzero(counts), scipy.special.gammaln
-    some, half = some[:: len(some) // _ENOUGH_LINES + 1], _FREEDOMS[:, None] / 2
+    some, half = some[:: len(some) // _ENOUGH_ROWS + 1], _FREEDOMS[:, None] / 2
     sizes, members = np.unique(counts[some], return_counts=True)
     fixed = (half * np.log(half) - gammaln(half) + gammaln(half + sizes / 2)) @ members
     return float(_FREEDOMS[np.argmax(fixed - ((half + counts[some] / 2) * np.log(half + squares[some] / 2)).sum(1))])

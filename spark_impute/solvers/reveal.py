@@ -7,7 +7,7 @@ from ..matrix.dense import orthonormal
 from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
 from ..matrix.operators import filled, gradient
-from ..matrix.resident import summed
+from ..matrix.sharded_array import summed
 from ..matrix.svd import within
 from .iterate import Iterate, objective
 from .penalties import Penalty

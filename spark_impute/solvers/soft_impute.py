@@ -51,8 +51,8 @@ def soft_impute(
     shortest = matrix.safe_step / (1 + proximal)
     # A convex problem has the same fixed points at any step, and sparse data allows far longer ones than 1.
     longest = (1 / matrix.density if penalty.convex or not penalty.strength else 1) / (1 + proximal)
-    # That needs singular vectors that are spread out, which lines of very few entries do not give.
-    step = max(shortest, min(longest, 0.5 / matrix.density, matrix.survey.entries * matrix.density))
+    # That needs singular vectors that are spread out, which rows of very few entries do not give.
+    step = max(shortest, min(longest, 0.5 / matrix.density, matrix.stats.entries * matrix.density))
     current = previous = start
     near = start.low_rank.vectors(COLUMNS, matrix.roots)
     value, run, fall = objective(matrix, start, penalty), 0, 1.0
@@ -67,13 +67,13 @@ def soft_impute(
             step, run = max(shortest, step * (0.8 if run > 1 else 0.5)), 0
             continue
         # Momentum can pass through a still point, so the fall before this one has to be small too.
-        unrest = 1.0 if rank <= low_rank.rank < max_rank else fall
+        change = 1.0 if rank <= low_rank.rank < max_rank else fall
         fall = max(value - new_value, 0) / (value or 1)
         if new_value <= value:
             previous, current, value = current, candidate, new_value
             near, run, step = spectrum.vectors[COLUMNS], run + 1, max(shortest, min(longest, step * 1.02))
         rank = working_rank(rank, low_rank.rank, max_rank)
-        yield Iterate(current, value, unrest if new_value <= value else 0.0)
+        yield Iterate(current, value, change if new_value <= value else 0.0)
 
 
 def _extrapolated(current: Estimate, previous: Estimate, momentum: float) -> Estimate:

@@ -14,9 +14,9 @@ LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 @dataclass(frozen=True)
 class Spread:
-    """A cell's standardised variance is its lines' ``noise`` multiplied, plus their ``variances`` added.
+    """A cell's standardised variance is its row's and column's ``noise`` multiplied, plus their ``variances`` added.
 
-    Each array has one more element than there are lines, so that line −1 is an unknown one.
+    Each array has one more element than there are ids, so that index −1 is an unknown one.
     """
 
     noise: Pair

@@ -1,41 +1,41 @@
 """softImpute-ALS under the nuclear norm, from the solution of almost the same problem.
 
-Such a start is wrong in two ways. A few lines, new or with many new entries, are far from their solutions, and get
-many steps. All lines lag a little along the valleys that alternating creeps through, and get a step that goes past
-the minimum: the furthest in the weakest components, whose valleys are the flattest.
+Such a start is wrong in two ways. A few rows or columns, new or with many new entries, are far from their solutions,
+and get many steps. All of them lag a little along the valleys that alternating creeps through, and get a step that
+goes past the minimum: the furthest in the weakest components, whose valleys are the flattest.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels.arguments import Pace
+from ..kernels.arguments import StepSettings
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.dense import square_sums
 from ..matrix.estimate import Estimate
 from ..matrix.observed import ObservedMatrix
-from ..matrix.resident import linewise
+from ..matrix.sharded_array import rowwise
 from .als import RELAXATION
 from .iterate import Iterate, objective
 from .penalties import Penalty
 
 _MOST_STEPS = 8
-_SOLVED = 0.002  # A line's steepness for each entry, as a share of the objective for each entry.
+_SOLVED = 0.002  # A row's steepness for each entry, as a share of the objective for each entry.
 _WORTH_STRETCHING = 1.1
 _LOPSIDED = 10
 _LENIENCE = 4  # How many tolerances may be left, as the next update carries on from where this one stops.
 
 
 def sweeps(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rough: bool) -> Iterator[Iterate]:
-    """Yield sweeps, whose unrest is the next fall to expect. They stay near the SVD form without being put in it."""
+    """Yield sweeps, whose ``change`` is the next decrease to expect. They stay only near the SVD form."""
     ridge, stretching = penalty.slope(start.low_rank.values), not rough
     new = [_is_blank(factor) for factor in start.low_rank.factors]
     sides = _order(matrix, new)
     ahead, value = start, _bound(matrix, start, ridge, matrix.loss(start))
     while True:
-        pace = Pace(_MOST_STEPS, RELAXATION, _SOLVED * value / max(matrix.survey.entries, 1), damped=True)
+        settings = StepSettings(_MOST_STEPS, RELAXATION, _SOLVED * value / max(matrix.stats.entries, 1), damped=True)
         for side in sides:
-            estimate, later = matrix.solve_lines(side, ahead, ridge, pace)
+            estimate, later = matrix.solve_side(side, ahead, ridge, settings)
             loss = later()
             stretches = _stretches(matrix, start.low_rank.values, ridge, loss) if stretching else None
             ahead = estimate if stretches is None else _stretched(ahead, estimate, side, stretches, new[side])
@@ -46,7 +46,7 @@ def sweeps(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rough: boo
         if stretches is not None and value > before:
             # Only a relaxation that all components share is sure to descend.
             ahead, stretching, expected = estimate, False, np.inf
-        yield Iterate(estimate, value, expected / (_LENIENCE * value or 1), unrest_decides=True)
+        yield Iterate(estimate, value, expected / (_LENIENCE * value or 1), change_decides=True)
 
 
 def in_svd_form(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iterate:
@@ -56,7 +56,7 @@ def in_svd_form(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iter
     return Iterate(estimate, objective(matrix, estimate, penalty, max(loss, 0.0)))
 
 
-@linewise
+@rowwise
 def _is_blank(factor: np.ndarray) -> np.ndarray:
     return np.count_nonzero(factor, 1) == 0
 
@@ -64,11 +64,11 @@ def _is_blank(factor: np.ndarray) -> np.ndarray:
 def _order(matrix: ObservedMatrix, new: list[np.ndarray]) -> tuple[int, int]:
     """Return the side to begin with, and the other.
 
-    The side with fewer lines has more entries in each, so its new lines can be found without the other side's. But
-    unsolved lines mislead the rest, so where nearly all are on the long side, that begins.
+    The shorter side has more entries for each id, so its new factors can be found without the other side's. But
+    unsolved factors mislead the rest, so where nearly all are on the long side, that begins.
     """
     short, long = (ROWS, COLUMNS) if matrix.shape[ROWS] <= matrix.shape[COLUMNS] else (COLUMNS, ROWS)
-    entries = [int((counts * lines).sum()) for counts, lines in zip(matrix.survey.counts, new, strict=True)]
+    entries = [int((counts * is_new).sum()) for counts, is_new in zip(matrix.stats.counts, new, strict=True)]
     return (long, short) if entries[long] > _LOPSIDED * entries[short] else (short, long)
 
 
@@ -85,7 +85,7 @@ def _stretches(matrix: ObservedMatrix, values: np.ndarray, ridge: np.ndarray, lo
 
 
 def _stretched(before: Estimate, after: Estimate, side: int, stretches: np.ndarray, spared: np.ndarray) -> Estimate:
-    """Multiply each component's move on one side, except in the ``spared`` lines."""
+    """Multiply each component's move on one side, except in the ``spared`` rows."""
     old, solved = before.low_rank.factors[side], after.low_rank.factors[side]
     factor = solved - old
     factor *= stretches.astype(factor.dtype)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..matrix.estimate import Estimate
 from ..matrix.observed import ObservedMatrix
-from ..matrix.resident import placed_like, zeros
+from ..matrix.sharded_array import placed_like, zeros
 from ..matrix.sharded_ridge import FROM_NOTHING
 from ..metrics.base import Metric
 from ..model.record import Iteration
@@ -50,7 +50,7 @@ class Trainer:
     ) -> ObservedMatrix:
         """Make a matrix ready for the objective, the solver and the metric. See ``Objective.prepare``."""
         matrix = self.solver.prepare(self.objective.prepare(matrix, rough, near.centering if near else None, whole))
-        return self.metric.prepare(matrix) if matrix.part == "kept" else matrix
+        return self.metric.prepare(matrix) if matrix.part == "training" else matrix
 
     def penalty(self, matrix: ObservedMatrix, strength: float, shape: float | None) -> Penalty:
         # The lp loss and its penalty scale alike with the data, so there λ has no unit.
@@ -95,7 +95,7 @@ class Trainer:
 
         def work(_: Solution | None) -> Solution:
             errors = self.metric.sums(training, solution.estimate).tolist()
-            spread = training.robust_spread(solution.estimate, "held") if self.objective.robust else None
+            spread = training.robust_spread(solution.estimate, "validation") if self.objective.robust else None
             return Solution(solution.estimate, replace(solution.notes, errors=errors, spread=spread))
 
         return self.journal.step(work)
@@ -103,7 +103,7 @@ class Trainer:
     def estimate(self, matrix: ObservedMatrix, solution: Solution) -> Estimate:
         """Return a solution's estimate. A checkpoint's sharded side is put back, or solved again if it was left out."""
         estimate, notes = solution.estimate, solution.notes
-        for side, (offsets, counts) in enumerate(zip(estimate.centering.offsets, matrix.survey.counts, strict=True)):
+        for side, (offsets, counts) in enumerate(zip(estimate.centering.offsets, matrix.stats.counts, strict=True)):
             if len(offsets.shape) == 1:
                 estimate = estimate.with_factor(side, placed_like(counts, estimate.low_rank.factors[side]))
                 estimate = estimate.with_offsets(side, placed_like(counts, offsets))
@@ -112,7 +112,7 @@ class Trainer:
             estimate = matrix.adopt(estimate.with_offsets(side, matrix.centering.offsets[side]))
             if notes.rank:
                 ridge = self.penalty(matrix, notes.lambda_ or 0, notes.shape).slope(estimate.low_rank.values)
-                estimate = matrix.balanced(matrix.solve_lines(side, estimate, ridge, FROM_NOTHING)[0])
+                estimate = matrix.balanced(matrix.solve_side(side, estimate, ridge, FROM_NOTHING)[0])
         return estimate
 
     def _converge(self, problem: Problem, start: Solution | Estimate, resumed: Solution | None) -> Solution:
@@ -129,12 +129,12 @@ class Trainer:
         verb = "Trying" if problem.rough else "Fitting"
         stage = f"{verb} λ = {problem.penalty.strength:.4g}" if problem.penalty else "Sampling"
         # A decrease this small is rounding, whatever is left of the objective.
-        rounding = matrix.survey.entries * float(np.finfo(matrix.dtype).eps) ** 2 * unit
+        rounding = matrix.stats.entries * float(np.finfo(matrix.dtype).eps) ** 2 * unit
         value = history[-1].objective if history else np.inf
         for last in self.solver.iterate(problem, first, self.rng(), len(history)):
             decrease, value = value - last.objective * unit, last.objective * unit
             flat = tol > 0 and decrease <= max(tol * value, rounding)
-            converged = bool(last.unrest <= tol and (last.unrest_decides or flat))
+            converged = bool(last.change <= tol and (last.change_decides or flat))
             history.append(Iteration(value, last.estimate.low_rank.rank, round(time.perf_counter() - began, 4)))
             advance(stage, len(history), options.max_iter)
             if converged or len(history) >= options.max_iter:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..files import Location
 from ..matrix.estimate import Centering, Estimate, LowRank
-from ..matrix.resident import for_checkpoint
+from ..matrix.sharded_array import for_checkpoint
 
 
 def save(place: Location, state: dict[str, Any], estimates: Mapping[int, Estimate]) -> None:

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..engines.shelf import discard
+from ..engines.work_folder import discard
 from ..errors import InputError
 from ..files import Location, token
 from ..files.leftovers import is_stale

@@ -19,9 +19,9 @@ from ..matrix.estimate import swapped
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
 from ..model.record import Record
-from ..model.witnesses import Cells, Prints, Watch, Witnesses
+from ..model.reference import Cells, Fingerprints, ReferenceSample, ReferenceState
 from ..plain import from_arrays, from_plain, to_plain
-from ..solvers.posterior import Newcomers
+from ..solvers.posterior import NewRowPrior
 from ..solvers.spread import Spread
 from .folders import MANIFEST, listed_table, publish, read_manifest, read_table
 from .parts import GROUP, Part, PartColumn, PartIds, Parts, with_parts
@@ -47,7 +47,7 @@ _DAMAGE = (KeyError, TypeError, ValueError, IndexError, OSError, pa.ArrowExcepti
 
 
 def factor_table(ids: pa.Array, factor: np.ndarray, in_groups: bool = False, **columns: np.ndarray) -> Any:
-    """Return the bytes of a Parquet table with a line for each id. One ``in_groups`` can be read a little at a time."""
+    """Return the bytes of a Parquet table with a row for each id. One ``in_groups`` can be read a little at a time."""
     flat, bounds = from_numpy(factor.reshape(-1)), from_numpy(np.arange(len(factor) + 1) * factor.shape[1])
     kind = pa.large_list(pa.field("element", flat.type, nullable=False))
     lists = pa.LargeListArray.from_arrays(bounds, flat, type=kind)
@@ -88,7 +88,7 @@ def _numbers(model: Factorization) -> dict[str, Any]:
     return numbers
 
 
-def _prior_table(prior: Newcomers) -> Any:
+def _prior_table(prior: NewRowPrior) -> Any:
     arrays = [np.asarray(part) for part in prior]
     values, shapes = (
         pa.LargeListArray.from_arrays(from_numpy(np.cumsum([0, *map(len, parts)])), from_numpy(np.concatenate(parts)))
@@ -100,10 +100,12 @@ def _prior_table(prior: Newcomers) -> Any:
     return _parquet(pa.table({"name": text_array(list(prior._fields)), "shape": shapes, "values": values}))
 
 
-def _read_prior(data: Any) -> Newcomers | None:
+def _read_prior(data: Any) -> NewRowPrior | None:
     table = parquet_table(data)
     parts = zip(table["name"].to_pylist(), table["shape"].to_pylist(), table["values"], strict=True)
-    return from_arrays(Newcomers, {f".{name}": to_numpy(values.values).reshape(shape) for name, shape, values in parts}, "")
+    return from_arrays(
+        NewRowPrior, {f".{name}": to_numpy(values.values).reshape(shape) for name, shape, values in parts}, ""
+    )
 
 
 def part_name(prefix: str, side: int, number: int) -> str:
@@ -115,7 +117,7 @@ def _layout(fitted: Fitted) -> dict[str, Any] | None:
     for name, ids, factor in zip(SIDES, fitted.ids, fitted.model.factors, strict=True):
         if isinstance(ids, PartIds) and isinstance(factor, PartColumn):
             bounds, kind = ids.ranges.bounds.to_pylist(), "text" if is_text(ids.type) else "integer"
-            order, sizes = "text" if ids.ranges.worded else "integer", np.diff(ids.cuts).tolist()
+            order, sizes = "text" if ids.ranges.text_order else "integer", np.diff(ids.cuts).tolist()
             return {"side": name, "ids": kind, "order": order, "bounds": bounds, "sizes": sizes}
     return None
 
@@ -127,19 +129,19 @@ def manifest_of(fitted: Fitted, in_parts: bool = True) -> dict[str, Any]:
 
 
 def encode(fitted: Fitted, for_update: bool, in_parts: bool = False) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return a model's manifest, and the bytes of its tables by name. Only an update needs shadow and witnesses.
+    """Return a manifest, and tables' bytes by name. Only an update needs the holdout model and reference sample.
 
     Unless it may stay ``in_parts``, a model that has them is read whole.
     """
     manifest, tables = manifest_of(fitted, in_parts), _tables(fitted, fitted.model, "", in_parts)
-    if fitted.model.newcomers:
-        tables["prior"] = _prior_table(fitted.model.newcomers)
-    if for_update and fitted.shadow:
-        manifest["shadow"] = _numbers(fitted.shadow)
-        tables |= _tables(fitted, fitted.shadow, "shadow-", in_parts)
-    if for_update and (witnesses := fitted.witnesses):
-        manifest["witnesses"] = to_plain(witnesses.watch)
-        for name, arrays in ("witnesses", witnesses.cells), ("prints", witnesses.prints):
+    if fitted.model.prior:
+        tables["prior"] = _prior_table(fitted.model.prior)
+    if for_update and fitted.holdout_model:
+        manifest["shadow"] = _numbers(fitted.holdout_model)
+        tables |= _tables(fitted, fitted.holdout_model, "shadow-", in_parts)
+    if for_update and (reference := fitted.reference):
+        manifest["witnesses"] = to_plain(reference.state)
+        for name, arrays in ("witnesses", reference.cells), ("prints", reference.fingerprints):
             tables[name] = _parquet(pa.table({key: from_numpy(array) for key, array in arrays._asdict().items()}))
     return manifest, tables
 
@@ -148,20 +150,20 @@ def decode(manifest: dict[str, Any], table: Callable[[str], Any], for_update: bo
     """Undo ``encode``. ``table`` gives the bytes for a name, and ``part`` the file."""
     read = _read if manifest["format_version"] == _WHOLE else partial(_read_in_parts, manifest["parts"], part)
     record, (ids, model) = record_of(manifest), read(table, manifest, "")
-    shadow = read(table, manifest["shadow"], "shadow-")[1] if for_update and "shadow" in manifest else None
-    model = replace(model, newcomers=_read_prior(table("prior"))) if model.spread else model
+    holdout_model = read(table, manifest["shadow"], "shadow-")[1] if for_update and "shadow" in manifest else None
+    model = replace(model, prior=_read_prior(table("prior"))) if model.spread else model
     if len(record.row_problem.ridge) != len(model.values):
         raise ValueError("its record does not fit its tables")
     watched = for_update and "witnesses" in manifest
-    return Fitted(ids, model, record, shadow, _witnesses(table, manifest["witnesses"]) if watched else None)
+    return Fitted(ids, model, record, holdout_model, _reference(table, manifest["witnesses"]) if watched else None)
 
 
-def _witnesses(table: Callable[[str], Any], watch: dict[str, Any]) -> Witnesses:
-    cells, prints = parquet_table(table("witnesses")), parquet_table(table("prints"))
-    return Witnesses(
+def _reference(table: Callable[[str], Any], state: dict[str, Any]) -> ReferenceSample:
+    cells, fingerprints = parquet_table(table("witnesses")), parquet_table(table("prints"))
+    return ReferenceSample(
         Cells(*(to_numpy(cells[name]).copy() for name in Cells._fields)),
-        Prints(*(to_numpy(prints[name]).copy() for name in Prints._fields)),
-        from_plain(Watch, watch),
+        Fingerprints(*(to_numpy(fingerprints[name]).copy() for name in Fingerprints._fields)),
+        from_plain(ReferenceState, state),
     )
 
 

@@ -20,11 +20,11 @@ from ..engines.machine import check_memory
 from ..engines.scratch import Scratch
 from ..errors import InputError
 from ..files import Location
-from ..matrix.resident import taken
+from ..matrix.sharded_array import taken
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
 
-GROUP = 2048  # Lines in a row group, which is the least that can be read.
+GROUP = 2048  # Rows in a row group, which is the least that can be read.
 _FOLDER, _IDLE = "parts", 3600
 
 
@@ -89,16 +89,16 @@ class Part:
                 Scratch(_FOLDER).save(self.file.name, name, self.kept.pop(name))
         return self._found(name)
 
-    def vocabulary(self, worded: bool) -> Vocabulary:
+    def vocabulary(self, text_order: bool) -> Vocabulary:
         if "vocabulary" not in self.kept:
-            self.kept["vocabulary"] = Vocabulary(self.column("id"), worded)
+            self.kept["vocabulary"] = Vocabulary(self.column("id"), text_order)
         return self.kept["vocabulary"]
 
-    def take(self, name: str, size: int, lines: np.ndarray) -> np.ndarray:
-        groups = np.unique(lines // GROUP)
+    def take(self, name: str, size: int, indices: np.ndarray) -> np.ndarray:
+        groups = np.unique(indices // GROUP)
         if self._found(name) is not None or 4 * len(groups) * GROUP > size:
-            return self.column(name).take(lines, 0)
-        return self._read(name, groups.tolist())[np.searchsorted(groups, lines // GROUP) * GROUP + lines % GROUP]
+            return self.column(name).take(indices, 0)
+        return self._read(name, groups.tolist())[np.searchsorted(groups, indices // GROUP) * GROUP + indices % GROUP]
 
     def copy_to(self, place: Location) -> None:
         """Add a name for the same bytes where the system can."""
@@ -143,15 +143,15 @@ class PartIds(RangedIds):
         return PartIds, (self.ranges, self.parts)
 
     def ask(self, function: Callable[[Vocabulary, Any], Any], requests: dict[int, Any]) -> list[Any]:
-        return self.parts.ask(partial(_of_ids, function, self.ranges.worded), requests)
+        return self.parts.ask(partial(_of_ids, function, self.ranges.text_order), requests)
 
 
-def _of_ids(function: Callable[[Vocabulary, Any], Any], worded: bool, part: Part, request: Any) -> Any:
-    return function(part.vocabulary(worded), request)
+def _of_ids(function: Callable[[Vocabulary, Any], Any], text_order: bool, part: Part, request: Any) -> Any:
+    return function(part.vocabulary(text_order), request)
 
 
 class PartColumn(np.lib.mixins.NDArrayOperatorsMixin):
-    """An array in parts. Lines can be taken from it; NumPy's other uses read all of it, if there is room."""
+    """An array in parts. Rows can be taken from it; NumPy's other uses read all of it, if there is room."""
 
     def __init__(self, parts: Parts, name: str, empty: np.ndarray) -> None:
         self.parts, self._name, self._empty = parts, name, empty
@@ -160,15 +160,17 @@ class PartColumn(np.lib.mixins.NDArrayOperatorsMixin):
     def __len__(self) -> int:
         return self.shape[0]
 
-    def take(self, lines: np.ndarray, axis: int = 0) -> np.ndarray:
+    def take(self, indices: np.ndarray, axis: int = 0) -> np.ndarray:
         def ask(requests: dict[int, np.ndarray]) -> list[np.ndarray]:
             sizes = np.diff(self.parts.cuts).tolist()
-            return self.parts.ask(partial(_take, self._name), {k: (sizes[k], request) for k, request in requests.items()})
+            return self.parts.ask(
+                partial(_take, self._name), {k: (sizes[k], request) for k, request in requests.items()}
+            )
 
-        size = len(lines) * self._empty.itemsize * int(np.prod(self.shape[1:]))
+        size = len(indices) * self._empty.itemsize * int(np.prod(self.shape[1:]))
         if size > 1 << 28:
-            check_memory(4 * size, f"{len(lines):,} lines of a model in parts", "Use it on Spark, or ask for fewer.")
-        return taken(lines, self.parts.cuts, self._empty, ask)
+            check_memory(4 * size, f"{len(indices):,} rows of a model in parts", "Use it on Spark, or ask for fewer.")
+        return taken(indices, self.parts.cuts, self._empty, ask)
 
     def __getitem__(self, index: Any) -> np.ndarray:
         if isinstance(index, slice):
@@ -176,7 +178,9 @@ class PartColumn(np.lib.mixins.NDArrayOperatorsMixin):
         return self.take(index)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
-        return getattr(ufunc, method)(*(argument[:] if isinstance(argument, PartColumn) else argument for argument in args), **options)
+        return getattr(ufunc, method)(
+            *(argument[:] if isinstance(argument, PartColumn) else argument for argument in args), **options
+        )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         return np.asarray(self[:], dtype)
@@ -193,5 +197,5 @@ def with_parts(model: Factorization, side: int, parts: Parts) -> Factorization:
 
 
 def parts_of(fitted: Fitted) -> list[Parts]:
-    factors: list[Any] = [factor for model in (fitted.model, fitted.shadow) if model for factor in model.factors]
+    factors: list[Any] = [factor for model in (fitted.model, fitted.holdout_model) if model for factor in model.factors]
     return [factor.parts for factor in factors if isinstance(factor, PartColumn)]

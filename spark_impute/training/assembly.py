@@ -37,7 +37,7 @@ def assemble(
     lambda_max: float | None = None,
 ) -> Fitted:
     """Build the model. ``lambda_max`` is found here unless it is known already."""
-    method, trainer, dataset, notes, survey = run.method, run.trainer, run.dataset, solution.notes, matrix.survey
+    method, trainer, dataset, notes, stats = run.method, run.trainer, run.dataset, solution.notes, matrix.stats
     estimate = trainer.estimate(matrix, solution)
     spread = method.objective.residual_spread(matrix, estimate, notes.loss)
     spread = max(spread, (holdout.solution.notes.spread or 0) if holdout else 0, _LEAST_SPREAD)
@@ -50,7 +50,7 @@ def assemble(
         spark_impute=__version__,
         rows=matrix.shape[0],
         columns=matrix.shape[1],
-        entries=survey.entries,
+        entries=stats.entries,
         rank=estimate.low_rank.rank,
         lambda_=notes.lambda_ or 0.0,  # The format has a number here, for a sampler too.
         lambda_max=lambda_max,
@@ -67,7 +67,7 @@ def assemble(
         options=trainer.options,
         options_given=to_plain(chosen(run.given)),
         data=DataFacts(
-            **vars(dataset.facts), mean=survey.mean, spread=survey.spread, lowest=survey.low, highest=survey.high
+            **vars(dataset.facts), mean=stats.mean, spread=stats.spread, lowest=stats.low, highest=stats.high
         ),
         history=notes.history,
         row_problem=method.builder.row_problem(matrix, estimate.low_rank.values, penalty, spread),
@@ -78,7 +78,7 @@ def assemble(
         return fitted
     held_out = method.metric.summary(holdout.solution.notes.errors, holdout.baseline)
     holdout_model = method.builder.build(holdout.training, trainer.estimate(holdout.training, holdout.solution))
-    return replace(fitted, shadow=holdout_model).noting(held_out=held_out, holdout_share=holdout.share)
+    return replace(fitted, holdout_model=holdout_model).noting(held_out=held_out, holdout_share=holdout.share)
 
 
 def _optimality(trainer: Trainer, matrix: ObservedMatrix, estimate: Estimate, notes: Notes) -> Optimality:

@@ -12,14 +12,14 @@ from ..matrix.estimate import Pair
 from ..matrix.svd import Spectrum
 from ..progress import log
 from ..solvers.soft_svd import complete_means, soft_svd
-from .workspace import Intake, open_workspace
+from .workspace import ReadNeeds, open_workspace
 
 
 def decompose(data: Any, options: Sequence[Any]) -> tuple[Spectrum, Vocabularies, Pair, bool]:
     """Return the spectrum, the ids, the means that were removed, and whether the vectors converged."""
     given = options[0]
-    intake = Intake(whole_shape=True, harmless=True, settled=True, whole=True)
-    with open_workspace(data, options, intake=intake) as workspace:
+    needs = ReadNeeds(whole_shape=True, no_value_warnings=True, fixed_feedback=True, never_shard=True)
+    with open_workspace(data, options, needs=needs) as workspace:
         raw, neither = workspace.dataset.matrix, (False, False)
         observed = replace(raw, centering=fit_centering(raw, neither, neither, damped=False))
         means, rng = complete_means(observed, sides(given.center)), np.random.default_rng(given.seed)

@@ -18,7 +18,7 @@ from ..engines.base import Engine
 from ..matrix import jobs
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.observed import ObservedMatrix
-from ..matrix.resident import origin
+from ..matrix.sharded_array import origin
 from ..serving.scoring import total
 
 GAP = 4.0  # The least ratio of distances from the median.
@@ -55,12 +55,12 @@ def cell_name(ids: Vocabularies, row: int, column: int) -> str:
 
 def far_values(matrix: ObservedMatrix, trusted: tuple[float, float] | None = None) -> FarValues | None:
     """Find them, if there are any. Nothing near a ``trusted`` range is far, nor is a column that is mostly so."""
-    survey = matrix.survey
-    center = float(np.median(survey.glimpse))
-    distances = np.sort(np.abs(np.r_[survey.glimpse, survey.low, survey.high] - center))
+    stats = matrix.stats
+    center = float(np.median(stats.sample))
+    distances = np.sort(np.abs(np.r_[stats.sample, stats.low, stats.high] - center))
     least = GAP * max(abs(bound - center) for bound in trusted) if trusted else 0
     tail = distances[int(len(distances) * (1 - 2 * _MOST_FAR)) :]
-    # More values can only fill gaps, so the glimpse mostly saves a pass.
+    # More values can only fill gaps, so the sample mostly saves a pass.
     if not np.any((tail[1:] > np.maximum(GAP * tail[:-1], least)) & (tail[:-1] > 0)):
         return None
     unit = float(np.median(distances[distances > 0]))
@@ -69,14 +69,14 @@ def far_values(matrix: ObservedMatrix, trusted: tuple[float, float] | None = Non
         return None
     reach = gap[0] * unit
     fence = (gap[0] * gap[1]) ** 0.5 * unit
-    ends, sizes = (center - fence, center + fence), survey.counts[COLUMNS]
+    ends, sizes = (center - fence, center + fence), stats.counts[COLUMNS]
     far = matrix.blocks.sums(COLUMNS, np.empty(0, np.intp), jobs.count_outside, *ends)
-    among, origins = (2 * far <= sizes) | (sizes < 3), tuple(map(origin, survey.counts))
+    among, origins = (2 * far <= sizes) | (sizes < 3), tuple(map(origin, stats.counts))
     counts, lists = zip(*matrix.blocks.run(jobs.strays, *ends, among, origins, _SHOWN), strict=True)
     worst = sorted((cell for cells in lists for cell in cells), key=lambda cell: (-abs(cell[0] - center), cell))
-    seen = survey.glimpse[np.abs(survey.glimpse - center) < fence]
+    seen = stats.sample[np.abs(stats.sample - center) < fence]
     bulk = (float(seen.min()), float(seen.max())) if len(np.unique(seen)) < 30 else (center - reach, center + reach)
-    bulk = max(bulk[0], survey.low), min(bulk[1], survey.high)
+    bulk = max(bulk[0], stats.low), min(bulk[1], stats.high)
     return FarValues(sum(counts), bulk, worst[:_SHOWN]) if worst else None
 
 

@@ -13,7 +13,7 @@ from ..solvers.base import Problem
 from ..solving.solution import Solution
 from .assembly import HoldoutFit, assemble
 from .run import Run
-from .workspace import Intake, open_workspace
+from .workspace import ReadNeeds, open_workspace
 
 
 def train(
@@ -22,10 +22,10 @@ def train(
     validate: Any = None,
     checkpoint: Location | None = None,
     every: float = 60,
-    intake: Intake | None = None,
+    needs: ReadNeeds | None = None,
 ) -> Fitted:
     """Read some data and fit it, with a checkpoint ``every`` so many seconds."""
-    with open_workspace(data, split(options, *GROUPS), validate, intake) as workspace:
+    with open_workspace(data, split(options, *GROUPS), validate, needs) as workspace:
         fitted = workspace.finish(fit(workspace.run(checkpoint, every)))
     if not fitted.record.converged:
         log.warning("Stopped at --max-iter %d, before the fit had settled.", fitted.record.iterations)
@@ -68,7 +68,7 @@ def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
 
     # Assemble.
     fitted = assemble(run, whole, solution, HoldoutFit(training, best, baseline, share))
-    return fitted.noting(path=choice.tried, tuned_on=whole.survey.entries if options.lambda_ == "auto" else None)
+    return fitted.noting(path=choice.tried, tuned_on=whole.stats.entries if options.lambda_ == "auto" else None)
 
 
 def _solve(

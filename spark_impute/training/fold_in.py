@@ -18,18 +18,18 @@ from ..data.reading.source import Source
 from ..data.sampling import keys_of
 from ..engines.local import LocalEngine
 from ..errors import InputError
-from ..kernels.arguments import Loose
+from ..kernels.arguments import Coordinates
 from ..kernels.lanes import LANES
 from ..matrix.blocks import COLUMNS, ROWS, Block, build_block
 from ..matrix.context import Context
 from ..matrix.estimate import Centering
-from ..matrix.observed import ObservedMatrix, Survey
+from ..matrix.observed import ObservedMatrix, Statistics
 from ..matrix.storage import WholeBlocks
 from ..model.fitted import Fitted
-from ..model.newcomers import with_columns
+from ..model.new_rows import with_columns
 from ..options import FitOptions, ReadOptions, RunOptions, split
 from ..progress import log
-from ..serving.counter import Counter, serving
+from ..serving.context import ServingContext, serving
 from ..serving.id_lists import is_plain_ids
 from .method import method_of
 
@@ -67,7 +67,7 @@ def folded(fitted: Fitted, entries: Any, options: Mapping[str, Any], features: S
         return fitted
     ids, nothing = Vocabulary.of(rows.distinct, is_text(fitted.ids[ROWS].type)), np.zeros(0, np.int32)
     blocks = [
-        build_block(0, size, other, [Loose(nothing, nothing, np.zeros(0), np.zeros(0, np.int64))])
+        build_block(0, size, other, [Coordinates(nothing, nothing, np.zeros(0), np.zeros(0, np.int64))])
         for size, other in ((len(ids), 1), (1, len(ids)))
     ]
     return _fitted(
@@ -106,8 +106,8 @@ def new_rows(fitted: Fitted, entries: Any, options: Mapping[str, Any], extras: E
         columns = from_python(entries)
         return _one_row(fitted, columns, [1] * len(columns), options, extras)
 
-    def work(counter: Counter, source: Source) -> Fitted:
-        read = read_entries(source, counter.engine, np.float64, feedback=fitted.record.options.feedback)
+    def work(context: ServingContext, source: Source) -> Fitted:
+        read = read_entries(source, context.engine, np.float64, feedback=fitted.record.options.feedback)
         fixed = declared_ids(source, extras.whole_shape)[ROWS], fitted.ids[COLUMNS]
         new = as_blocks(*with_all_ids(read, fixed, (extras.described and extras.described.distinct, None)), None)
         _say_unknown(source.label, new.facts.unknown)
@@ -132,9 +132,9 @@ def _is_by_column(series: Any, fitted: Fitted) -> bool:
 
 
 def _one_row(fitted: Fitted, ids: pa.Array, given: list[Any], options: Mapping[str, Any], extras: Extras) -> Fitted:
-    """Pose the row on its own columns alone, which needs no engine. Anything unusual is read as other data is."""
-    values, lines = np.array(given), fitted.ids[COLUMNS].lookup(ids)
-    columns, size = lines[lines >= 0], int(np.count_nonzero(lines >= 0))
+    """Fit the row on its own columns alone, which needs no engine. Anything unusual is read as other data is."""
+    values, id_indices = np.array(given), fitted.ids[COLUMNS].lookup(ids)
+    columns, size = id_indices[id_indices >= 0], int(np.count_nonzero(id_indices >= 0))
     numbers = size and values.dtype.kind in "iuf" and np.abs(values).max() < 1e30
     if (
         options
@@ -145,14 +145,14 @@ def _one_row(fitted: Fitted, ids: pa.Array, given: list[Any], options: Mapping[s
     ):
         rows = from_numpy(np.zeros(len(ids), np.int64))
         return new_rows(fitted, pa.table({"row": rows, "column": ids, "value": from_python(given)}), options, extras)
-    _say_unknown("The new row", len(lines) - size)
+    _say_unknown("The new row", len(id_indices) - size)
     padded, pointers = np.zeros(size + LANES), np.array([0, size])
-    padded[:size] = known = values[lines >= 0]
+    padded[:size] = known = values[id_indices >= 0]
     indices = np.arange(size + LANES, dtype=np.int32) % np.int32(size)
     block = Block(0, 1, np.zeros(1, np.int32), pointers, pointers[1:], indices, padded)
-    # Of the survey, folding in reads the counts and the range alone.
-    survey = Survey((pointers[1:], np.ones(size, int)), size, np.nan, np.nan, known.min(), known.max(), known)
-    matrix = ObservedMatrix(WholeBlocks(_HERE.scatter([[block]])), survey, padded.dtype, Centering.none(survey.counts))
+    # Of the statistics, folding in reads the counts and the range alone.
+    stats = Statistics((pointers[1:], np.ones(size, int)), size, np.nan, np.nan, known.min(), known.max(), known)
+    matrix = ObservedMatrix(WholeBlocks(_HERE.scatter([[block]])), stats, padded.dtype, Centering.none(stats.counts))
     return _fitted(fitted, _ONE_ROW, matrix, columns, extras)
 
 
@@ -170,5 +170,5 @@ def _fitted(fitted: Fitted, rows: Vocabulary, matrix: ObservedMatrix, columns: n
         keys = None if seed is None else lambda _: keys_of((rows, fitted.ids[COLUMNS]), seed)
         matrix = replace(matrix, context=Context(keys=keys, features=(features, None)))
     model = method_of(fitted.record.options).builder.fold_in(fitted, matrix, columns)
-    record = replace(fitted.record, rows=len(rows), entries=matrix.survey.entries, folded_in=True)
+    record = replace(fitted.record, rows=len(rows), entries=matrix.stats.entries, folded_in=True)
     return Fitted((rows, fitted.ids[COLUMNS]), model, record, memo=fitted.memo)

@@ -9,8 +9,8 @@ from ..progress import log
 
 def hint_at_counts(matrix: ObservedMatrix, label: str) -> None:
     """Say so if the values are whole numbers from 1 with a long tail, as plays and clicks are."""
-    survey, seen = matrix.survey, matrix.survey.glimpse
-    whole = len(seen) >= 50 and survey.low >= 1 and np.all(seen == np.round(seen))
+    stats, seen = matrix.stats, matrix.stats.sample
+    whole = len(seen) >= 50 and stats.low >= 1 and np.all(seen == np.round(seen))
     if (
         whole
         and np.count_nonzero(seen == 1) > np.count_nonzero(seen == 2) / 2 > 0
@@ -21,10 +21,10 @@ def hint_at_counts(matrix: ObservedMatrix, label: str) -> None:
 
 def check_precision(matrix: ObservedMatrix, label: str) -> None:
     """Refuse values that are all too small for their type, and warn where it has rounded their differences away."""
-    survey, single = matrix.survey, matrix.dtype == np.float32
-    largest = max(abs(survey.low), abs(survey.high))
+    stats, single = matrix.stats, matrix.dtype == np.float32
+    largest = max(abs(stats.low), abs(stats.high))
     if 0 < largest < (1e-36 if single else 1e-70):
         way_out = "Pass --dtype float64" if single else "Multiply them by a power of ten"
         raise InputError(f"{label}: no value is above {largest:.3g} in size, too small for {matrix.dtype}. {way_out}.")
-    if single and survey.entries > 1 and survey.spread <= 1e-5 * largest:
-        log.warning("%s: every value is %.6g, or too near it for float32; see --dtype float64.", label, survey.mean)
+    if single and stats.entries > 1 and stats.spread <= 1e-5 * largest:
+        log.warning("%s: every value is %.6g, or too near it for float32; see --dtype float64.", label, stats.mean)

@@ -16,7 +16,7 @@ from ..selection.splits.base import hold_out
 from .assembly import assemble
 from .method import method_of
 from .run import Run
-from .workspace import Intake, open_workspace
+from .workspace import ReadNeeds, open_workspace
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def fit_path(data: Any, grid: Grid, validate: Any, options: Mapping[str, Any]) -
         raise InputError("path chooses its own values of λ. Set --steps and --min-ratio, or use fit --lambda.")
     if method_of(groups[0].resolved()).path is None:
         raise InputError("This solver has no λ, and so no path. Use fit.")
-    with open_workspace(data, groups, validate, Intake(whole=True)) as workspace:
+    with open_workspace(data, groups, validate, ReadNeeds(never_shard=True)) as workspace:
         yield from map(workspace.finish, _models(workspace.run(), grid))
 
 

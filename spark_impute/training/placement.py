@@ -10,10 +10,10 @@ import numpy as np
 
 from .. import thresholds
 from ..data.cells.ids import Vocabulary
-from ..data.cells.ranges import ResidentIds
+from ..data.cells.ranges import ShardedIds
 from ..engines.base import Engine
 from ..engines.machine import check_memory
-from ..engines.shelf import check_shared, discard, mark, new_folder
+from ..engines.work_folder import check_shared, discard, mark, new_folder
 from ..errors import InputError
 from ..files import Location, token
 from ..matrix.blocks import COLUMNS, ROWS
@@ -28,7 +28,7 @@ from ..store.parts import Part, PartIds, Parts, with_parts
 from .method import Method, method_of
 
 _LEAST_WIDTH = 32
-_BYTES_PER_LINE = 100  # Ids, counts, offsets, weights, and their copies.
+_BYTES_PER_ID = 100  # Ids, counts, offsets, weights, and their copies.
 _COPIES_WHEN_COLLECTED = 4
 _SMALLER = "Lower --max-rank, or give the driver a larger machine."
 
@@ -53,16 +53,16 @@ class Placement:
     def _method(self, implicit: bool) -> Method:
         return method_of((replace(self.given, feedback="implicit") if implicit else self.given).resolved())
 
-    def _check(self, method: Method, shape: tuple[int, int], lines: int, way_out: str, copies: int = 0) -> float:
-        """Refuse so many lines on the driver if they do not fit, and return their bytes."""
+    def _check(self, method: Method, shape: tuple[int, int], indices: int, way_out: str, copies: int = 0) -> float:
+        """Refuse so many ids on the driver if they do not fit, and return their bytes."""
         rank = min(method.options.rank_cap, *shape)
         in_search = 0 if method.options.lambda_ != "auto" else 2 if method.options.penalty == "nuclear" else 12
         size, in_fitting = method.solver.driver_bytes(rank, in_search)
-        needed = lines * (size * (copies or in_fitting) + _BYTES_PER_LINE) + 64 * rank**2
+        needed = indices * (size * (copies or in_fitting) + _BYTES_PER_ID) + 64 * rank**2
         check_memory(
             needed, f"Factors of rank {rank:,} for {shape[ROWS]:,} rows and {shape[COLUMNS]:,} columns", way_out
         )
-        self.engine.check_result_size(min(max(shape), lines) * (size + 8))
+        self.engine.check_result_size(min(max(shape), indices) * (size + 8))
         return needed
 
     def check_shape(self, rows: int, columns: int, implicit: bool) -> None:
@@ -116,10 +116,10 @@ class Placement:
             return False
         return True
 
-    def stowed(self, fitted: Fitted) -> Fitted:
+    def off_engine(self, fitted: Fitted) -> Fitted:
         """Take a model off the engine: into parts if it is large and there is a place for them, and else here."""
         for side, ids in enumerate(fitted.ids):
-            if isinstance(ids, ResidentIds):
+            if isinstance(ids, ShardedIds):
                 advance("Writing the model")
                 if self._folder and len(ids) > self.limits.model_in_parts:
                     return _in_parts(fitted, side, ids, self._folder)
@@ -131,23 +131,28 @@ def _arrays(model: Factorization, side: int) -> tuple[Any, ...]:
     return model.counts[side], model.offsets[side], model.factors[side]
 
 
-def _whole(fitted: Fitted, side: int, ids: ResidentIds) -> Fitted:
+def _whole(fitted: Fitted, side: int, ids: ShardedIds) -> Fitted:
     def collected(model: Factorization) -> Factorization:
         pieces = zip(*each(tuple, _arrays(model, side)), strict=True)
         return model.with_side(side, *map(np.concatenate, pieces))
 
-    model, shadow = collected(fitted.model), collected(fitted.shadow) if fitted.shadow else None
-    return replace(fitted, ids=swapped(fitted.ids, side, Vocabulary(ids.ids)), model=model, shadow=shadow)
+    model, holdout_model = collected(fitted.model), collected(fitted.holdout_model) if fitted.holdout_model else None
+    return replace(fitted, ids=swapped(fitted.ids, side, Vocabulary(ids.ids)), model=model, holdout_model=holdout_model)
 
 
-def _in_parts(fitted: Fitted, side: int, ids: ResidentIds, folder: Location) -> Fitted:
+def _in_parts(fitted: Fitted, side: int, ids: ShardedIds, folder: Location) -> Fitted:
     def written(model: Factorization) -> tuple[Parts, Factorization]:
         found = each(_write_part, folder, ids.vocabularies, *_arrays(model, side))
         parts = Parts([Part(folder / name, *facts) for name, *facts in found], ids.cuts)
         return parts, with_parts(model, side, parts)
 
-    (parts, model), shadow = written(fitted.model), written(fitted.shadow)[1] if fitted.shadow else None
-    return replace(fitted, ids=swapped(fitted.ids, side, PartIds(ids.ranges, parts)), model=model, shadow=shadow)
+    (parts, model), holdout_model = (
+        written(fitted.model),
+        written(fitted.holdout_model)[1] if fitted.holdout_model else None,
+    )
+    return replace(
+        fitted, ids=swapped(fitted.ids, side, PartIds(ids.ranges, parts)), model=model, holdout_model=holdout_model
+    )
 
 
 def _write_part(

@@ -20,7 +20,9 @@ _NAMES = ("row_features", "column_features")
 
 
 def given_features(given: FitOptions) -> list[Any]:
-    return [option.table if isinstance(option, InMemory) else option for option in (getattr(given, name) for name in _NAMES)]
+    return [
+        option.table if isinstance(option, InMemory) else option for option in (getattr(given, name) for name in _NAMES)
+    ]
 
 
 def descriptions(
@@ -37,7 +39,13 @@ def recorded(given: FitOptions) -> FitOptions:
     """Return the options as a model keeps them: with paths that a later run finds from any folder."""
 
     def kept(option: Any) -> Any:
-        return IN_MEMORY if isinstance(option, InMemory) else os.path.abspath(option) if option and os.path.exists(option) else option
+        return (
+            IN_MEMORY
+            if isinstance(option, InMemory)
+            else os.path.abspath(option)
+            if option and os.path.exists(option)
+            else option
+        )
 
     return replace(given, **{name: kept(getattr(given, name)) for name in _NAMES})
 
@@ -47,7 +55,7 @@ def with_features(dataset: Dataset, described: Sequence[Descriptions | None]) ->
     uses, found = list[Feature](), list[Features | None]([None, None])
     for table in filter(None, described):
         side, ids, role = table.side, dataset.ids[table.side], ("row", "column")[table.side]
-        mine, active = features_of(side, table.columns), dataset.matrix.survey.counts[side] > 0
+        mine, active = features_of(side, table.columns), dataset.matrix.stats.counts[side] > 0
         notes = "; ".join(f'"{use.name}": {use.note}' for use in mine[:30]) + (
             f"; and {len(mine) - 30} more" if len(mine) > 30 else ""
         )
@@ -59,15 +67,15 @@ def with_features(dataset: Dataset, described: Sequence[Descriptions | None]) ->
             raise InputError(f"{table.label} describes none of the {role}s that have entries. {spellings}.")
         if not features.matrix.shape[1]:
             log.warning("%s has no column that can be used.", table.label)
-        for lines, what in (bare, "have entries and no features"), (idle, "have features and no entries"):
-            if len(lines):
-                say = log.warning if lines is bare else log.info
+        for indices, what in (bare, "have entries and no features"), (idle, "have features and no entries"):
+            if len(indices):
+                say = log.warning if indices is bare else log.info
                 say(
                     "%s %ss %s, such as %s.",
-                    f"{len(lines):,}",
+                    f"{len(indices):,}",
                     role,
                     what,
-                    ", ".join(map(repr, ids.take(lines[:3]).to_pylist())),
+                    ", ".join(map(repr, ids.take(indices[:3]).to_pylist())),
                 )
         if repeats := len(table.ids) - np.count_nonzero(features.described):
             log.info("%s: %s lines repeat an id, and are averaged.", table.label, f"{repeats:,}")

@@ -33,7 +33,7 @@ from ..serving.scoring import evaluate
 from ..solving.journal import Journal
 from ..store.parts import parts_of
 from ..version import __version__
-from .doubts import doubt_ids, doubt_values
+from .data_warnings import warn_about_ids, warn_about_values
 from .far_values import SKIP_THEM, far_values
 from .limits import check_precision, hint_at_counts
 from .method import method_of
@@ -101,7 +101,7 @@ class Workspace:
 
     def finish(self, fitted: Fitted) -> Fitted:
         """Add the engine, the times and the validation error to a model's record, and take it off the engine."""
-        solve_seconds, fitted = round(time.perf_counter() - self.ingested, 3), self.placement.stowed(fitted)
+        solve_seconds, fitted = round(time.perf_counter() - self.ingested, 3), self.placement.off_engine(fitted)
         self.reads(fitted)
         return fitted.noting(
             engine=self.engine.name,
@@ -114,39 +114,39 @@ class Workspace:
 
 
 @dataclass(frozen=True)
-class Intake:
-    """How to take data in, beyond its options.
-
-    ``expected`` are the column names of an earlier model's data, ``whole_shape`` keeps a matrix's empty lines, and
-    ``sample_seed`` asks for a sample for the gate. Otherwise far values get a warning, unless they are ``harmless``.
-    Where the kind of feedback is ``settled``, the data's looks have no say in it. A ``table`` has a unit for
-    each column. Work that needs both sides on the driver asks for the ``whole``, which ``nightly`` work gets in one
-    process: its gate then samples from all the ids. A ``draft`` is a folder for parts.
-    """
+class ReadNeeds:
+    """What a caller needs from reading, beyond the user's options."""
 
     expected: Sequence[str] = ()
+    """The column names of an earlier model's data."""
     whole_shape: bool = False
+    """Keep a matrix's empty rows and columns."""
     sample_seed: int | None = None
-    harmless: bool = False
-    settled: bool = False
+    """Take a sample of the cells for the gate, which then checks far values itself."""
+    no_value_warnings: bool = False
+    fixed_feedback: bool = False
+    """Take the kind of feedback from the options, whatever the data looks like."""
     table: bool = False
-    whole: bool = False
-    nightly: bool = False
+    """Each column has a unit of its own."""
+    never_shard: bool = False
+    for_update: bool = False
+    """Shard on Spark only. In one process, the gate samples from all the ids."""
     draft: Location | None = None
+    """A folder for the parts of a large model."""
 
 
 @contextlib.contextmanager
 def open_workspace(
-    data: Any, options: Sequence[Any], validate: Any = None, intake: Intake | None = None
+    data: Any, options: Sequence[Any], validate: Any = None, needs: ReadNeeds | None = None
 ) -> Iterator[Workspace]:
     """Open an engine and read some data into it. Options that make no sense are refused before anything is read."""
-    (given, read, where), intake = options, intake or Intake()
+    (given, read, where), needs = options, needs or ReadNeeds()
     feedback = given.resolved().feedback
-    feedback, features = feedback if intake.settled else given.given_feedback(), given_features(given)
+    feedback, features = feedback if needs.fixed_feedback else given.given_feedback(), given_features(given)
     with contextlib.ExitStack() as exits:
         session = exits.enter_context(session_first(where, any(map(names_in, [data, validate, *features]))))
         began, wanted = time.perf_counter(), _WANTED[feedback]
-        source = open_source(resolved(data, session), read, wanted, intake.expected)
+        source = open_source(resolved(data, session), read, wanted, needs.expected)
         validation = (
             None if validate is None else open_source(resolved(validate, session), read, wanted, source.role_names)
         )
@@ -154,11 +154,11 @@ def open_workspace(
         frames = [found.frame for found in (source, validation) if found and found.frame is not None]
         engine = exits.enter_context(open_engine(where, frames[0] if frames else None, source.size))
 
-        whole = intake.whole or intake.table or (intake.nightly and engine.in_driver)
-        placement = Placement(given, where, engine, intake.draft, whole)
-        if intake.whole_shape and source.sheet.shape:
+        whole = needs.never_shard or needs.table or (needs.for_update and engine.in_driver)
+        placement = Placement(given, where, engine, needs.draft, whole)
+        if needs.whole_shape and source.sheet.shape:
             placement.check_shape(*source.sheet.shape, False)
-        ids = declared_ids(source, intake.whole_shape), [found and found.distinct for found in described]
+        ids = declared_ids(source, needs.whole_shape), [found and found.distinct for found in described]
         can_shard = not any(ids[0]) and not any(described)
         most_ids = placement.most_ids if can_shard else None
         entries = read_entries(source, engine, given.dtype, most_ids, given.window, feedback)
@@ -166,20 +166,20 @@ def open_workspace(
         if long_side is None or entries.has_times_as_ids(long_side):
             entries, vocabularies = with_all_ids(entries, *ids)
             placement.check_shape(len(vocabularies[ROWS]), len(vocabularies[COLUMNS]), entries.implicit)
-            dataset = as_blocks(entries, vocabularies, where.blocks, intake.sample_seed)
+            dataset = as_blocks(entries, vocabularies, where.blocks, needs.sample_seed)
         else:
-            dataset = as_shards(entries, long_side, where.blocks, intake.sample_seed)
+            dataset = as_shards(entries, long_side, where.blocks, needs.sample_seed)
 
-        context = Context(intake.table, partial(keys_of, dataset.ids))
+        context = Context(needs.table, partial(keys_of, dataset.ids))
         dataset = with_features(replace(dataset, matrix=replace(dataset.matrix, context=context)), described)
         given = replace(recorded(given), feedback="implicit") if dataset.implicit else recorded(given)
         workspace = Workspace(given, read, engine, entries.source, validation, dataset, placement, exits, began)
-        _check(workspace, intake, feedback)
+        _check(workspace, needs, feedback)
         workspace.start_solving()
         yield workspace
 
 
-def _check(workspace: Workspace, intake: Intake, feedback: str) -> None:
+def _check(workspace: Workspace, needs: ReadNeeds, feedback: str) -> None:
     """Say what was read, refuse what cannot be fitted, and warn of what looks like a mistake."""
     dataset, source, validation, matrix = (
         workspace.dataset,
@@ -194,9 +194,9 @@ def _check(workspace: Workspace, intake: Intake, feedback: str) -> None:
         if feedback == "auto" and not source.sheet.dense and isinstance(source.layout, Long):
             hint_at_counts(matrix, source.label)
     shape, seconds = " × ".join(f"{size:,}" for size in matrix.shape), time.perf_counter() - workspace.began
-    log.info("Read %s entries, %s, in %.1f s.", f"{matrix.survey.entries:,}", shape, seconds)
-    doubt_ids(dataset, source)
-    if not (intake.harmless or dataset.implicit):
-        doubt_values(dataset, source)
+    log.info("Read %s entries, %s, in %.1f s.", f"{matrix.stats.entries:,}", shape, seconds)
+    warn_about_ids(dataset, source)
+    if not (needs.no_value_warnings or dataset.implicit):
+        warn_about_values(dataset, source)
         if not (dataset.sample or workspace.read.valid_range) and (far := far_values(matrix)):
             log.warning("%s If that is a mistake, %s.", far.describe(dataset, source, workspace.engine), SKIP_THEM)

@@ -7,7 +7,7 @@ from sklearn import datasets
 
 import spark_impute as si
 from spark_impute.data.cells.codes import Ends, codes_among
-from spark_impute.training.doubts import column_codes
+from spark_impute.training.data_warnings import column_codes
 from tests.support import entries_of, ratings
 
 RNG = np.random.default_rng(0)

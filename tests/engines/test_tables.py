@@ -12,7 +12,7 @@ from spark_impute.data.table_output import TableOutput
 from spark_impute.engines.session import open_engine
 from spark_impute.files import token
 from spark_impute.options import RunOptions
-from spark_impute.serving.counter import Counter
+from spark_impute.serving.context import Counter
 from tests.support import ratings
 
 pytestmark = pytest.mark.spark

@@ -9,7 +9,7 @@ from spark_impute.data.cells.arrays import text_array
 from spark_impute.data.cells.ids import Vocabulary, parse
 from spark_impute.data.packing import pack_times, pack_values
 from spark_impute.kernels import sorting
-from spark_impute.kernels.arguments import Loose, Routes
+from spark_impute.kernels.arguments import Coordinates, Routes
 from spark_impute.matrix.blocks import balanced_cuts, build_block
 
 
@@ -29,7 +29,7 @@ def test_text_is_an_integer_exactly_when_it_prints_back(words):
 )
 def test_repeats_become_the_mean_of_the_latest(entries, timed):
     rows, columns, values, times = np.array(entries).T
-    loose = Loose(
+    loose = Coordinates(
         rows.astype(np.int32), columns.astype(np.int32), values.astype(float), times[: len(times) * timed].copy()
     )
     found = {(i, j): x for i, j, x in zip(*build_block(0, 4, 4, [loose]).cells("all"), strict=True)}
@@ -57,8 +57,8 @@ def test_the_sorts_agree_with_numpy_at_the_ends_of_their_batches(size, distinct)
     sorting.count_keys(keys - 7, -7, counts)
     np.testing.assert_array_equal(counts, np.bincount(keys, minlength=distinct))
 
-    loose, same = Loose(keys, numbers, numbers / 2, numbers.astype(np.int64)), np.arange(distinct, dtype=np.int32)
-    moved = Loose(*map(np.zeros_like, loose))
+    loose, same = Coordinates(keys, numbers, numbers / 2, numbers.astype(np.int64)), np.arange(distinct, dtype=np.int32)
+    moved = Coordinates(*map(np.zeros_like, loose))
     sorting.distribute(loose, Routes(same, same, numbers), np.cumsum(counts) - counts, moved)
     for found, own in zip((*moved, *build_block(0, distinct, 4096, [loose]).cells("all")), loose * 2, strict=False):
         np.testing.assert_array_equal(found, own[order])

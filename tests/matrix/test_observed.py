@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from spark_impute.data.sampling import keys_of
-from spark_impute.kernels.arguments import Pace
+from spark_impute.kernels.arguments import StepSettings
 from spark_impute.matrix.centering import fit_centering
 from spark_impute.matrix.estimate import LowRank
 from spark_impute.matrix.operators import filled
@@ -41,7 +41,7 @@ def test_products_match_dense_numpy(engine, blocks):
 def test_products_hold_at_every_panel_width_and_across_bands(rank, dtype, tolerance):
     observed, _ = low_rank(6, 9000, seen=0.1)
     with ingested(observed, blocks=2, dtype=dtype) as dataset:
-        assert dataset.matrix.blocks.run(lambda item: len(item[0].lines) > item[0].count)[0]
+        assert dataset.matrix.blocks.run(lambda item: len(item[0].rows) > item[0].count)[0]
         check_products(dataset.matrix, observed, rank, max(rank, 1), tolerance)
 
 
@@ -52,9 +52,9 @@ def test_line_solves_report_their_loss_and_reach_the_ridge_solution(relaxation):
     with ingested(observed, blocks=3) as dataset:
         matrix = replace(dataset.matrix, theta=0.5, refines=BOTH)
         start = matrix.zero().with_low_rank(LowRank((np.ones((20, 4)), b), np.ones(4)))
-        partial, loss = matrix.solve_lines(0, start, ridge, Pace(2, relaxation))
+        partial, loss = matrix.solve_side(0, start, ridge, StepSettings(2, relaxation))
         assert loss() == pytest.approx(matrix.loss(partial), rel=1e-10)
-        solved, _ = matrix.solve_lines(0, start, ridge, Pace(12))
+        solved, _ = matrix.solve_side(0, start, ridge, StepSettings(12))
     for i, weight in enumerate(weights(observed, 0.5)[0]):
         seen = ~np.isnan(observed[i])
         design = np.c_[b[seen], np.ones(seen.sum())]
@@ -70,11 +70,11 @@ def test_each_line_stops_and_is_relaxed_on_its_own():
     with ingested(observed, blocks=3) as dataset:
         matrix = dataset.matrix
         zero = matrix.zero().with_low_rank(LowRank((np.zeros((20, 4)), b), np.ones(4)))
-        exact = matrix.solve_lines(0, zero, ridge, Pace(12))[0].low_rank.factors[0]
+        exact = matrix.solve_side(0, zero, ridge, StepSettings(12))[0].low_rank.factors[0]
         start = zero.with_factor(0, np.vstack([np.zeros((10, 4)), exact[10:] * (1 + 1e-5)]))
-        result, loss = matrix.solve_lines(0, start, ridge, Pace(12, 1.5, 1e-9, damped=True))
+        result, loss = matrix.solve_side(0, start, ridge, StepSettings(12, 1.5, 1e-9, damped=True))
         assert loss() == pytest.approx(matrix.loss(result), rel=1e-10)
-        one_step = matrix.solve_lines(0, start, ridge, Pace(1, 1.5))[0].low_rank.factors[0]
+        one_step = matrix.solve_side(0, start, ridge, StepSettings(1, 1.5))[0].low_rank.factors[0]
     np.testing.assert_allclose(result.low_rank.factors[0][:10], exact[:10], atol=1e-5)
     np.testing.assert_allclose(result.low_rank.factors[0][10:], one_step[10:], atol=1e-12, rtol=0)
 
@@ -103,7 +103,7 @@ def test_svds_find_a_low_rank_spectrum(name):
 def held_cells(data, engine, blocks):
     with ingested(data, engine, blocks) as dataset:
         kept = hold_out(dataset.matrix, keys_of(dataset.ids, 0), 0, 0.1).training
-        parts = kept.blocks.run(lambda item: (item[0].cells("held")[:2], item[1].cells("held")[1::-1]))
+        parts = kept.blocks.run(lambda item: (item[0].cells("validation")[:2], item[1].cells("validation")[1::-1]))
     by_rows, by_columns = ({cell for part in parts for cell in zip(*part[side], strict=True)} for side in (0, 1))
     assert by_rows == by_columns
     return by_rows

@@ -33,14 +33,14 @@ def test_a_lines_draws_have_the_mean_and_covariance_of_the_dense_formula(rank, f
             0, matrix.centering, opposite, precision, pulls, np.full(copies, 1.7), moments, keys
         )
         drawn, exact = sampled.draw(matrix, given), sampled.draw(matrix, replace(given, keys=keys[:0]))
-    white = (drawn.lines - mean) @ np.linalg.cholesky(np.linalg.inv(covariance))
+    white = (drawn.rows - mean) @ np.linalg.cholesky(np.linalg.inv(covariance))
     np.testing.assert_allclose(white.mean(0), 0, atol=0.05)
     np.testing.assert_allclose(np.cov(white.T), np.eye(size), atol=0.07)
     assert scipy.stats.kstest(white.ravel(), "norm").pvalue > 0.001
-    np.testing.assert_allclose(exact.lines[0], mean, atol=1e-5)
+    np.testing.assert_allclose(exact.rows[0], mean, atol=1e-5)
     for own in drawn, exact:
         np.testing.assert_allclose(
-            own.squares, (values - offsets - own.lines @ design.T) ** 2 @ shares, rtol=1e-4, atol=1e-7
+            own.squares, (values - offsets - own.rows @ design.T) ** 2 @ shares, rtol=1e-4, atol=1e-7
         )
     assert exact.variances[0] == pytest.approx(np.trace(covariance @ moments), rel=1e-4)
     assert drawn.variances.mean() == pytest.approx(exact.variances[0], rel=0.05)

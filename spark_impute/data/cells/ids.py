@@ -1,4 +1,4 @@
-"""Ids, and their line numbers. The integer 7 and the text ``7`` are one id; ``007`` is another."""
+"""Ids, and their indices. The integer 7 and the text ``7`` are one id; ``007`` is another."""
 
 import contextlib
 import datetime
@@ -18,7 +18,7 @@ import pyarrow as pa
 from ...errors import InputError
 from ...kernels import hashing, sorting
 from ...kernels.text import parse_integers, search_sorted, take_strings
-from ...matrix.blocks import COLUMNS, ROWS, line_type
+from ...matrix.blocks import COLUMNS, ROWS, index_dtype
 from .arrays import (
     compute,
     from_bytes,
@@ -120,33 +120,33 @@ def from_python(ids: Any) -> pa.Array:
 
 
 @dataclass(frozen=True)
-class Tally:
+class IdCounts:
     """Ids, with the number of entries of each.
 
-    It may have only a ``share`` of them. The others have ``more`` entries, and are ``worded`` if any is no integer.
+    It may have only a ``share`` of them. The others have ``more`` entries, and are ``text_order`` if any is no integer.
     """
 
     ids: pa.Array
     counts: np.ndarray
     share: float = 1.0
     more: int = 0
-    worded: bool = False
+    text_order: bool = False
 
     @property
     def entries(self) -> int:
         return int(self.counts.sum()) + self.more
 
-    def thinned(self, share: float, most: int) -> "Tally":
+    def thinned(self, share: float, most: int) -> "IdCounts":
         """Keep the ids that hash to less than a share, or to less still if those would be over ``most``."""
         if share >= self.share and len(self.ids) <= most:
             return self
         drawn = id_keys(self.ids, ROWS, _THINNING) / 2.0**64
         share = min(share, self.share, float(np.partition(drawn, most)[most]) if len(drawn) > most else 1.0)
         ids, counts = self.ids.filter(from_numpy(drawn < share)), self.counts[drawn < share]
-        return Tally(ids, counts, share, self.entries - int(counts.sum()), self.worded or is_worded(self.ids))
+        return IdCounts(ids, counts, share, self.entries - int(counts.sum()), self.text_order or has_text_ids(self.ids))
 
 
-def is_worded(ids: pa.Array) -> bool:
+def has_text_ids(ids: pa.Array) -> bool:
     """Whether some of a clean column's ids are no integers."""
     return is_text(ids.type) and not parse(ids, decimals=True)[1].all()
 
@@ -155,7 +155,7 @@ def is_time(id_: Any) -> bool:
     return isinstance(id_, str) and bool(re.fullmatch(_TIME, id_))
 
 
-def encode(ids: pa.Array) -> tuple[Tally, np.ndarray]:
+def encode(ids: pa.Array) -> tuple[IdCounts, np.ndarray]:
     """Number the distinct ids of a clean column with no nulls. Return them, and each cell's number, in few bytes."""
     if pa.types.is_integer(ids.type) and len(ids):
         numbers = to_numpy(ids)
@@ -168,24 +168,26 @@ def encode(ids: pa.Array) -> tuple[Tally, np.ndarray]:
     return _compact(to_numpy(coded.indices.cast(pa.int32())), 0, len(names), lambda used: names.take(from_numpy(used)))
 
 
-def _compact(keys: np.ndarray, lowest: int, span: int, name: Any) -> tuple[Tally, np.ndarray]:
+def _compact(keys: np.ndarray, lowest: int, span: int, name: Any) -> tuple[IdCounts, np.ndarray]:
     counts = np.zeros(span, np.int32)
     sorting.count_keys(keys, lowest, counts)
     used = np.flatnonzero(counts)
-    tally = Tally(name(used), counts[used].astype(np.int64))
-    counts[used], codes = np.arange(len(used)), np.empty(len(keys), line_type(len(used)))
+    id_counts = IdCounts(name(used), counts[used].astype(np.int64))
+    counts[used], codes = np.arange(len(used)), np.empty(len(keys), index_dtype(len(used)))
     sorting.translate(keys, lowest, counts, codes)
-    return tally, codes
+    return id_counts, codes
 
 
-def merge(tallies: Sequence[Tally]) -> Tally:
-    """Add up tallies of the same share. The ids are text if any tally's are."""
-    kind = pa.string() if any(is_text(tally.ids.type) for tally in tallies) else pa.int64()
-    ids = pa.concat_arrays([tally.ids if tally.ids.type == kind else tally.ids.cast(kind) for tally in tallies])
+def merge(sides: Sequence[IdCounts]) -> IdCounts:
+    """Add up counts of the same share. The ids are text if they are so in any."""
+    kind = pa.string() if any(is_text(id_counts.ids.type) for id_counts in sides) else pa.int64()
+    ids = pa.concat_arrays(
+        [id_counts.ids if id_counts.ids.type == kind else id_counts.ids.cast(kind) for id_counts in sides]
+    )
     merged, codes = encode(ids)
-    counts = np.bincount(codes, np.concatenate([tally.counts for tally in tallies]), len(merged.ids))
-    more, worded = sum(tally.more for tally in tallies), any(tally.worded for tally in tallies)
-    return Tally(merged.ids, counts.astype(np.int64), tallies[0].share, more, worded)
+    counts = np.bincount(codes, np.concatenate([id_counts.counts for id_counts in sides]), len(merged.ids))
+    more, text_order = sum(id_counts.more for id_counts in sides), any(id_counts.text_order for id_counts in sides)
+    return IdCounts(merged.ids, counts.astype(np.int64), sides[0].share, more, text_order)
 
 
 def _moments_of(text: pa.Array, zoned: bool) -> np.ndarray:
@@ -201,25 +203,25 @@ def _moments_of(text: pa.Array, zoned: bool) -> np.ndarray:
 
 
 class Vocabulary:
-    """One side's ids, sorted: as numbers if all are integers, else as text. Line i is ``ids[i]``.
+    """One side's ids, sorted: as numbers if all are integers, else as text. The id of index i is ``ids[i]``.
 
-    A range out of ``worded`` ids is plain text, whatever its own look like.
+    A range out of ``text_order`` ids is plain text, whatever its own look like.
     """
 
-    def __init__(self, ids: pa.Array, worded: bool = False) -> None:
-        self.ids, self.type, self._worded = ids, ids.type, worded
+    def __init__(self, ids: pa.Array, text_order: bool = False) -> None:
+        self.ids, self.type, self._text_order = ids, ids.type, text_order
         self._integers: np.ndarray | None = None
         self._numeric = not is_text(ids.type)
         if self._numeric:
             self._integers = to_numpy(ids)
-        elif not worded and (parsed := parse(ids))[1].all():
+        elif not text_order and (parsed := parse(ids))[1].all():
             self._integers = parsed[0]
         # Lookups index by these with no bounds check.
         if self._integers is not None and np.any(self._integers[1:] <= self._integers[:-1]):
             raise ValueError("the ids are not distinct and in order")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Vocabulary, (self.ids, self._worded)
+        return Vocabulary, (self.ids, self._text_order)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -244,14 +246,14 @@ class Vocabulary:
         if not self.in_text_order:
             return Vocabulary.of(ids, is_text(self.type))
         text = ids.cast(pa.string())
-        return Vocabulary(text.take(compute("array_sort_indices", text)), worded=not is_worded(text))
+        return Vocabulary(text.take(compute("array_sort_indices", text)), text_order=not has_text_ids(text))
 
     def extended(self, ids: pa.Array) -> "Vocabulary":
         """Return a vocabulary that also has some distinct ids."""
         new = ids.filter(from_numpy(self.lookup(ids) < 0))
         if not len(new):
             return self
-        both = merge([Tally(some, np.zeros(len(some))) for some in (self.ids, new)])
+        both = merge([IdCounts(some, np.zeros(len(some))) for some in (self.ids, new)])
         return Vocabulary.of(both.ids, is_text(self.ids.type))
 
     @cached_property
@@ -270,20 +272,20 @@ class Vocabulary:
         return string_buffers(self.ids)
 
     def lookup(self, ids: pa.Array) -> np.ndarray:
-        """Return the line of each cell of a column, or −1. A time is found however it is spelled."""
+        """Return the index of each id in an array, or −1. A time is found however it is spelled."""
         if self._moments is None:
             return self._spelled(ids)
         # With no zone of its own, a time is what the clock showed: before cleaning, which turns it into UTC.
         text = whole(ids).cast(pa.string()) if pa.types.is_timestamp(ids.type) else clean(ids)[0].cast(pa.string())
-        lines, (moments, order, zoned) = self._spelled(text), self._moments
+        indices, (moments, order, zoned) = self._spelled(text), self._moments
         asked = _moments_of(text, zoned)
         at = np.minimum(np.searchsorted(moments, asked), len(moments) - 1)
-        return np.where((lines < 0) & (moments[at] == asked), order[at], lines).astype(np.int32)
+        return np.where((indices < 0) & (moments[at] == asked), order[at], indices).astype(np.int32)
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray, bool] | None:
-        """If the ids are distinct times: those in order, their lines, and whether they have a zone."""
-        if self._integers is not None or self._worded or not len(self) or not is_time(self.at(0)):
+        """If the ids are distinct times: those in order, their indices, and whether they have a zone."""
+        if self._integers is not None or self._text_order or not len(self) or not is_time(self.at(0)):
             return None
         zoned = bool(matches(self.ids, _ZONE).any())
         moments, order = np.unique(_moments_of(self.ids, zoned), return_index=True)
@@ -294,38 +296,38 @@ class Vocabulary:
         if not np.count_nonzero(valid):
             return np.full(len(ids), -1, np.int32)
         if pa.types.is_dictionary(ids.type):
-            lines = self.lookup(ids.dictionary).take(to_numpy(ids.indices), mode="clip")
+            indices = self.lookup(ids.dictionary).take(to_numpy(ids.indices), mode="clip")
         elif self._integers is None and len(ids) * _FEW < len(self):
-            lines = np.empty(len(ids), np.int32)
-            search_sorted(*self._text, *string_buffers(ids), lines)
+            indices = np.empty(len(ids), np.int32)
+            search_sorted(*self._text, *string_buffers(ids), indices)
         elif self._integers is None:
             found = compute("index_in", ids.cast(pa.string()), value_set=self.ids)
-            lines, valid = to_numpy(found).copy(), valid & is_valid(found)
+            indices, valid = to_numpy(found).copy(), valid & is_valid(found)
         else:
             numbers, plain = parse(ids, decimals=True) if is_text(ids.type) else (to_numpy(ids), valid)
-            valid, lines = valid & plain, np.empty(len(ids), np.int32)
+            valid, indices = valid & plain, np.empty(len(ids), np.int32)
             if self._table is not None:
-                sorting.translate(numbers, int(self._integers[0]), self._table, lines)
+                sorting.translate(numbers, int(self._integers[0]), self._table, indices)
             else:
-                lines[:] = np.minimum(np.searchsorted(self._integers, numbers), len(self) - 1)
-                valid &= self._integers[lines] == numbers
-        lines[~valid] = -1
-        return lines
+                indices[:] = np.minimum(np.searchsorted(self._integers, numbers), len(self) - 1)
+                valid &= self._integers[indices] == numbers
+        indices[~valid] = -1
+        return indices
 
-    def take(self, lines: np.ndarray) -> pa.Array:
-        """Return the ids of some lines. A call of Arrow's costs more than the work for a few."""
+    def take(self, indices: np.ndarray) -> pa.Array:
+        """Return the ids at some indices. A call of Arrow's costs more than the work for a few."""
         if self._numeric and self._integers is not None:
-            return from_numpy(self._integers.take(lines))
-        if len(lines) <= _SHORT and self.ids.type == pa.string():
-            return from_bytes(*take_strings(*self._text, lines))
-        return self.ids.take(from_numpy(lines))
+            return from_numpy(self._integers.take(indices))
+        if len(indices) <= _SHORT and self.ids.type == pa.string():
+            return from_bytes(*take_strings(*self._text, indices))
+        return self.ids.take(from_numpy(indices))
 
     def first_found(self, look: Callable[[pa.Array], Any]) -> Any:
         """Return what a function finds among the ids."""
         return look(self.ids)
 
-    def at(self, line: int) -> Any:
-        return self.take(np.array([line], np.int32))[0].as_py()
+    def at(self, index: int) -> Any:
+        return self.take(np.array([index], np.int32))[0].as_py()
 
     def keys(self, side: int, seed: int = 0) -> np.ndarray:
         return id_keys(self.ids, side, seed)

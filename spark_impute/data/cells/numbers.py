@@ -111,18 +111,18 @@ def to_values(column: pa.Array, decimal: str, codes: Sequence[str]) -> tuple[np.
     values, unreadable = to_numbers(column, decimal)
     if not codes:
         return values, unreadable
-    worded = spelled_as(column, codes) if unreadable.any() else unreadable
-    return np.where(equal_to(values, codes), np.nan, values), unreadable & ~worded
+    text_order = spelled_as(column, codes) if unreadable.any() else unreadable
+    return np.where(equal_to(values, codes), np.nan, values), unreadable & ~text_order
 
 
-def own_mark(cells: pa.Array, decimal: str) -> str:
+def column_mark(cells: pa.Array, decimal: str) -> str:
     """Return the given decimal mark, or else what a column's first cells show."""
     return decimal_mark(whole(cells[:500]).cast(pa.string())) if decimal == "auto" and is_text(cells.type) else decimal
 
 
 def is_numeric(sample: pa.Array, decimal: str = "auto") -> bool:
     """Whether a sample of a column holds mostly numbers, or nothing."""
-    values, unreadable = to_numbers(sample, own_mark(sample, decimal))
+    values, unreadable = to_numbers(sample, column_mark(sample, decimal))
     if is_text(sample.type):
         unreadable = unreadable & ~matches(whole(sample).cast(pa.string()), EITHER_MARK)
     return bool(unreadable.sum() <= np.count_nonzero(~np.isnan(values)))

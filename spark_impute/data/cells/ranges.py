@@ -1,4 +1,4 @@
-"""Sorted ids that are kept in ranges, each in a place of its own. Lines are numbered as in one vocabulary of all."""
+"""Sorted ids that are kept in ranges, each in a place of its own. Indices are as in one vocabulary of all."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...engines.machine import check_memory
 from ...matrix.pieces import Pieces, each
-from ...matrix.resident import Home, by_owner
+from ...matrix.sharded_array import ShardLayout, by_owner
 from .arrays import compute, from_numpy, is_text, to_numpy, whole
 from .ids import Vocabulary, clean, parse
 
@@ -23,13 +23,13 @@ class Ranges:
     type: pa.DataType
 
     @property
-    def worded(self) -> bool:
+    def text_order(self) -> bool:
         return is_text(self.bounds.type)
 
     def comparable(self, ids: pa.Array) -> pa.Array:
         """Return ids in the type of the bounds. Among integers, what is none becomes any."""
         ids = clean(ids)[0]
-        if self.worded:
+        if self.text_order:
             return ids.cast(pa.string()).fill_null("")
         numbers = parse(ids.cast(pa.string()), decimals=True)[0] if is_text(ids.type) else to_numpy(ids)
         return from_numpy(numbers.astype(np.int64, copy=False))
@@ -37,7 +37,7 @@ class Ranges:
     def owners(self, ids: pa.Array) -> np.ndarray:
         """Return the range in which each id would be."""
         ids = self.comparable(ids)
-        if not self.worded:
+        if not self.text_order:
             return np.searchsorted(to_numpy(self.bounds), to_numpy(ids), "right").astype(np.int32)
         owners = np.zeros(len(ids), np.int32)
         for bit in reversed(range(len(self.bounds).bit_length())):
@@ -48,7 +48,7 @@ class Ranges:
 
 
 class RangedIds(Vocabulary):
-    """Range k has the lines from ``cuts[k]`` on. Only ``ids`` brings all of them here."""
+    """Range k has the indices from ``cuts[k]`` on. Only ``ids`` brings all of them here."""
 
     def __init__(self, ranges: Ranges, cuts: np.ndarray) -> None:
         self.ranges, self.cuts, self.type = ranges, cuts, ranges.type
@@ -66,31 +66,31 @@ class RangedIds(Vocabulary):
         return self.take(np.arange(len(self), dtype=np.int32))
 
     def lookup(self, ids: pa.Array) -> np.ndarray:
-        owners, lines = self.ranges.owners(ids), np.empty(len(ids), np.int32)
+        owners, indices = self.ranges.owners(ids), np.empty(len(ids), np.int32)
         order, spans = by_owner(owners)
         found = self.ask(Vocabulary.lookup, {k: ids.take(from_numpy(order[span])) for k, span in spans.items()})
-        lines[order] = np.concatenate([lines[:0], *found])
-        return np.where(lines < 0, -1, lines + self.cuts[owners]).astype(np.int32)
+        indices[order] = np.concatenate([indices[:0], *found])
+        return np.where(indices < 0, -1, indices + self.cuts[owners]).astype(np.int32)
 
-    def take(self, lines: np.ndarray) -> pa.Array:
-        order, spans = by_owner(np.searchsorted(self.cuts[1:], lines, "right"))
-        found = self.ask(Vocabulary.take, {k: lines[order[span]] - self.cuts[k] for k, span in spans.items()})
+    def take(self, indices: np.ndarray) -> pa.Array:
+        order, spans = by_owner(np.searchsorted(self.cuts[1:], indices, "right"))
+        found = self.ask(Vocabulary.take, {k: indices[order[span]] - self.cuts[k] for k, span in spans.items()})
         return pa.concat_arrays([pa.nulls(0, self.type), *found]).take(from_numpy(np.argsort(order)))
 
     @property
     def in_text_order(self) -> bool:
-        return self.ranges.worded
+        return self.ranges.text_order
 
 
-class ResidentIds(RangedIds):
+class ShardedIds(RangedIds):
     """Ids that stay with their blocks."""
 
-    def __init__(self, ranges: Ranges, home: Home, ids: Pieces) -> None:
-        super().__init__(ranges, home.cuts)
-        self.home, self.vocabularies = home, Pieces(Vocabulary, ids, ranges.worded)
+    def __init__(self, ranges: Ranges, layout: ShardLayout, ids: Pieces) -> None:
+        super().__init__(ranges, layout.cuts)
+        self.layout, self.vocabularies = layout, Pieces(Vocabulary, ids, ranges.text_order)
 
     def ask(self, function: Callable[[Vocabulary, Any], Any], requests: dict[int, Any]) -> list[Any]:
-        return self.home.ask(function, self.vocabularies, requests)
+        return self.layout.ask(function, self.vocabularies, requests)
 
     @cached_property
     def ids(self) -> pa.Array:  # type: ignore[override]
@@ -98,10 +98,10 @@ class ResidentIds(RangedIds):
 
     def first_found(self, look: Callable[[pa.Array], Any]) -> Any:
         """On Spark the function sees one range at a time."""
-        return look(self.ids) if self.home.in_driver else next(filter(None, self.each_range(look)), None)
+        return look(self.ids) if self.layout.in_driver else next(filter(None, self.each_range(look)), None)
 
     def each_range(self, function: Callable[[pa.Array], Any]) -> list[Any]:
         return each(function, self.vocabularies.args[0])
 
     def keys(self, side: int, seed: int = 0) -> Any:
-        return self.home.holding(Pieces(Vocabulary.keys, self.vocabularies, side, seed), np.empty(0, np.uint64))
+        return self.layout.holding(Pieces(Vocabulary.keys, self.vocabularies, side, seed), np.empty(0, np.uint64))

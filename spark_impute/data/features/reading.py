@@ -25,7 +25,7 @@ from .encoding import Feature, encoded
 
 @dataclass(frozen=True)
 class Descriptions:
-    """The ids of some lines of one side, which may repeat, and their other columns by name."""
+    """The ids at some indices of one side, which may repeat, and their other columns by name."""
 
     label: str
     side: int
@@ -84,7 +84,10 @@ def read_descriptions(given: Any, side: int, id_name: str, options: ReadOptions)
     elif isinstance(data, Mapping) and isinstance(next(iter(data.values()), None), Mapping):
         data = [{"id": id_, **record} for id_, record in data.items()]
     if isinstance(data, list) and data and isinstance(data[0], Mapping):
-        data = {name: [record.get(name) for record in data] for name in dict.fromkeys(name for record in data for name in record)}
+        data = {
+            name: [record.get(name) for record in data]
+            for name in dict.fromkeys(name for record in data for name in record)
+        }
     sheets = open_sheets(data, ReadOptions(), split=False)
     first = sheets[0]
     if first.long:

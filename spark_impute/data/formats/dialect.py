@@ -145,7 +145,9 @@ def sniff(text: str, label: str, options: ReadOptions, expected: Collection[str]
     if heads and options.header != "no":
         first, named = heads[0], True
     else:
-        masked = [["NA" if cell.lower() in codes and not _number(cell) else cell for cell in record] for _, record in records]
+        masked = [
+            ["NA" if cell.lower() in codes and not _number(cell) else cell for cell in record] for _, record in records
+        ]
         first = next((k for k, fields in enumerate(masked) if not _is_title(fields, width)), 0)
         fields, rest = masked[first], masked[first + 1 :]
         shifted = [row[-len(fields) :] if row[-1] else row for row in rest]
@@ -167,7 +169,9 @@ def sniff(text: str, label: str, options: ReadOptions, expected: Collection[str]
         names = names[:-1]
     header_lines = 1 + sum(len(re.findall(r"\r\n|\r|\n", name)) for name in names)
     above = [fields for _, fields in records[:first] if len(fields) == len(names)]
-    return Dialect(separator, before + header_lines, names, True, [title for title in above if sum(map(bool, title)) > 1])
+    return Dialect(
+        separator, before + header_lines, names, True, [title for title in above if sum(map(bool, title)) > 1]
+    )
 
 
 def _is_title(fields: list[str], width: int) -> bool:

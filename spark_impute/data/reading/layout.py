@@ -69,7 +69,9 @@ def _title(sheet: Sheet, k: int) -> str:
 
 
 def _position(sheet: Sheet, name: str) -> int:
-    for found in ([k for k, candidate in enumerate(sheet.names) if same(candidate) == same(name)] for same in (str, plain)):
+    for found in (
+        [k for k, candidate in enumerate(sheet.names) if same(candidate) == same(name)] for same in (str, plain)
+    ):
         if len(found) == 1:
             return found[0]
     if name.isdecimal() and 1 <= int(name) <= len(sheet.names):
@@ -345,8 +347,8 @@ def _is_wide(sheet: Sheet, options: ReadOptions, found: dict[str, int], free: li
         # Labelled lines under three columns of digits are pandas' long frame, unless the labels are names.
         return _is_filler(sheet, 0) and not is_numeric(sheet.sample[0]) and is_numeric(sheet.sample[columns[0]])
     numeric = [k for k in columns if is_numeric(sheet.sample[k], options.decimal)]
-    counter = _is_filler(sheet, 0) and is_numeric(sheet.sample[0])
-    labelled = _row_labels(sheet) == 0 and not counter
+    context = _is_filler(sheet, 0) and is_numeric(sheet.sample[0])
+    labelled = _row_labels(sheet) == 0 and not context
     if (labelled and columns[1] in numeric) or len(numeric) > 6:
         return True
     raise InputError(
@@ -364,7 +366,11 @@ def _row_labels(sheet: Sheet) -> int | None:
     labelled = labelled and not np.any(np.nan_to_num(to_numbers(first)[0], posinf=0, neginf=0) % 1)
     if (labelled or not is_numeric(first)) and not _repeats(first, _filled(sheet)):
         return 0
-    later = (k for k, later_name in enumerate(sheet.names) if k and (role_of(later_name)[0] == "row" or plain(later_name) in ("id", "name")))
+    later = (
+        k
+        for k, later_name in enumerate(sheet.names)
+        if k and (role_of(later_name)[0] == "row" or plain(later_name) in ("id", "name"))
+    )
     return next(
         (k for k in later if not (is_numeric(sheet.sample[k]) or _repeats(sheet.sample[k], _filled(sheet)))), None
     )

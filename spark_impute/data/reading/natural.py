@@ -116,7 +116,11 @@ def _fields(data: Any, options: ReadOptions, wanted: Wanted) -> list[pa.Array] |
 
 
 def _is_coordinates(values: Any, cells: Any) -> bool:
-    return isinstance(cells, tuple | list) and len(cells) == 2 and all(np.ndim(sequence) == 1 for sequence in (values, *cells))
+    return (
+        isinstance(cells, tuple | list)
+        and len(cells) == 2
+        and all(np.ndim(sequence) == 1 for sequence in (values, *cells))
+    )
 
 
 def _look_like_entries(fields: list[pa.Array]) -> bool:

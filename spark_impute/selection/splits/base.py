@@ -35,5 +35,5 @@ def holdout_share(entries: int) -> float:
 def hold_out(matrix: ObservedMatrix, keys: Pair, low: float, high: float) -> Holdout:
     """Hold out the cells whose row's and column's keys together hash to [low, high). This ends any earlier holdout."""
     blocks = matrix.blocks.derive(jobs.hold_out, keys, low, high, in_place=True)
-    training = replace(ObservedMatrix.of(blocks, matrix.dtype, "kept"), context=matrix.context)
+    training = replace(ObservedMatrix.of(blocks, matrix.dtype, "training"), context=matrix.context)
     return Holdout(replace(matrix, blocks=blocks), training)

@@ -7,5 +7,5 @@ from .base import Holdout, hold_out, holdout_share
 
 
 def split(matrix: ObservedMatrix, dataset: Dataset, seed: int, at_most: float = 1.0) -> Holdout:
-    share = min(holdout_share(matrix.survey.entries), at_most)
+    share = min(holdout_share(matrix.stats.entries), at_most)
     return hold_out(matrix, keys_of(dataset.ids, seed), 0, share)._replace(share=share)

@@ -1,4 +1,4 @@
-"""A check's reason to refuse."""
+"""A failed check, with its reason."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ SHOWN = 3  # Cells in a message.
 
 
 @dataclass(frozen=True)
-class Objection:
+class FailedCheck:
     """``check`` is one of ``options.CHECKS``, or "overtaken", which cannot be waived."""
 
     check: str

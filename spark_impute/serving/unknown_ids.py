@@ -11,7 +11,7 @@ from ..progress import log
 
 
 @dataclass(frozen=True)
-class Strangers:
+class UnknownIds:
     """How many pairs were asked about, and for each side how many had an unknown id, with one of those."""
 
     pairs: int = 0
@@ -19,17 +19,19 @@ class Strangers:
     examples: tuple[Any, ...] = (None, None)
 
     @classmethod
-    def among(cls, ids: tuple[pa.Array, pa.Array], lines: tuple[np.ndarray, np.ndarray]) -> "Strangers":
-        counts = tuple(int(np.count_nonzero(side < 0)) for side in lines)
-        sides = zip(ids, lines, counts, strict=True)
+    def among(cls, ids: tuple[pa.Array, pa.Array], indices: tuple[np.ndarray, np.ndarray]) -> "UnknownIds":
+        counts = tuple(int(np.count_nonzero(side < 0)) for side in indices)
+        sides = zip(ids, indices, counts, strict=True)
         return cls(
-            len(lines[0]), counts, tuple(given[int(at.argmin())].as_py() if count else None for given, at, count in sides)
+            len(indices[0]),
+            counts,
+            tuple(given[int(at.argmin())].as_py() if count else None for given, at, count in sides),
         )
 
-    def __add__(self, other: "Strangers") -> "Strangers":
+    def __add__(self, other: "UnknownIds") -> "UnknownIds":
         counts = tuple(map(sum, zip(self.counts, other.counts, strict=True)))
         examples = tuple(b if a is None else a for a, b in zip(self.examples, other.examples, strict=True))
-        return Strangers(self.pairs + other.pairs, counts, examples)  # type: ignore[arg-type]
+        return UnknownIds(self.pairs + other.pairs, counts, examples)  # type: ignore[arg-type]
 
     def warn(self, fitted: Predictor, label: str, first: str = "") -> None:
         for side, (count, example) in enumerate(zip(self.counts, self.examples, strict=True)):

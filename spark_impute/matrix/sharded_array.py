@@ -1,4 +1,4 @@
-"""Arrays with a line for each line of a matrix's long side, which stay with that side's blocks.
+"""Arrays with a row for each id of a matrix's long side, which stay with that side's blocks.
 
 They take NumPy's arithmetic, so a solver cannot tell them from the driver's own arrays. What NumPy would answer by
 collecting one is a TypeError.
@@ -20,8 +20,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True, eq=False)
-class Home:
-    """Where the long side's lines live: item ``number`` k holds those from ``cuts[k]`` up to the next cut.
+class ShardLayout:
+    """Where the long side's rows live: item ``number`` k holds those from ``cuts[k]`` up to the next cut.
 
     Those of one process are ``in_driver``, where nothing is gained by keeping them apart.
     """
@@ -40,10 +40,10 @@ class Home:
 
     def holding(self, pieces: Pieces, like: np.ndarray) -> Any:
         """Take some pieces for an array whose type, and shape but for the length, are those of another."""
-        return Resident(self, like[:0], _itself, pieces)
+        return ShardedArray(self, like[:0], _itself, pieces)
 
     def sharing(self, whole: np.ndarray) -> Any:
-        """Give each item its lines of an array."""
+        """Give each item its rows of an array."""
         return self.holding(kept(self.dealt(np.split(whole, self.cuts[1:-1]))), whole)
 
     def ask(self, function: Callable[[Any, Any], Any], pieces: Pieces, requests: dict[int, Any]) -> list[Any]:
@@ -64,11 +64,11 @@ def by_owner(owners: np.ndarray) -> tuple[np.ndarray, dict[int, slice]]:
     return order, {k: slice(ends[k] - sizes[k], ends[k]) for k in np.flatnonzero(sizes).tolist()}
 
 
-def taken(lines: np.ndarray, cuts: np.ndarray, empty: np.ndarray, ask: Callable[[dict[int, Any]], Any]) -> np.ndarray:
-    """Return some lines of an array in pieces, which ``ask`` reads by their own numbers. Line −1 is left unset."""
-    known, out = np.flatnonzero(lines >= 0), np.empty((len(lines), *empty.shape[1:]), empty.dtype)
-    order, spans = by_owner(np.searchsorted(cuts[1:], lines[known], "right"))
-    found = ask({k: lines[known[order[span]]] - cuts[k] for k, span in spans.items()})
+def taken(rows: np.ndarray, cuts: np.ndarray, empty: np.ndarray, ask: Callable[[dict[int, Any]], Any]) -> np.ndarray:
+    """Return some rows of an array in pieces, which ``ask`` reads by their own numbers. Index −1 is left unset."""
+    known, out = np.flatnonzero(rows >= 0), np.empty((len(rows), *empty.shape[1:]), empty.dtype)
+    order, spans = by_owner(np.searchsorted(cuts[1:], rows[known], "right"))
+    found = ask({k: rows[known[order[span]]] - cuts[k] for k, span in spans.items()})
     for span, answer in zip(spans.values(), found, strict=True):
         out[known[order[span]]] = answer
     return out
@@ -78,13 +78,13 @@ def _itself(piece: Any) -> Any:
     return piece
 
 
-class Resident(Pieces, np.lib.mixins.NDArrayOperatorsMixin):
-    """``empty`` is the same array with no lines."""
+class ShardedArray(Pieces, np.lib.mixins.NDArrayOperatorsMixin):
+    """``empty`` is the same array with no rows."""
 
-    def __init__(self, home: Home, empty: np.ndarray, function: Callable[..., Any], *args: Any) -> None:
+    def __init__(self, layout: ShardLayout, empty: np.ndarray, function: Callable[..., Any], *args: Any) -> None:
         super().__init__(function, *args)
-        self.home, self.empty, self.dtype = home, empty, empty.dtype
-        self.shape = int(home.cuts[-1]), *empty.shape[1:]
+        self.layout, self.empty, self.dtype = layout, empty, empty.dtype
+        self.shape = int(layout.cuts[-1]), *empty.shape[1:]
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -102,18 +102,18 @@ class Resident(Pieces, np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         across = function in (np.take, np.compress) and args[2:] == (1,)
-        by_line = across or function in (np.where, np.zeros_like, np.hstack, np.column_stack)
-        return _lazy(partial(function, **options), args) if by_line else NotImplemented
+        by_row = across or function in (np.where, np.zeros_like, np.hstack, np.column_stack)
+        return _lazy(partial(function, **options), args) if by_row else NotImplemented
 
     def __getitem__(self, index: Any) -> Any:
-        """Take columns, which stay, or else some lines by their numbers, which come to the driver."""
+        """Take columns, which stay, or else some rows by their numbers, which come to the driver."""
         return self.take(index) if isinstance(index, np.ndarray) else _lazy(operator.getitem, (self, _across(index)))
 
-    def take(self, lines: np.ndarray, axis: int = 0) -> np.ndarray:
-        assert axis == 0 and lines.dtype.kind == "i"
-        return taken(lines, self.home.cuts, self.empty, partial(self.home.ask, operator.getitem, self))
+    def take(self, rows: np.ndarray, axis: int = 0) -> np.ndarray:
+        assert axis == 0 and rows.dtype.kind == "i"
+        return taken(rows, self.layout.cuts, self.empty, partial(self.layout.ask, operator.getitem, self))
 
-    def astype(self, dtype: Any, copy: bool = False) -> "Resident":
+    def astype(self, dtype: Any, copy: bool = False) -> "ShardedArray":
         return _lazy(np.asarray, (self, dtype))
 
     def collected(self) -> np.ndarray:
@@ -135,18 +135,18 @@ class Resident(Pieces, np.lib.mixins.NDArrayOperatorsMixin):
 
 def _across(index: Any) -> Any:
     if not (isinstance(index, tuple) and index[0] == slice(None)):
-        raise TypeError("An array of the long side has no slices of lines.")
+        raise TypeError("An array of the long side has no slices of rows.")
     return index
 
 
-def _lazy(function: Callable[..., Any], args: Any) -> Resident:
-    homes: list[Home] = []
-    empty = function(*substituted(args, Resident, lambda array: homes.append(array.home) or array.empty))  # type: ignore[func-returns-value]
-    return Resident(homes[0], empty, function, *args)
+def _lazy(function: Callable[..., Any], args: Any) -> ShardedArray:
+    layouts: list[ShardLayout] = []
+    empty = function(*substituted(args, ShardedArray, lambda array: layouts.append(array.layout) or array.empty))  # type: ignore[func-returns-value]
+    return ShardedArray(layouts[0], empty, function, *args)
 
 
-def _any_resident(args: tuple[Any, ...]) -> bool:
-    return Resident in map(type, args)
+def _any_sharded(args: tuple[Any, ...]) -> bool:
+    return ShardedArray in map(type, args)
 
 
 def added(parts: list[Any]) -> Any:
@@ -157,8 +157,8 @@ def added(parts: list[Any]) -> Any:
 
 
 def reduced(function: Callable[..., Any], merge: Callable[[list[Any]], Any], *args: Any) -> Any:
-    """Call a function whose result for some lines is what ``merge`` makes of those for their pieces."""
-    return merged(function, merge, *args) if _any_resident(args) else function(*args)
+    """Call a function whose result for some rows is what ``merge`` makes of those for their pieces."""
+    return merged(function, merge, *args) if _any_sharded(args) else function(*args)
 
 
 def summed(function: Callable[..., Any], *args: Any) -> Any:
@@ -166,64 +166,66 @@ def summed(function: Callable[..., Any], *args: Any) -> Any:
 
 
 def additive(function: F) -> F:
-    """Let a function take resident arrays by position, if its results for their pieces add up."""
+    """Let a function take sharded arrays by position, if its results for their pieces add up."""
 
     @functools.wraps(function)
     def wrapper(*args: Any, **options: Any) -> Any:
-        return summed(partial(wrapper, **options), *args) if _any_resident(args) else function(*args, **options)
+        return summed(partial(wrapper, **options), *args) if _any_sharded(args) else function(*args, **options)
 
     return wrapper  # type: ignore[return-value]
 
 
-def linewise(function: F) -> F:
-    """Let a function take resident arrays, if each line of its result depends on the same line of theirs alone."""
+def rowwise(function: F) -> F:
+    """Let a function take sharded arrays, if each row of its result depends on the same row of theirs alone."""
 
     @functools.wraps(function)
     def wrapper(*args: Any, **options: Any) -> Any:
-        return _lazy(partial(wrapper, **options), args) if _any_resident(args) else function(*args, **options)
+        return _lazy(partial(wrapper, **options), args) if _any_sharded(args) else function(*args, **options)
 
     return wrapper  # type: ignore[return-value]
 
 
-@linewise
-def zeros(lines: np.ndarray, dtype: Any = np.float64, *width: int) -> np.ndarray:
-    """Return zeros for as many lines as an array has."""
-    return np.zeros((len(lines), *width), dtype)
+@rowwise
+def zeros(rows: np.ndarray, dtype: Any = np.float64, *width: int) -> np.ndarray:
+    """Return zeros for as many rows as an array has."""
+    return np.zeros((len(rows), *width), dtype)
 
 
 def places(marked: np.ndarray) -> np.ndarray:
-    """Number the marked lines from 0, and give the others −1."""
-    if not isinstance(marked, Resident):
+    """Number the marked rows from 0, and give the others −1."""
+    if not isinstance(marked, ShardedArray):
         return _places(marked, 0)
-    before = marked.home.dealt(np.cumsum([0, *each(np.count_nonzero, marked)]))
-    return marked.home.holding(Pieces(_places, marked, before), np.empty(0, np.int32))
+    before = marked.layout.dealt(np.cumsum([0, *each(np.count_nonzero, marked)]))
+    return marked.layout.holding(Pieces(_places, marked, before), np.empty(0, np.int32))
 
 
 def _places(marked: np.ndarray, before: int) -> np.ndarray:
     return np.where(marked, np.cumsum(marked) + (before - 1), -1).astype(np.int32)
 
 
-def origin(lines: np.ndarray) -> Any:
-    """Return what a job adds to its blocks' numbers for the lines of an array's side, to number them among all."""
-    return lines.home.first if isinstance(lines, Resident) else 0
+def origin(rows: np.ndarray) -> Any:
+    """Return what a job adds to its blocks' numbers for the rows of an array's side, to number them among all."""
+    return rows.layout.first if isinstance(rows, ShardedArray) else 0
 
 
 def placed_like(like: np.ndarray, array: np.ndarray) -> Any:
     """Shard an array that is on the driver, if another of the same side is sharded."""
-    return like.home.sharing(array) if isinstance(like, Resident) and not isinstance(array, Resident) else array
+    return (
+        like.layout.sharing(array) if isinstance(like, ShardedArray) and not isinstance(array, ShardedArray) else array
+    )
 
 
 def for_checkpoint(array: Any) -> Any:
     """Return an array as a checkpoint keeps it. One that is on the executors keeps only its length."""
-    if not isinstance(array, Resident):
+    if not isinstance(array, ShardedArray):
         return array
-    return array.collected() if array.home.in_driver else np.empty((len(array), 0))
+    return array.collected() if array.layout.in_driver else np.empty((len(array), 0))
 
 
 def drawn_like(like: np.ndarray, draw: Callable[..., np.ndarray], rng: np.random.Generator, *args: Any) -> Any:
     """Return ``draw(rng, length, *args)`` for an array's length, made where that array is."""
-    if not isinstance(like, Resident):
+    if not isinstance(like, ShardedArray):
         return draw(rng, len(like), *args)
-    generators = like.home.dealt(rng.spawn(len(like.home.cuts) - 1))
+    generators = like.layout.dealt(rng.spawn(len(like.layout.cuts) - 1))
     drawn = kept(Pieces(draw, Pieces(copy.deepcopy, generators), Pieces(len, like), *args))
-    return like.home.holding(drawn, draw(rng, 0, *args))
+    return like.layout.holding(drawn, draw(rng, 0, *args))

@@ -11,7 +11,7 @@ from ..data.cells.arrays import is_text
 from ..data.cells.codes import Ends, codes_among, could_be_code, is_striking
 from ..data.cells.ids import Vocabulary
 from ..data.cells.names import is_total
-from ..data.cells.twins import near_twins
+from ..data.cells.near_duplicates import near_duplicates
 from ..data.ingest import Dataset
 from ..data.reading.layout import Wide
 from ..data.reading.source import Source
@@ -31,23 +31,23 @@ def _total_among(ids: pa.Array) -> str | None:
     return next((ids[int(k)].as_py() for k in np.flatnonzero(is_total(ids))), None)
 
 
-def doubt_ids(dataset: Dataset, source: Source) -> None:
+def warn_about_ids(dataset: Dataset, source: Source) -> None:
     for role, ids in zip(("row", "column"), dataset.ids, strict=True):
-        if twins := _looked_over(ids, near_twins):
-            log.warning("%s: among the %ss, %s. They stay distinct.", source.label, role, twins)
+        if duplicates := _looked_over(ids, near_duplicates):
+            log.warning("%s: among the %ss, %s. They stay distinct.", source.label, role, duplicates)
     if isinstance(source.layout, Wide) and (total := _looked_over(dataset.ids[ROWS], _total_among)):
         log.warning("%s: the line %r is fitted as a row. If it sums the others up, take it out.", source.label, total)
 
 
-def doubt_values(dataset: Dataset, source: Source) -> None:
+def warn_about_values(dataset: Dataset, source: Source) -> None:
     """Warn of numbers that look like codes, among all values and in each column of a table."""
-    matrix, survey, found = dataset.matrix, dataset.matrix.survey, {}
-    if could_be_code(survey.low) or could_be_code(survey.high):
+    matrix, stats, found = dataset.matrix, dataset.matrix.stats, {}
+    if could_be_code(stats.low) or could_be_code(stats.high):
         found = codes_among(matrix.blocks.fold(_ends, Ends.merged))
         for code, count in found.items():
             _warn(source.label, code, count, f"--missing={code:.10g}", "")
     tabular = isinstance(source.layout, Wide) or source.sheet.dense or matrix.shape[COLUMNS] <= _FEW_COLUMNS
-    if not tabular or survey.entries > _MOST_BY_COLUMN or matrix.blocks.sharded_side == COLUMNS:
+    if not tabular or stats.entries > _MOST_BY_COLUMN or matrix.blocks.sharded_side == COLUMNS:
         return
     by_column: dict[int, Counter[float]] = {}
     for block in matrix.blocks.run(_codes_by_column):
@@ -116,5 +116,5 @@ def column_codes(values: np.ndarray) -> dict[float, int]:
 def _codes_by_column(item: Item) -> list[tuple[int, dict[float, int]]]:
     block = item[COLUMNS]
     columns, _, values = block.cells("all")
-    by_column = np.split(values[np.argsort(columns, kind="stable")], np.cumsum(block.line_counts("all"))[:-1])
+    by_column = np.split(values[np.argsort(columns, kind="stable")], np.cumsum(block.row_counts("all"))[:-1])
     return [(block.first + j, codes) for j, column in enumerate(by_column) if (codes := column_codes(column))]

@@ -1,4 +1,4 @@
-"""What a version remembers of its data, for the next export to be asked about."""
+"""What a version stores of its data, to compare the next export with. The fields' names are stored keys."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Cells(NamedTuple):
-    """Sampled cells by line numbers, with the ``value`` that is trusted and its ``time``.
+    """Sampled cells by indices, with the ``value`` that is trusted and its ``time``.
 
     ``seen`` is what this version trained on, or NaN if the cell was gone. Where that is not the trusted value,
     ``doubted`` counts the versions for which it has been the same.
@@ -21,8 +21,8 @@ class Cells(NamedTuple):
     doubted: np.ndarray
 
 
-class Prints(NamedTuple):
-    """Sampled lines of either side, each with a hash of its entries that ignores its own id."""
+class Fingerprints(NamedTuple):
+    """Sampled rows and columns, each with a hash of its entries that ignores its own id."""
 
     side: np.ndarray
     line: np.ndarray
@@ -30,8 +30,8 @@ class Prints(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Streak:
-    """Evidence that has leant one way for some nights: the sum of a statistic, its variance, and the harm so far."""
+class Drift:
+    """Cumulative drift over some nights: the sum of a statistic, its variance, and the harm so far."""
 
     name: str
     total: float = 0.0
@@ -39,25 +39,25 @@ class Streak:
     cells: int = 0
     harm: float = 0.0
 
-    def __add__(self, other: "Streak") -> "Streak":
+    def __add__(self, other: "Drift") -> "Drift":
         sums = self.total + other.total, self.variance + other.variance, self.cells + other.cells
-        return Streak(self.name, *sums, self.harm + other.harm)
+        return Drift(self.name, *sums, self.harm + other.harm)
 
 
 @dataclass(frozen=True)
-class Watch:
+class ReferenceState:
     """The cells are those that draw less than ``share`` under ``seed``."""
 
     share: float
     seed: int
-    streaks: list[Streak] = field(default_factory=list)
+    streaks: list[Drift] = field(default_factory=list)
 
-    def streak(self, name: str) -> Streak:
-        return next((streak for streak in self.streaks if streak.name == name), Streak(name))
+    def drift(self, name: str) -> Drift:
+        return next((drift for drift in self.streaks if drift.name == name), Drift(name))
 
 
 @dataclass(frozen=True)
-class Witnesses:
+class ReferenceSample:
     cells: Cells
-    prints: Prints
-    watch: Watch
+    fingerprints: Fingerprints
+    state: ReferenceState

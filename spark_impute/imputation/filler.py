@@ -13,7 +13,7 @@ from ..options import FitOptions, RunOptions, declared
 from ..progress import quietly
 from ..training.fit import train
 from ..training.fold_in import Extras, new_rows
-from ..training.workspace import Intake
+from ..training.workspace import ReadNeeds
 
 TABLE_DEFAULTS = {"center": "columns", "scale": "columns", "dtype": "float64", "feedback": "explicit"}
 HERE = {"engine": "local", "layout": "wide"}
@@ -75,7 +75,9 @@ class Filler(NamedTuple):
 
     def fit(self, values: np.ndarray, options: Mapping[str, Any]) -> Fitted:
         fitted = train(
-            self.matrix(values), table_options(options), intake=Intake(harmless=True, table=True, whole_shape=True)
+            self.matrix(values),
+            table_options(options),
+            needs=ReadNeeds(no_value_warnings=True, table=True, whole_shape=True),
         )
         model, idle = fitted.model, np.repeat(self.idle, self.widths)
         offsets = np.where(idle, np.repeat(self.low, self.widths) - model.mean, model.offsets[COLUMNS])

@@ -21,7 +21,7 @@ from ..training.assembly import HoldoutFit, assemble
 from ..training.fit import fit
 from ..training.run import Run
 
-# With any of these changed, the old λ means something else, or the old shadow has seen the new holdout.
+# With any of these changed, the old λ means something else, or the old holdout model has seen the new holdout.
 _STRUCTURAL = (
     "penalty",
     "gamma",
@@ -69,7 +69,7 @@ def _is_small_step(run: Run, old: Record) -> bool:
         "explicit",
     ) and not options.nonnegative
     exact = given.classic or given.certify or given.tol is not None
-    small = abs(run.dataset.matrix.survey.entries / old.entries - 1) <= thresholds.current().small_update
+    small = abs(run.dataset.matrix.stats.entries / old.entries - 1) <= thresholds.current().small_update
     return plain and old.has_options(given) and small and not exact
 
 
@@ -84,7 +84,7 @@ def restructured(options: FitOptions, old: Record) -> list[str]:
 
 def refit(run: Run, previous: Fitted, retune: bool) -> Fitted:
     """Train on all the current data. A given λ stays, and a tuned one keeps its share of λ_max or is tuned again."""
-    options, old, entries = run.method.options, previous.record, run.dataset.matrix.survey.entries
+    options, old, entries = run.method.options, previous.record, run.dataset.matrix.stats.entries
     changed, tuned = restructured(options, old), options.lambda_ == "auto"
     if old.imported_from:
         return fit_from(run, previous)
@@ -99,7 +99,7 @@ def refit(run: Run, previous: Fitted, retune: bool) -> Fitted:
     growth, most = entries / (old.tuned_on or old.entries), thresholds.current().retune_growth
     if tuned and not 1 / most <= growth <= most:
         log.info("Tuning λ again, since there are %.2f times the entries that it was tuned on.", growth)
-        start = previous.twin() if holdout_share(entries) <= (old.holdout_share or 0) else None
+        start = previous.holdout_predictor() if holdout_share(entries) <= (old.holdout_share or 0) else None
         return fit(run, hint=Hint(old, start.estimate_for(run.dataset.ids) if start else None))
     return _warm_fit(run, previous)
 
@@ -122,7 +122,7 @@ def _warm_fit(run: Run, previous: Fitted) -> Fitted:
     method, trainer, options, old, ids = run.method, run.trainer, run.method.options, previous.record, run.dataset.ids
     assert method.path
     whole, training, holdout = method.objective.transform(run.dataset.matrix), None, None
-    if previous.shadow and old.holdout_share:
+    if previous.holdout_model and old.holdout_share:
         # The share never grows: that would hold out entries which the holdout model has been trained on.
         whole, training, share = random.split(whole, run.dataset, options.seed, at_most=old.holdout_share)
     start, warm = previous.estimate_for(ids), _is_small_step(run, old)
@@ -136,12 +136,12 @@ def _warm_fit(run: Run, previous: Fitted) -> Fitted:
         strength, tuned_on = options.lambda_, None
     penalty = trainer.penalty(whole, strength, old.shape)
     solution = trainer.solve(Problem(whole, penalty, grow=_may_grow(options, penalty, start), warm=warm), [start])
-    if warm and solution.notes.objective / whole.survey.entries > _SURPRISE * old.objective / old.entries:
+    if warm and solution.notes.objective / whole.stats.entries > _SURPRISE * old.objective / old.entries:
         # The values have changed more than their number did, and may need components that the start lacked.
         solution, warm = trainer.solve(Problem(whole, penalty), [solution]), False
     solution = trainer.finish(whole, solution)
 
-    if training and (last_holdout := previous.twin()):
+    if training and (last_holdout := previous.holdout_predictor()):
         start = last_holdout.estimate_for(ids)
         training = trainer.prepare(training, near=start if warm else None, whole=whole)
         training = method.objective.with_settings(training, old.delta, old.unseen_weight)

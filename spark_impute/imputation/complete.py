@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..model.record import Record
 from ..options import GROUPS, checked, number, split
 from ..progress import log, quietly
-from ..training.doubts import warn_in_table
+from ..training.data_warnings import warn_in_table
 from .filler import Filler, column_errors, one_draw, table_options
 from .reading import Table, read_table
 

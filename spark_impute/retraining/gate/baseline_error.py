@@ -1,31 +1,31 @@
-"""How large errors should be, measured on the trusted side: the current shadow on the held-out witnesses."""
+"""How large errors should be: those of the current holdout model on the reference sample's held-out cells."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..data.sampling import draws
-from ..matrix.blocks import COLUMNS, ROWS
-from ..model.factorization import Factorization, gather
-from ..model.fitted import Fitted
-from ..model.witnesses import Cells
-from ..training.method import method_of
+from ...data.sampling import draws
+from ...matrix.blocks import COLUMNS, ROWS
+from ...model.factorization import Factorization, gather
+from ...model.fitted import Fitted
+from ...model.reference import Cells
+from ...training.method import method_of
 
 ENOUGH = 30  # Cells, for a mean to mean something.
 _ROBUST_CAP = 5.0  # In median errors.
 _LEAST_NOISE = 0.01  # An error that is nothing beside the values' spread may move freely.
 
 
-def octaves(counts: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """Group lines by the binary length of their counts. An unknown line is in group 0."""
-    return np.frexp(gather(counts, lines))[1]
+def octaves(counts: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Group rows or columns by the binary length of their counts. An unknown row or column is in group 0."""
+    return np.frexp(gather(counts, indices))[1]
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class BaselineError:
     current: Fitted
-    shadow: Factorization
+    holdout_model: Factorization
     cells: Cells
 
     @cached_property
@@ -34,11 +34,11 @@ class Yardstick:
 
     @cached_property
     def held(self) -> np.ndarray:
-        """The positions of the cells that the shadow has never seen."""
+        """The positions of the cells that the holdout model has never seen."""
         return np.flatnonzero(self.draws < (self.current.record.holdout_share or 0))
 
     @cached_property
-    def lines(self) -> tuple[np.ndarray, np.ndarray]:
+    def indices(self) -> tuple[np.ndarray, np.ndarray]:
         return self.cells.row[self.held], self.cells.column[self.held]
 
     @cached_property
@@ -47,12 +47,12 @@ class Yardstick:
 
     @cached_property
     def predictions(self) -> np.ndarray:
-        return self.shadow.predict(*self.lines)
+        return self.holdout_model.predict(*self.indices)
 
     def as_unknown(self, side: int) -> np.ndarray:
         """Return the predictions that there would be if one side's ids were all new."""
-        offsets = self.shadow.offsets[1 - side][self.lines[1 - side]]
-        return self.shadow.clipped(self.shadow.mean + offsets)
+        offsets = self.holdout_model.offsets[1 - side][self.indices[1 - side]]
+        return self.holdout_model.clipped(self.holdout_model.mean + offsets)
 
     @cached_property
     def cap(self) -> float | None:
@@ -77,7 +77,7 @@ class Yardstick:
         return max(found, (_LEAST_NOISE * spread) ** 2, 1e-14 * self.current.record.data.mean**2, 1e-200)
 
     @cached_property
-    def doubt(self) -> float:
+    def standard_error(self) -> float:
         """The share by which ``noise`` itself is uncertain, and far more where a few errors make up most of it."""
         if len(self.held) < ENOUGH:
             return 1.0
@@ -99,7 +99,7 @@ class Yardstick:
         """For each side, the mean squared error of each group. One with few cells takes that of the thinner one."""
         tables = []
         for side in (ROWS, COLUMNS):
-            groups = octaves(self.shadow.counts[side], self.lines[side])
+            groups = octaves(self.holdout_model.counts[side], self.indices[side])
             sizes, sums = np.bincount(groups, minlength=33), np.bincount(groups, self.squares, 33)
             table = np.r_[self.cold[side], sums[1:] / np.maximum(sizes[1:], 1)]
             table = table[np.maximum.accumulate(np.where(sizes >= ENOUGH, np.arange(33), 0))]
@@ -107,8 +107,8 @@ class Yardstick:
         return tables
 
     def expected(self, model: Factorization, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Return the squared error to expect of a model in cells that it has not seen, from their lines' counts."""
+        """Return the squared error to expect of a model in cells that it has not seen, from the ids' counts."""
         by_row, by_column = (
-            self._by_octave[side][octaves(model.counts[side], lines)] for side, lines in enumerate((rows, columns))
+            self._by_octave[side][octaves(model.counts[side], indices)] for side, indices in enumerate((rows, columns))
         )
         return by_row + by_column - self.noise

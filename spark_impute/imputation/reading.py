@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..data.cells.arrays import from_numpy, is_text, is_valid, joined, matches
 from ..data.cells.escaping import unescape
-from ..data.cells.numbers import codes_for, own_mark, to_values
+from ..data.cells.numbers import codes_for, column_mark, to_values
 from ..data.entries import report_dropped
 from ..data.formats.sheet import Batch, Sheet
 from ..data.reading.layout import Wide, row_column
@@ -105,7 +105,7 @@ def _data_lines(everything: Batch, parsed: dict[int, kinds.Parsed], labelled: bo
 def read_table(sheet: Sheet, options: ReadOptions, with_categories: bool) -> Table:
     everything, row = _whole_sheet(sheet, options.bad_lines == "skip"), row_column(sheet, options)
     columns, codes = list(everything.columns.values()), [codes_for(name, options.missing) for name in sheet.names]
-    parsed = {k: to_values(cells, own_mark(cells, options.decimal), codes[k]) for k, cells in enumerate(columns)}
+    parsed = {k: to_values(cells, column_mark(cells, options.decimal), codes[k]) for k, cells in enumerate(columns)}
     empty = [
         k for k, (values, other) in parsed.items() if np.isnan(values).all() and not other.any() and sheet.names[k]
     ]

@@ -8,8 +8,8 @@ from .arrays import compute, is_text, string_buffers, substitute, to_numpy
 _INVISIBLE = r"[\s\p{Z}\p{Cf}]+"
 
 
-def near_twins(ids: pa.Array) -> str | None:
-    """Say how many of some distinct ids have such a twin, and show a pair."""
+def near_duplicates(ids: pa.Array) -> str | None:
+    """Say how many of some distinct ids have such a near duplicate, and show a pair."""
     if not is_text(ids.type) or len(ids) < 2:
         return None
     data, keys = string_buffers(ids)[1], ids
@@ -22,10 +22,10 @@ def near_twins(ids: pa.Array) -> str | None:
     if keys.equals(ids):
         return None
     groups = to_numpy(keys.dictionary_encode().indices)
-    twins = np.flatnonzero(np.bincount(groups)[groups] > 1)
-    if not len(twins):
+    duplicates = np.flatnonzero(np.bincount(groups)[groups] > 1)
+    if not len(duplicates):
         return None
-    first, second = (ids[int(k)].as_py() for k in twins[groups[twins] == groups[twins[0]]][:2])
+    first, second = (ids[int(k)].as_py() for k in duplicates[groups[duplicates] == groups[duplicates[0]]][:2])
     show = repr if first.lower() == second.lower() else ascii  # The others may look the same in print.
     pair = f"{show(first)} and {show(second)}"
-    return f"{len(twins):,} ids differ from another only in case, blanks or Unicode form, such as {pair}"
+    return f"{len(duplicates):,} ids differ from another only in case, blanks or Unicode form, such as {pair}"

@@ -61,12 +61,12 @@ def new_folder(work_dir: str | None, purpose: str) -> Location:
 
 
 @dataclass(frozen=True)
-class Shelved:
+class StoredValue:
     """A value in a file. It has the interface of a broadcast."""
 
     place: Location
 
-    def put(self, value: Any) -> "Shelved":
+    def put(self, value: Any) -> "StoredValue":
         with self.place.create(durable=False) as file:
             dump(value, file)
         return self
@@ -96,11 +96,11 @@ class Shelved:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class WorkFolder:
     folder: Location
 
-    def at(self, name: str) -> Shelved:
-        return Shelved(self.folder / name)
+    def at(self, name: str) -> StoredValue:
+        return StoredValue(self.folder / name)
 
-    def broadcast(self, value: Any) -> Shelved:
+    def broadcast(self, value: Any) -> StoredValue:
         return self.at(f"value-{token()}{token()}").put(value)

@@ -1,4 +1,4 @@
-"""Where a request is served: an open engine with the inputs, and the place that the answer goes to."""
+"""Opens a request's inputs and an engine, and delivers the answer as a table, a file or a Spark table."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,7 @@ from ..data.writers import Output, Tables, without_remarks, write_parts, write_t
 from ..engines.base import Collection, Engine
 from ..engines.local import LocalCollection
 from ..engines.session import open_engine, session_first
-from ..engines.shelf import USE_WORK_DIR, work_folder
+from ..engines.work_folder import USE_WORK_DIR, work_folder
 from ..errors import InputError
 from ..model.fitted import Fitted
 from ..options import ReadOptions, RunOptions, split
@@ -25,7 +25,7 @@ Destination = Output | TableOutput | None
 
 
 @dataclass(frozen=True)
-class Counter:
+class ServingContext:
     """With no ``output`` an answer is a table, and else it is written and its length is given."""
 
     engine: Engine
@@ -50,7 +50,7 @@ class Counter:
                 # The folder also has the parts of attempts that failed or lost a race.
                 files = [file for file, _ in parts] or [folder / "part"]
                 self.output.write(self.session.read.parquet(*(file.for_spark for file in files)))
-            return sum(lines for _, lines in parts)
+            return sum(indices for _, indices in parts)
         if self.output:
             return write_tables(self.engine, items, self.output, schema, self.remarks, tables, *args)
         found = (
@@ -108,7 +108,7 @@ def serving(
     needed: bool = True,
     output: Destination = None,
 ) -> T:
-    """Call ``work(counter, *sources)``. Each input is data, and what it must have. Only a first one is ``needed``."""
+    """Call ``work(context, *sources)``. Each input is data, and what it must have. Only a first one is ``needed``."""
     if needed and inputs and inputs[0][0] is None:
         raise InputError("No data was given. Pass a path, a table or a list of entries.")
     read, where = split(options, ReadOptions, RunOptions)
@@ -126,4 +126,6 @@ def serving(
         frames += [session.range(0)] if session else []
         size = sum(source.size for source in sources if source) if held else 0
         with open_engine(where, frames[0] if frames else None, size) as engine:
-            return reading(lambda *opened: work(Counter(engine, output, session, where.work_dir), *opened), *sources)
+            return reading(
+                lambda *opened: work(ServingContext(engine, output, session, where.work_dir), *opened), *sources
+            )

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ..data.cells.arrays import compute, from_numpy, is_text, is_valid, to_numpy
 from ..data.cells.ids import from_python
-from ..data.cells.numbers import codes_for, own_mark, to_values
+from ..data.cells.numbers import codes_for, column_mark, to_values
 from ..errors import InputError
 from . import kinds
 
@@ -42,7 +42,7 @@ def kinds_of(frame: Any, codes: Any, with_categories: bool) -> Kinds:
     found: Kinds = {}
     for k, name in enumerate(map(str, frame.columns)):
         cells, missing = _column(frame, k, codes)
-        parsed = to_values(cells, own_mark(cells, "auto"), missing)
+        parsed = to_values(cells, column_mark(cells, "auto"), missing)
         distinct = (
             cells.filter(from_numpy(kinds.has_word(cells, missing))).unique() if _is_coded(frame.dtypes.iloc[k]) else []
         )
@@ -60,7 +60,7 @@ def kinds_of(frame: Any, codes: Any, with_categories: bool) -> Kinds:
 def _parsed(frame: Any, k: int, words: list[Any] | None, codes: Any) -> kinds.Parsed:
     cells, missing = _column(frame, k, codes)
     if words is None:
-        values, other = to_values(cells, own_mark(cells, "auto"), missing)
+        values, other = to_values(cells, column_mark(cells, "auto"), missing)
         return np.where(np.isinf(values), np.nan, values), other | np.isinf(values)
     known = pa.array(words)
     if pa.types.is_integer(known.type) and pa.types.is_floating(cells.type):

@@ -20,17 +20,17 @@ from ..store.folders import drafting
 from ..store.refusals import Refusal, note_refusal
 from ..store.versions import Store, number_of
 from ..training.fit import fit
-from ..training.workspace import Intake, Workspace, open_workspace
-from .gate import Gate
-from .objection import Objection
-from .old_entries import MOST_ROLLED
+from ..training.workspace import ReadNeeds, Workspace, open_workspace
+from .gate.failed_check import FailedCheck
+from .gate.gate import Gate
+from .gate.old_entries import MOST_ROLLED
 from .warm_fit import inherit, refit
 
 _CHECKPOINT = ".checkpoint"
 
 
 @dataclass(frozen=True)
-class Orders:
+class UpdateOptions:
     """How many versions to keep, which checks to waive, and the seconds between checkpoints."""
 
     keep: int | None
@@ -39,7 +39,7 @@ class Orders:
     every: float
 
     @classmethod
-    def of(cls, keep: Any, accept: Any, force: bool, every: float = 60) -> "Orders":
+    def of(cls, keep: Any, accept: Any, force: bool, every: float = 60) -> "UpdateOptions":
         keep, named = None if keep is None else checked("keep", keep, number(1, whole=True)), accepted(accept)
         return cls(keep, frozenset(CHECKS) if force else named, force, every)
 
@@ -51,29 +51,29 @@ class Outcome:
     fitted: Fitted | None
     version: int | None
     promoted: bool
-    objections: list[Objection] = field(default_factory=list)
+    failures: list[FailedCheck] = field(default_factory=list)
     entries: int = 0
 
     @property
     def checks(self) -> list[str]:
-        return [objection.check for objection in self.objections]
+        return [failure.check for failure in self.failures]
 
     @property
     def reasons(self) -> list[str]:
-        return [str(objection) for objection in self.objections]
+        return [str(failure) for failure in self.failures]
 
 
-def _is_repeat(record: Record, space: Workspace, retune: bool) -> bool:
+def _is_repeat(record: Record, workspace: Workspace, retune: bool) -> bool:
     """Whether a run would only make a version again."""
-    same = record.data.fingerprint == space.fingerprint() and record.has_options(space.given)
-    same = same and (record.reading or {}) == to_plain(remembered(space.read))
+    same = record.data.fingerprint == workspace.fingerprint() and record.has_options(workspace.given)
+    same = same and (record.reading or {}) == to_plain(remembered(workspace.read))
     return same and (not retune or bool(record.path) or not record.rank)
 
 
-def _withdrawn(store: Store, space: Workspace, retune: bool) -> Iterator[Objection]:
+def _withdrawn(store: Store, workspace: Workspace, retune: bool) -> Iterator[FailedCheck]:
     for name in filter(store.is_withdrawn, store.names()):
-        if _is_repeat(model_files.read_record(store.folder / name), space, retune):
-            yield Objection(
+        if _is_repeat(model_files.read_record(store.folder / name), workspace, retune):
+            yield FailedCheck(
                 "rolled-back", f"Version {number_of(name)} had the same data and options, and was rolled back."
             )
             return
@@ -83,7 +83,7 @@ def _warn_of_lost_data(previous: Fitted, dataset: Dataset) -> None:
     """Count the entries by the ids of the shorter side, so that as many others do not hide a loss."""
     side = int(len(previous.ids[COLUMNS]) < len(previous.ids[ROWS]))
     before = previous.model.counts[side]
-    now = gather(dataset.matrix.survey.counts[side], dataset.ids[side].lookup(previous.ids[side].ids))
+    now = gather(dataset.matrix.stats.counts[side], dataset.ids[side].lookup(previous.ids[side].ids))
     kept = (np.minimum(before, now).sum() + dataset.facts.aged_out) / max(before.sum(), 1)
     long_ids = previous.ids[1 - side]
     probed = long_ids.take(np.linspace(0, len(long_ids) - 1, min(len(long_ids), 1000)).astype(np.int32))
@@ -100,14 +100,14 @@ def _warn_of_lost_data(previous: Fitted, dataset: Dataset) -> None:
 
 def update_model(previous: Fitted, data: Any, given: Mapping[str, Any], validate: Any) -> Fitted:
     """Retrain a model, with no store and no gate."""
-    intake = Intake(previous.column_names, settled=not previous.record.imported_from, nightly=True)
-    with open_workspace(data, inherit(previous, given), validate, intake) as workspace:
+    needs = ReadNeeds(previous.column_names, fixed_feedback=not previous.record.imported_from, for_update=True)
+    with open_workspace(data, inherit(previous, given), validate, needs) as workspace:
         _warn_of_lost_data(previous, workspace.dataset)
         return workspace.finish(refit(workspace.run(), previous, given.get("lambda_") == "auto"))
 
 
 def _retrain(
-    workspace: Workspace, store: Store, name: str | None, current: Fitted | None, retune: bool, orders: Orders
+    workspace: Workspace, store: Store, name: str | None, current: Fitted | None, retune: bool, settings: UpdateOptions
 ) -> Outcome:
     """Check the export, fit a candidate, and check that. ``name`` is the folder of the ``current`` version."""
     version = number_of(name) if name else None
@@ -116,20 +116,20 @@ def _retrain(
     if current and _is_repeat(current.record, workspace, retune):
         log.info("The data and options are unchanged, so version %s stays.", version)
         return Outcome(current, version, False)
-    gate, entries = Gate(current, workspace, orders.accept), workspace.dataset.matrix.survey.entries
-    if objections := gate.before_fitting() + gate.standing(_withdrawn(store, workspace, retune)):
-        return Outcome(current, version, False, objections, entries)
+    gate, entries = Gate(current, workspace, settings.accept), workspace.dataset.matrix.stats.entries
+    if failures := gate.before_fitting() + gate.standing(_withdrawn(store, workspace, retune)):
+        return Outcome(current, version, False, failures, entries)
     workspace.start_solving()
-    run = workspace.run(store.folder / _CHECKPOINT, orders.every, [name, retune, gate.new_world])
+    run = workspace.run(store.folder / _CHECKPOINT, settings.every, [name, retune, gate.new_world])
     candidate = workspace.finish(
         fit(run, for_store=True) if current is None or gate.new_world else refit(run, current, retune)
     )
-    if objections := gate.after_fitting(candidate):
-        return Outcome(candidate, version, False, objections, entries)
-    return Outcome(gate.witnessed(_with_waivers(candidate, gate.waived, orders.force)), version, True)
+    if failures := gate.after_fitting(candidate):
+        return Outcome(candidate, version, False, failures, entries)
+    return Outcome(gate.with_reference(_with_waivers(candidate, gate.waived, settings.force)), version, True)
 
 
-def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: Any, orders: Orders) -> Outcome:
+def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: Any, settings: UpdateOptions) -> Outcome:
     """Check an export, retrain on it, and promote the result if it passes too."""
     split(given, *GROUPS)
     store.check(may_be_new=True)
@@ -137,33 +137,33 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
         name = store.current()
         current = model_files.load(store.folder / name, for_update=True) if name else None
         options, retune = inherit(current, given), given.get("lambda_") == "auto"
-        seed = current.witnesses.watch.seed if current and current.witnesses else options[0].seed
+        seed = current.reference.state.seed if current and current.reference else options[0].seed
         with drafting(store.folder / "parts") as draft:
             expected = current.column_names if current else ()
-            intake = Intake(expected, sample_seed=seed, settled=bool(current), nightly=True, draft=draft)
-            with open_workspace(data, options, validate, intake) as workspace:
-                outcome = _retrain(workspace, store, name, current, retune, orders)
+            needs = ReadNeeds(expected, sample_seed=seed, fixed_feedback=bool(current), for_update=True, draft=draft)
+            with open_workspace(data, options, validate, needs) as workspace:
+                outcome = _retrain(workspace, store, name, current, retune, settings)
             if outcome.promoted and outcome.fitted:
                 outcome = _promoted(store, outcome.fitted, name)
         (store.folder / _CHECKPOINT).remove()
-        if outcome.objections:
+        if outcome.failures:
             now = datetime.now(UTC).isoformat(timespec="seconds")
             note_refusal(store.folder, Refusal(now, outcome.version, outcome.entries, outcome.checks, outcome.reasons))
         else:
-            store.prune(orders.keep)
+            store.prune(settings.keep)
         return outcome
 
 
-def _with_waivers(candidate: Fitted, waived: list[Objection], force: bool) -> Fitted:
+def _with_waivers(candidate: Fitted, waived: list[FailedCheck], force: bool) -> Fitted:
     if not waived:
         return candidate
-    reasons = [str(objection) for objection in waived]
+    reasons = [str(failure) for failure in waived]
     log.warning("%s %s", "Promoting by force." if force else "Accepted as asked.", " ".join(reasons))
-    return candidate.noting(accepted=[objection.check for objection in waived], forced_past=reasons if force else None)
+    return candidate.noting(accepted=[failure.check for failure in waived], forced_past=reasons if force else None)
 
 
 def _promoted(store: Store, candidate: Fitted, parent: str | None) -> Outcome:
     if stored := store.promote(candidate, parent):
         return Outcome(stored, stored.record.version, True)
-    overtaken = Objection("overtaken", "Another run changed the store first.")
+    overtaken = FailedCheck("overtaken", "Another run changed the store first.")
     return Outcome(candidate, number_of(store.current() or "v0"), False, [overtaken], candidate.record.entries)

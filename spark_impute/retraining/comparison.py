@@ -9,7 +9,7 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..model.fitted import Fitted
 from ..model.ranking import Ranker, default_min_count
 from ..model.record import HeldOut, HeldOutLists
-from .hearing import differs, positions
+from .gate.export_diff import differs, positions
 
 _PAIRS, _LISTS, _K = 100_000, 1000, 10
 
@@ -35,7 +35,7 @@ class Turnover:
 
 @dataclass(frozen=True)
 class EntryChanges:
-    """Scaled up from the ``share`` of the cells that both versions witnessed, and exact where that is 1."""
+    """Scaled up from the ``share`` of the cells that both versions sampled, and exact where that is 1."""
 
     gained: int
     lost: int
@@ -55,7 +55,7 @@ class Moves:
 
 @dataclass(frozen=True)
 class Comparison:
-    """``entries`` is None where a version has no witnesses, and ``predictions`` where they share no ids."""
+    """``entries`` is None where a version has no reference sample, and ``predictions`` where they share no ids."""
 
     before: Side
     after: Side
@@ -66,31 +66,33 @@ class Comparison:
 
 
 def compared(before: Fitted, after: Fitted) -> Comparison:
-    successors = [new.lookup(old.ids) for old, new in zip(before.ids, after.ids, strict=True)]
-    shared = [np.flatnonzero(lines >= 0) for lines in successors]
+    new_indices = [new.lookup(old.ids) for old, new in zip(before.ids, after.ids, strict=True)]
+    shared = [np.flatnonzero(indices >= 0) for indices in new_indices]
     rows, columns = (
         Turnover(len(after.ids[side]) - len(shared[side]), len(before.ids[side]) - len(shared[side]))
         for side in (ROWS, COLUMNS)
     )
-    moves = _moves(before, after, shared, successors) if all(map(len, shared)) else None
-    return Comparison(_side(before), _side(after), rows, columns, _entries(before, after, successors), moves)
+    moves = _moves(before, after, shared, new_indices) if all(map(len, shared)) else None
+    return Comparison(_side(before), _side(after), rows, columns, _entries(before, after, new_indices), moves)
 
 
 def _side(fitted: Fitted) -> Side:
     record = fitted.record
-    return Side(record.version, record.rows, record.columns, record.entries, record.rank, record.lambda_, record.held_out)
+    return Side(
+        record.version, record.rows, record.columns, record.entries, record.rank, record.lambda_, record.held_out
+    )
 
 
-def _entries(before: Fitted, after: Fitted, successors: list[np.ndarray]) -> EntryChanges | None:
-    if not (before.witnesses and after.witnesses and before.witnesses.watch.seed == after.witnesses.watch.seed):
+def _entries(before: Fitted, after: Fitted, new_indices: list[np.ndarray]) -> EntryChanges | None:
+    if not (before.reference and after.reference and before.reference.state.seed == after.reference.state.seed):
         return None
-    share, found = min(before.witnesses.watch.share, after.witnesses.watch.share), []
-    for fitted, witnesses in (before, before.witnesses), (after, after.witnesses):
-        cells = witnesses.cells
-        present = (draws(fitted.ids, witnesses.watch.seed, cells.row, cells.column) < share) & ~np.isnan(cells.seen)
+    share, found = min(before.reference.state.share, after.reference.state.share), []
+    for fitted, reference in (before, before.reference), (after, after.reference):
+        cells = reference.cells
+        present = (draws(fitted.ids, reference.state.seed, cells.row, cells.column) < share) & ~np.isnan(cells.seen)
         found.append((cells.row[present], cells.column[present], cells.seen[present]))
     (rows, columns, old), (*among, new) = found
-    at = positions(successors[ROWS][rows], successors[COLUMNS][columns], (among[ROWS], among[COLUMNS]))
+    at = positions(new_indices[ROWS][rows], new_indices[COLUMNS][columns], (among[ROWS], among[COLUMNS]))
     lost, changed = (
         round(np.count_nonzero(marked) / share) for marked in (at < 0, differs(new[at[at >= 0]], old[at >= 0]))
     )
@@ -98,20 +100,20 @@ def _entries(before: Fitted, after: Fitted, successors: list[np.ndarray]) -> Ent
     return EntryChanges(max(growth + lost, 0), max(lost, -growth), changed, share)
 
 
-def _moves(before: Fitted, after: Fitted, shared: list[np.ndarray], successors: list[np.ndarray]) -> Moves:
+def _moves(before: Fitted, after: Fitted, shared: list[np.ndarray], new_indices: list[np.ndarray]) -> Moves:
     rng = np.random.default_rng(0)
-    rows, columns = (rng.choice(lines, _PAIRS) for lines in shared)
-    moves = after.model.predict(successors[ROWS][rows], successors[COLUMNS][columns]) - before.model.predict(
+    rows, columns = (rng.choice(indices, _PAIRS) for indices in shared)
+    moves = after.model.predict(new_indices[ROWS][rows], new_indices[COLUMNS][columns]) - before.model.predict(
         rows, columns
     )
     asked = rng.choice(shared[ROWS], min(_LISTS, len(shared[ROWS])), replace=False)
     places = []
-    for model, lines in (before.model, asked), (after.model, successors[ROWS][asked]):
+    for model, indices in (before.model, asked), (after.model, new_indices[ROWS][asked]):
         owners, _, listed, _ = Ranker.by_prediction(
             model, ROWS, model.counts[COLUMNS] >= default_min_count(model.counts[COLUMNS], _K)
-        ).top(lines, _K)
+        ).top(indices, _K)
         places.append(
-            (owners.astype(np.int64) << 32) + (successors[COLUMNS][listed] if model is before.model else listed)
+            (owners.astype(np.int64) << 32) + (new_indices[COLUMNS][listed] if model is before.model else listed)
         )
     kept = float(np.isin(*places).mean())
     return Moves(float(np.mean(moves**2)) ** 0.5, float(moves.mean()), float(np.abs(moves).max()), kept)

@@ -1,22 +1,22 @@
-"""Tonight's export, asked about the cells that the current version remembers."""
+"""Compares a new export with the sample of entries stored in the current version."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..data.cells.times import DAY, NEVER
-from ..data.ingest import Dataset
-from ..data.sampling import Sample, draws, keys_of
-from ..matrix import jobs
-from ..matrix.blocks import COLUMNS, ROWS
-from ..matrix.resident import origin, reduced
-from ..model.factorization import gather
-from ..model.fitted import Fitted
-from ..model.witnesses import Cells, Prints, Streak, Watch, Witnesses
+from ...data.cells.times import DAY, NEVER
+from ...data.ingest import Dataset
+from ...data.sampling import Sample, draws, keys_of
+from ...matrix import jobs
+from ...matrix.blocks import COLUMNS, ROWS
+from ...matrix.sharded_array import origin, reduced
+from ...model.factorization import gather
+from ...model.fitted import Fitted
+from ...model.reference import Cells, Drift, Fingerprints, ReferenceSample, ReferenceState
 
-_PRINTS = 4096
-_LEAST_PRINTED = 5  # Shorter lines can be alike by chance.
+_FINGERPRINTS = 4096
+_LEAST_FINGERPRINTED = 5  # Shorter rows or columns can be alike by chance.
 _FORGIVEN_AFTER = 30  # Versions, after which a change that has lasted is trusted.
 _FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
 _WINDOW_SLACK = 0.1  # An export that is cut upstream counts its days from a later moment than its newest entry.
@@ -34,51 +34,51 @@ def positions(rows: np.ndarray, columns: np.ndarray, among: tuple[np.ndarray, np
     return np.where((np.minimum(rows, columns) >= 0) & (np.r_[codes, -1][at] == wanted), at, -1)
 
 
-def prints_of(dataset: Dataset) -> Prints:
-    """Hash each line's entries, and keep the lowest hashes: a line that only changed its id stays among them."""
+def fingerprints_of(dataset: Dataset) -> Fingerprints:
+    """Hash each row's and column's entries, and keep the lowest hashes. One that only changed its id stays."""
     matrix, keys, sides = dataset.matrix, keys_of(dataset.ids, 0), []
-    for side, counts in enumerate(matrix.survey.counts):
-        prints = matrix.blocks.sums(side, np.empty(0, np.uint64), jobs.line_prints, side, keys[1 - side])
-        found = reduced(_printed, _lowest, prints, counts, origin(counts))
+    for side, counts in enumerate(matrix.stats.counts):
+        fingerprints = matrix.blocks.sums(side, np.empty(0, np.uint64), jobs.row_fingerprints, side, keys[1 - side])
+        found = reduced(_fingerprinted, _lowest, fingerprints, counts, origin(counts))
         sides.append((np.full(len(found[0]), side, np.int8), found[0].astype(np.int32), found[1]))
-    return Prints(*map(np.concatenate, zip(*sides, strict=True)))
+    return Fingerprints(*map(np.concatenate, zip(*sides, strict=True)))
 
 
-def _printed(prints: np.ndarray, counts: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
-    lines = np.flatnonzero(counts >= _LEAST_PRINTED)
-    if len(lines) > _PRINTS:
-        lines = lines[np.argpartition(prints[lines], _PRINTS)[:_PRINTS]]
-    return _lowest([(lines + first, prints[lines])])
+def _fingerprinted(fingerprints: np.ndarray, counts: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
+    indices = np.flatnonzero(counts >= _LEAST_FINGERPRINTED)
+    if len(indices) > _FINGERPRINTS:
+        indices = indices[np.argpartition(fingerprints[indices], _FINGERPRINTS)[:_FINGERPRINTS]]
+    return _lowest([(indices + first, fingerprints[indices])])
 
 
 def _lowest(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    lines, prints = map(np.concatenate, zip(*parts, strict=True))
-    lowest = np.argsort(prints, kind="stable")[:_PRINTS]
-    return lines[lowest], prints[lowest]
+    indices, fingerprints = map(np.concatenate, zip(*parts, strict=True))
+    lowest = np.argsort(fingerprints, kind="stable")[:_FINGERPRINTS]
+    return indices[lowest], fingerprints[lowest]
 
 
-def first_witnesses(sample: Sample, prints: Prints) -> Witnesses:
+def first_reference(sample: Sample, fingerprints: Fingerprints) -> ReferenceSample:
     """Trust all of an export."""
     cells = Cells(
         sample.rows, sample.columns, sample.values, sample.times, sample.values, np.zeros(len(sample.rows), np.int16)
     )
-    return Witnesses(cells, prints, Watch(sample.share, sample.seed))
+    return ReferenceSample(cells, fingerprints, ReferenceState(sample.share, sample.seed))
 
 
 @dataclass(frozen=True)
-class Hearing:
-    """``cells`` are the witnesses that tonight's sample covers. Each mask is over them, unless it says otherwise."""
+class ExportDiff:
+    """``cells`` are those of the reference sample that the new sample covers. The masks are over them."""
 
     current: Fitted
-    witnesses: Witnesses
+    reference: ReferenceSample
     dataset: Dataset
     sample: Sample
     window: float | None
 
     @cached_property
     def cells(self) -> Cells:
-        cells = self.witnesses.cells
-        if self.sample.share >= self.witnesses.watch.share:
+        cells = self.reference.cells
+        if self.sample.share >= self.reference.state.share:
             return cells
         covered = draws(self.current.ids, self.sample.seed, cells.row, cells.column) < self.sample.share
         return Cells(*(array[covered] for array in cells))
@@ -90,28 +90,28 @@ class Hearing:
     def entries(self, cells: np.ndarray) -> str:
         """Say how many entries some marked cells stand for."""
         count = np.count_nonzero(cells)
-        if min(self.sample.share, self.witnesses.watch.share) == 1:
+        if min(self.sample.share, self.reference.state.share) == 1:
             return f"{count:,}"
         return f"about {round(count / self.size * self.current.record.entries):,}"
 
-    def successors(self, side: int, lines: np.ndarray) -> np.ndarray:
-        """Return tonight's number of some of the current version's lines, or −1 if one has no entry left."""
-        found = self.dataset.ids[side].lookup(self.current.ids[side].take(lines))
-        return np.where(gather(self.dataset.matrix.survey.counts[side], found) > 0, found, -1)
+    def new_indices(self, side: int, indices: np.ndarray) -> np.ndarray:
+        """Turn the current version's indices into the new export's, or −1 if one has no entry left."""
+        found = self.dataset.ids[side].lookup(self.current.ids[side].take(indices))
+        return np.where(gather(self.dataset.matrix.stats.counts[side], found) > 0, found, -1)
 
-    def forerunners(self, side: int, lines: np.ndarray) -> np.ndarray:
-        """Return the current version's number of some of tonight's lines, or −1."""
-        return self.current.ids[side].lookup(self.dataset.ids[side].take(lines))
+    def old_indices(self, side: int, indices: np.ndarray) -> np.ndarray:
+        """Turn the new export's indices into the current version's, or −1."""
+        return self.current.ids[side].lookup(self.dataset.ids[side].take(indices))
 
     @cached_property
-    def lines(self) -> tuple[np.ndarray, np.ndarray]:
+    def indices(self) -> tuple[np.ndarray, np.ndarray]:
         """Tonight's row and column of each cell, or −1."""
-        return self.successors(ROWS, self.cells.row), self.successors(COLUMNS, self.cells.column)
+        return self.new_indices(ROWS, self.cells.row), self.new_indices(COLUMNS, self.cells.column)
 
     @cached_property
     def at(self) -> np.ndarray:
         """Each cell's position in tonight's sample, or −1."""
-        return positions(*self.lines, (self.sample.rows, self.sample.columns))
+        return positions(*self.indices, (self.sample.rows, self.sample.columns))
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -124,13 +124,13 @@ class Hearing:
 
     @cached_property
     def new(self) -> np.ndarray:
-        """Marks the cells of tonight's sample that would have been witnesses, had they been there."""
+        """Marks the cells of the new sample that the reference sample would have had, if they had existed."""
         sample, new = self.sample, np.ones(len(self.sample.rows) + 1, bool)
         new[self.at] = False
-        if sample.share <= self.witnesses.watch.share:
+        if sample.share <= self.reference.state.share:
             return new[:-1]
         drawn = draws(self.dataset.ids, sample.seed, sample.rows, sample.columns)
-        return new[:-1] & (drawn < self.witnesses.watch.share)
+        return new[:-1] & (drawn < self.reference.state.share)
 
     @cached_property
     def rerated(self) -> np.ndarray:
@@ -174,10 +174,10 @@ class Hearing:
     def lost(self) -> np.ndarray:
         return (self.at < 0) & ~self.aged & ~self.rolled
 
-    def lost_with_line(self, side: int) -> np.ndarray:
+    def lost_with_id(self, side: int) -> np.ndarray:
         """Lost with all of their row, or of their column. Where both are gone, the longer took the other along."""
-        lost = self.lost & (self.lines[side] < 0)
-        counts, both = self.current.model.counts, lost & (self.lines[1 - side] < 0)
+        lost = self.lost & (self.indices[side] < 0)
+        counts, both = self.current.model.counts, lost & (self.indices[1 - side] < 0)
         longer = counts[ROWS][self.cells.row[both]] >= counts[COLUMNS][self.cells.column[both]]
         lost[both] = longer if side == ROWS else ~longer
         return lost
@@ -185,11 +185,11 @@ class Hearing:
     @cached_property
     def scattered(self) -> np.ndarray:
         """Lost from a row and a column that are both still there."""
-        return self.lost & (np.minimum(*self.lines) >= 0)
+        return self.lost & (np.minimum(*self.indices) >= 0)
 
     @cached_property
     def excused(self) -> np.ndarray:
-        """Gone with the window, or with their line."""
+        """Gone with the window, or with their row or column."""
         return (self.at < 0) & ~self.scattered
 
     @property
@@ -198,16 +198,16 @@ class Hearing:
         gone, come = np.count_nonzero(self.excused) / self.size, np.count_nonzero(self.new) / self.size
         return float(_FOR_TURNOVER * gone - _FOR_SHRINKING * np.log(max(1 - max(gone - come, 0), 1e-3)))
 
-    def carried(self, prints: Prints, streaks: list[Streak]) -> Witnesses:
-        """Return tonight's witnesses. A cell that changed or went for no reason stays as trusted, so harm adds up."""
-        cells, tonight = self.cells, first_witnesses(self.sample, prints).cells
+    def carried(self, fingerprints: Fingerprints, streaks: list[Drift]) -> ReferenceSample:
+        """Return the next reference sample. A cell that changed or went for no reason stays as it was."""
+        cells, tonight = self.cells, first_reference(self.sample, fingerprints).cells
         same = ~differs(self.values, cells.seen) | (np.isnan(self.values) & np.isnan(cells.seen))
         doubted = np.where(same, cells.doubted + 1, 1).astype(np.int16)
         changed, gone = (marked & (doubted <= _FORGIVEN_AFTER) for marked in (self.changed, self.scattered))
         value, time = tonight.value.copy(), tonight.time.copy()
         at = self.at[changed]
         value[at], time[at], tonight.doubted[at] = cells.value[changed], cells.time[changed], doubted[changed]
-        absent = Cells(*self.lines, cells.value, cells.time, self.values, doubted)
+        absent = Cells(*self.indices, cells.value, cells.time, self.values, doubted)
         both = zip(tonight._replace(value=value, time=time), absent, strict=True)
         kept = Cells(*(np.r_[present, missing[gone].astype(present.dtype)] for present, missing in both))
-        return Witnesses(kept, prints, Watch(self.sample.share, self.sample.seed, streaks))
+        return ReferenceSample(kept, fingerprints, ReferenceState(self.sample.share, self.sample.seed, streaks))

@@ -1,49 +1,49 @@
-"""Checks against a version that has no witnesses, from its counts, its shadow and its recorded error."""
+"""Checks against a version that has no reference sample, from its counts, its holdout model and its recorded error."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..data.ingest import Dataset
-from ..data.sampling import Sample, draws
-from ..matrix.blocks import COLUMNS, ROWS
-from ..model.factorization import gather
-from ..model.fitted import Fitted
-from ..training.far_values import cell_name
-from ..training.method import score_of
-from .objection import SHOWN, Objection
+from ...data.ingest import Dataset
+from ...data.sampling import Sample, draws
+from ...matrix.blocks import COLUMNS, ROWS
+from ...model.factorization import gather
+from ...model.fitted import Fitted
+from ...training.far_values import cell_name
+from ...training.method import score_of
+from .baseline_error import ENOUGH
+from .failed_check import SHOWN, FailedCheck
 from .old_entries import MOST_ROLLED
-from .yardstick import ENOUGH
 
 _MARGIN = 1.03
 _STANDARD_ERRORS = 3
 
 
-def lost_by_counts(current: Fitted, dataset: Dataset, window: float | None) -> Iterator[Objection]:
+def lost_by_counts(current: Fitted, dataset: Dataset, window: float | None) -> Iterator[FailedCheck]:
     """Count by id, so that other entries of the same number do not hide a loss."""
-    counts, old, newest = dataset.matrix.survey.counts, current.record, dataset.facts.newest_time
+    counts, old, newest = dataset.matrix.stats.counts, current.record, dataset.facts.newest_time
     kept = min(
         np.minimum(current.model.counts[side], gather(counts[side], dataset.ids[side].lookup(ids.ids))).sum()
         for side, ids in enumerate(current.ids)
     )
     lost = f"It has lost at least {1 - kept / old.entries:.0%} of the current version's {old.entries:,} entries."
     if newest is not None and newest < (old.data.newest_time or newest) and kept < 0.97 * old.entries:
-        yield Objection("stale-export", f"Its newest entry is older than the current version's. {lost}")
+        yield FailedCheck("stale-export", f"Its newest entry is older than the current version's. {lost}")
     elif kept < (1 - MOST_ROLLED) * old.entries and not window:
-        yield Objection("lost-entries", f"{lost} update needs all the data, or else --window DAYS.")
+        yield FailedCheck("lost-entries", f"{lost} update needs all the data, or else --window DAYS.")
 
 
-def unlike_the_shadow(current: Fitted, dataset: Dataset, sample: Sample) -> Iterator[Objection]:
-    """On the held-out cells that it had, the shadow should err as much as was recorded."""
+def unlike_the_holdout_model(current: Fitted, dataset: Dataset, sample: Sample) -> Iterator[FailedCheck]:
+    """On the held-out cells that it had, the holdout model should err as much as was recorded."""
     record, score = current.record, score_of(current.record)
-    if not (current.shadow and record.held_out and score) or record.implicit or dataset.implicit:
+    if not (current.holdout_model and record.held_out and score) or record.implicit or dataset.implicit:
         return
-    lines = current.lines(dataset.ids[ROWS].take(sample.rows), dataset.ids[COLUMNS].take(sample.columns))
+    indices = current.indices(dataset.ids[ROWS].take(sample.rows), dataset.ids[COLUMNS].take(sample.columns))
     held = draws(dataset.ids, record.options.seed, sample.rows, sample.columns) < (record.holdout_share or 0)
-    chosen = np.flatnonzero(held & (np.minimum(*lines) >= 0) & (sample.times <= (record.data.newest_time or 2**62)))
+    chosen = np.flatnonzero(held & (np.minimum(*indices) >= 0) & (sample.times <= (record.data.newest_time or 2**62)))
     if len(chosen) < ENOUGH:
         return
-    predictions = current.shadow.predict(lines[ROWS][chosen], lines[COLUMNS][chosen])
+    predictions = current.holdout_model.predict(indices[ROWS][chosen], indices[COLUMNS][chosen])
     errors = np.abs(sample.values[chosen] - predictions)
     now = errors.mean() if score.name == "MAE" else np.mean(errors**2) ** 0.5
     noise = score.standard_error * (1 + record.held_out.entries / len(chosen)) ** 0.5
@@ -54,14 +54,14 @@ def unlike_the_shadow(current: Fitted, dataset: Dataset, sample: Sample) -> Iter
             for k in np.argsort(-errors)[:SHOWN]
         )
         reason = f"On tonight's values the current held-out {score.name} is {now:.4g}, and it was {score.value:.4g}."
-        yield Objection("changed-values", f"{reason} For example, {shown}.")
+        yield FailedCheck("changed-values", f"{reason} For example, {shown}.")
 
 
-def worse_than_recorded(candidate: Fitted, current: Fitted) -> Iterator[Objection]:
+def worse_than_recorded(candidate: Fitted, current: Fitted) -> Iterator[FailedCheck]:
     now, before = score_of(candidate.record), score_of(current.record)
     if now and before and now.name == before.name:
         least = 0 if now.higher_is_better else 0.01 * current.record.data.spread
         slack = max(_STANDARD_ERRORS * 2**0.5 * before.standard_error, least, before.value * (_MARGIN - 1))
         if (before.value - now.value if now.higher_is_better else now.value - before.value) > slack:
             errors = f"{now.value:.4g}, against {before.value:.4g}"
-            yield Objection("worse-model", f"Its held-out {now.name} is {errors} for the current version.")
+            yield FailedCheck("worse-model", f"Its held-out {now.name} is {errors} for the current version.")

@@ -1,0 +1,204 @@
+"""Checks of what became of the reference sample's cells. Harm is a share of the trusted mean squared error."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...data.cells.times import DAY, NEVER, time_text
+from ...matrix.blocks import COLUMNS, ROWS
+from ...model.reference import Fingerprints
+from ...progress import log
+from ...training.far_values import cell_name
+from .baseline_error import ENOUGH, BaselineError
+from .export_diff import ExportDiff, differs
+from .failed_check import SHOWN, FailedCheck
+
+_LEAST_CELLS = 10
+_HARMLESS = 0.01
+_MOST_CHANGED_TONIGHT, _MOST_CHANGED = 0.05, 0.5
+_MOST_EXCESS = 0.06  # A model averages random damage away, and keeps a tenth to a third of it.
+_MOST_NOISE = 0.15  # Of damage that is known to be noise, and so to pull no way.
+_MOST_RERATED = 0.25
+_MOST_SCATTERED_TONIGHT, _MOST_SCATTERED = 0.03, 0.1
+_MOST_MISPLACED = 0.05  # An entry that is lost here may have come back elsewhere, as a wrong one.
+_MOST_ROWS, _MOST_IN_ROWS, _MOST_IN_A_RUN = 0.065, 0.12, 0.03
+_LEAST_IN_COLUMNS, _MOST_IN_COLUMNS, _COLUMN_HARM = 0.015, 0.06, 0.03
+MOST_ROLLED = 0.2
+_LONGEST_SILENCE, _LEAST_IN_WINDOW = 0.25, 1 / 3
+_NAMES = ("rows", "columns")
+_USE_WINDOW = "If the export holds only recent data, say how recent with --window DAYS."
+
+
+def _share(diff: ExportDiff, marked: np.ndarray) -> float:
+    """Return the share of the reference cells that are marked, or 0 if they are too few to mean anything."""
+    count = np.count_nonzero(marked)
+    return count / diff.size if count >= min(_LEAST_CELLS, 0.2 * diff.size) else 0.0
+
+
+def _amount(diff: ExportDiff, marked: np.ndarray) -> str:
+    return f"{diff.entries(marked)} entries ({np.count_nonzero(marked) / diff.size:.1%})"
+
+
+def _examples(diff: ExportDiff, marked: np.ndarray) -> str:
+    cells, found = diff.cells, np.flatnonzero(marked)
+    moves = np.nan_to_num(np.abs(diff.values - cells.value)[found])
+    chosen = found[np.argsort(-moves)[:SHOWN]] if moves.any() else found[:: -(-len(found) // SHOWN)]
+    shown = (
+        f"{cell_name(diff.current.ids, cells.row[k], cells.column[k])} was {cells.value[k]:.6g} and is "
+        + ("gone" if diff.at[k] < 0 else f"{diff.values[k]:.6g}")
+        for k in chosen
+    )
+    return f"For example, {'; '.join(shown)}."
+
+
+def changed_values(diff: ExportDiff, baseline: BaselineError) -> Iterator[FailedCheck]:
+    """A few values may change with no later time, as users rate again, if by no more than second opinions differ."""
+    moves = np.nan_to_num(diff.values - diff.cells.value) ** 2 / baseline.noise / diff.size
+    changed, rerated = diff.changed, diff.rerated
+    share, tonight = _share(diff, changed), _share(diff, changed & differs(diff.values, diff.cells.seen))
+    harm = moves[changed].sum()
+    widespread = tonight > _MOST_CHANGED_TONIGHT or share > _MOST_CHANGED
+    excessive = harm - 2 * share > _MOST_EXCESS + 2 * share * baseline.standard_error or _are_further_off(
+        diff, baseline
+    )
+    if share and (excessive or (widespread and harm > _HARMLESS)):
+        since = "" if tonight > 0.9 * share else " over the last versions"
+        yield FailedCheck(
+            "changed-values",
+            f"The values of {_amount(diff, changed)} have changed{since}. {_examples(diff, changed)}",
+        )
+        return
+    rows = np.unique(diff.cells.row, return_inverse=True)[1]
+    changed_counts, all_ = np.bincount(rows[rerated], minlength=rows.max(initial=0) + 1)[rows], np.bincount(rows)[rows]
+    wholesale = rerated & (changed_counts >= 5) & (changed_counts > 0.8 * all_)
+    for marked, limit in (rerated, _MOST_RERATED), (wholesale, 0.02):
+        if _share(diff, marked) > limit and moves[marked].sum() > _MOST_EXCESS:
+            reason = f"{_amount(diff, marked)} have a new value and a later time, more than users rate again."
+            yield FailedCheck("rerated", f"{reason} {_examples(diff, marked)}")
+            return
+
+
+def _are_further_off(diff: ExportDiff, baseline: BaselineError) -> bool:
+    """A second opinion is as near as the first to a prediction that has seen neither. A noisier value is not."""
+    changed = diff.changed[baseline.held]
+    if np.count_nonzero(changed) < ENOUGH:
+        return False
+    new = baseline.capped(diff.values[baseline.held][changed] - baseline.predictions[changed])
+    rises = (new**2 - baseline.squares[changed]) / baseline.noise
+    return bool(rises.sum() > max(_MOST_NOISE * len(changed), 3 * (rises @ rises) ** 0.5))
+
+
+def changed_counts(diff: ExportDiff) -> Iterator[FailedCheck]:
+    """Counts may grow. They fall only as events age out, and keep their sign."""
+    before, now = diff.cells.value, diff.values
+    flipped = (diff.at >= 0) & (np.sign(now) != np.sign(before))
+    ageing = diff.window or diff.oldest.any()
+    fallen = differs(now, before) & (now < before) & (not ageing)
+    for marked, limit, verb in (
+        (flipped, _MOST_CHANGED_TONIGHT, "changed their sign"),
+        (fallen, _MOST_RERATED, "fallen"),
+    ):
+        if _share(diff, marked) > limit:
+            yield FailedCheck(
+                "changed-values", f"The counts of {_amount(diff, marked)} have {verb}. {_examples(diff, marked)}"
+            )
+            return
+
+
+def losses(diff: ExportDiff, stakes: Sequence[float], fingerprints: Fingerprints) -> Iterator[FailedCheck]:
+    """Yield the ways in which entries have gone. Only the first is worth telling, as it tends to bring the others.
+
+    ``stakes`` are the harm of losing all rows, and all columns.
+    """
+    cells, lost, newest = diff.cells, diff.lost, diff.dataset.facts.newest_time
+    before, oldest = diff.current.record.data.newest_time, diff.oldest & ~diff.aged
+    if newest is not None and before is not None and _share(diff, undone := lost & (cells.time > newest)):
+        by_accounts = np.count_nonzero(undone & (diff.indices[ROWS] < 0)) == np.count_nonzero(undone)
+        if not by_accounts or len(np.unique(cells.row[undone])) > 2:
+            reason = f"Its newest entry is of {time_text(newest)}, and the current version's of {time_text(before)}."
+            yield FailedCheck("stale-export", f"{reason} It has lost {_amount(diff, lost)}. {_examples(diff, undone)}")
+    for side in (ROWS, COLUMNS):
+        yield from _rekeyed(diff, stakes[side], fingerprints, side)
+    if _share(diff, oldest) > (_MOST_SCATTERED_TONIGHT if (oldest & lost).any() else MOST_ROLLED) and (
+        (oldest & lost).any() or not diff.window
+    ):
+        way_out = "They were still inside --window." if diff.window else _USE_WINDOW
+        reason = f"It has lost {_amount(diff, oldest)}, its oldest, up to {time_text(cells.time[oldest].max())}."
+        yield FailedCheck("lost-entries", f"{reason} {_examples(diff, oldest)} {way_out}")
+    # The more a model has learned of each row or column, the more it misses each entry.
+    scattered, most = diff.scattered, min(_MOST_SCATTERED / np.clip(max(stakes), 1, 16) ** 0.5, _MOST_MISPLACED)
+    tonight = _share(diff, scattered & ~np.isnan(cells.seen))
+    if tonight > _MOST_SCATTERED_TONIGHT or _share(diff, scattered) > most:
+        since = "" if tonight > 0.9 * _share(diff, scattered) else " over the last versions"
+        advice = "It may be cut short, or hold only the changes: update needs all the data."
+        yield FailedCheck(
+            "lost-entries", f"It has lost {_amount(diff, lost)}{since}. {_examples(diff, scattered)} {advice}"
+        )
+    for side in (ROWS, COLUMNS):
+        if _too_many_ids(diff, stakes[side], side):
+            marked, example = diff.lost_with_id(side), diff.dataset.ids[side].at(0)
+            reason = f"It has lost whole {_NAMES[side]} with {_amount(diff, marked)}. {_examples(diff, marked)}"
+            if _share(diff, marked) > 0.5:
+                reason += f" Tonight's ids look like {example!r}."
+            yield FailedCheck(f"lost-{_NAMES[side]}", reason)
+    if _share(diff, oldest) > _HARMLESS and not diff.window:
+        log.warning("The export has lost %s, its oldest. %s", _amount(diff, oldest), _USE_WINDOW)
+
+
+def _too_many_ids(diff: ExportDiff, stake: float, side: int) -> bool:
+    """Accounts are deleted here and there. A lost partition takes more, and a cut file takes neighbours."""
+    marked = diff.lost_with_id(side)
+    share = _share(diff, marked)
+    if side == COLUMNS:
+        harm = share * stake
+        several = len(np.unique(diff.cells.column[marked])) > 1
+        return several and (share > _MOST_IN_COLUMNS or (share > _LEAST_IN_COLUMNS and harm > _COLUMN_HARM))
+    if share < _MOST_IN_A_RUN / 3:
+        return False
+    rows = np.unique(diff.cells.row[~diff.aged & ~diff.rolled])
+    gone = np.isin(rows, diff.cells.row[marked])
+    edges = np.flatnonzero(np.diff(np.r_[0, gone, 0]))
+    runs = edges[1::2] - edges[::2]
+    # The newest accounts, with the highest ids, are the last that anyone purges.
+    longest = max(runs.max(), 3 * runs[-1] * gone[-1])
+    many = gone.sum() >= 5 and (gone.mean() > _MOST_ROWS or (runs.max() >= 5 and longest > _MOST_IN_A_RUN * len(rows)))
+    return bool(many or (share > _MOST_IN_ROWS and gone.sum() > 1) or share > 0.5)
+
+
+def _rekeyed(diff: ExportDiff, stake: float, tonight: Fingerprints, side: int) -> Iterator[FailedCheck]:
+    """Find rows or columns that are gone while new ones hold the very same entries."""
+    old = diff.reference.fingerprints
+    indices, hashes = old.line[old.side == side], old.hash[old.side == side]
+    new_lines, new_hashes = tonight.line[tonight.side == side], tonight.hash[tonight.side == side]
+    gone, come = diff.new_indices(side, indices) < 0, diff.old_indices(side, new_lines) < 0
+    _, first, second = np.intersect1d(hashes[gone], new_hashes[come], return_indices=True)
+    marked = diff.lost & (diff.indices[side] < 0)
+    harm = _share(diff, marked) * max(stake, 1)
+    if len(first) >= max(2, 0.05 * np.count_nonzero(gone)) and harm > _HARMLESS:
+        before = diff.current.ids[side].take(indices[gone][first[:SHOWN]]).to_pylist()
+        after = diff.dataset.ids[side].take(new_lines[come][second[:SHOWN]]).to_pylist()
+        pairs = "; ".join(f"{was!r} is now {now!r}" for was, now in zip(before, after, strict=True))
+        reason = f"The {_NAMES[side]} of {_amount(diff, marked)} are lost, and have come back under other ids: {pairs}."
+        yield FailedCheck("rekeyed-ids", reason)
+
+
+def times(diff: ExportDiff) -> Iterator[FailedCheck]:
+    """A window hangs on the newest time, so one wrong time can empty it."""
+    newest, old = diff.dataset.facts.newest_time, diff.current.record
+    if not diff.window or newest is None or newest <= (old.data.newest_time or NEVER) or not _share(diff, diff.aged):
+        return
+    known = np.sort(np.r_[diff.sample.times, diff.cells.time[diff.aged]])
+    bulk, entries = int(known[-1 - min(len(known) // 500, len(known) - 1)]), diff.dataset.matrix.stats.entries
+    ending = f"The window ends at the newest entry, of {time_text(newest)}"
+    if (
+        newest > time.time() * 1e6 + 2 * DAY
+        and newest - (old.data.newest_time or newest) > 2 * DAY > (old.data.newest_time or 0) - time.time() * 1e6
+    ):
+        yield FailedCheck("times", f"{ending}, which is in the future.")
+    elif newest - bulk > max(_LONGEST_SILENCE * diff.window, 1) * DAY:
+        yield FailedCheck(
+            "times", f"{ending}, but nearly all are from {time_text(bulk)} or before. Is that time right?"
+        )
+    elif entries < _LEAST_IN_WINDOW * old.entries and diff.window == old.options.window:
+        yield FailedCheck("times", f"{ending}, and holds {entries:,} entries where it held {old.entries:,}.")
