@@ -25,9 +25,9 @@ _HOMES = {"decomposition": ("Decomposition", "svd"), "model": ("Model", "load"),
 
 
 def __getattr__(name: str) -> Any:
-    for layout, names in _HOMES.items():
+    for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(f"{__name__}.api.{layout}"), name)
+            return getattr(importlib.import_module(f"{__name__}.api.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,9 +1,11 @@
 """The examples in the docs run, and the files in conf/ are valid."""
 
 import re
+import tomllib
 
 import pytest
 
+import spark_impute as si
 from spark_impute.options import GROUPS, declared, flag
 from tests.support import ROOT, run_examples
 
@@ -26,7 +28,11 @@ def test_examples_run(page, cli, request):
 
 @pytest.mark.parametrize("name", ["train", "retrain"])
 def test_job_files(cli, files, name):
-    assert cli("update", "store", "train.csv", "--config", ROOT / "conf" / f"{name}.toml", "--json").json["promoted"]
+    cli("update", "store", "train.csv", "--config", file := ROOT / "conf" / f"{name}.toml")
+    manifest, given = si.load("store").manifest, tomllib.loads(file.read_text())
+    stored = {flag(key)[2:]: value for key, value in manifest["options"].items()}
+    assert all(stored[key] == given[key] for key in given.keys() & stored.keys())
+    assert manifest["held_out"]["rmse"] < manifest["held_out"]["offsets_rmse"]
 
 
 def test_every_option_is_documented_and_every_link_leads_somewhere():

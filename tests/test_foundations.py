@@ -125,11 +125,11 @@ from spark_impute.kernels import cache, ridge
 print(cache.awaits(ridge.advance))
 with compiling_ahead({}):
     limit = time.time() + 120
-    while cache.awaits(ridge.solve_lines) and time.time() < limit:
+    while cache.awaits(ridge.solve_side) and time.time() < limit:
         time.sleep(0.1)
 for rows in (20, 2000):
     si.fit(np.random.default_rng(0).normal(size=(rows, 200)), lambda_=1, max_iter=2, blocks=1)
-for own in (ridge.solve_lines, ridge.advance, ridge.curvature_pass):
+for own in (ridge.solve_side, ridge.advance, ridge.curvature_pass):
     print(sum(own.stats.cache_hits.values()), sum(own.stats.cache_misses.values()))
 """
     assert python(code, ROOT, NUMBA_CACHE_DIR=str(tmp_path)) == ["True", *["1", "0"] * 3]

@@ -21,12 +21,12 @@ _CUSTOMISED = r"(HADOOP|YARN|SPARK(?!_IMPUTE|_LOCAL))_.*|.*JAVA_.*OPTIONS"
 
 def place(java: str, jars: Path) -> Path | None:
     """Name the archive of one Java and one Spark, if there can be one: that takes Java 17, with its own archive."""
-    layout, folder = Path(java).resolve().parent.parent, Path(AppDirs("spark-impute", False).user_cache_dir)
+    home, folder = Path(java).resolve().parent.parent, Path(AppDirs("spark-impute", False).user_cache_dir)
     if any(re.fullmatch(_CUSTOMISED, name) for name in os.environ) or not re.fullmatch(r"/[\w./+@-]+", str(folder)):
         return None
     try:
-        version = re.search(r'JAVA_VERSION="(\d+)', (layout / "release").read_text(errors="replace"))
-        stamp = repr([(str(path), path.stat().st_mtime_ns) for path in (layout / "lib/server/classes.jsa", jars)])
+        version = re.search(r'JAVA_VERSION="(\d+)', (home / "release").read_text(errors="replace"))
+        stamp = repr([(str(path), path.stat().st_mtime_ns) for path in (home / "lib/server/classes.jsa", jars)])
     except OSError:
         return None
     name = hashlib.sha256(stamp.encode()).hexdigest()[:16]

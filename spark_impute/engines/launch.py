@@ -39,8 +39,8 @@ INSTALL_JAVA = "Install Java 17 or later (on Debian: apt install default-jre-hea
 
 def find_java() -> str | None:
     """Return the ``java`` that Spark would run."""
-    layout = os.environ.get("JAVA_HOME")
-    return shutil.which("java", path=os.path.join(layout, "bin") if layout else None)
+    home = os.environ.get("JAVA_HOME")
+    return shutil.which("java", path=os.path.join(home, "bin") if home else None)
 
 
 def java_version(java: str) -> int | None:

@@ -1,1 +1,1 @@
-"""How a solution is judged on the validation entries."""
+"""How a solution is measured on the validation entries."""

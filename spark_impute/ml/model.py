@@ -52,9 +52,9 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
 
     def __copy__(self) -> "SoftImputeALSModel":
         """Share the factors and their broadcast, as ``transform`` with params copies the model each time."""
-        holdout_predictor = object.__new__(type(self))
-        vars(holdout_predictor).update(vars(self))
-        return holdout_predictor
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self))
+        return copy
 
     @classmethod
     def fromModel(cls, model: PlainModel) -> "SoftImputeALSModel":

@@ -109,7 +109,8 @@ def test_a_cell_with_only_a_style_is_not_there(cell, cli):
     sheet_with(cell, None, "table.xlsx")
     cli("complete", "table.xlsx", "--out", "filled.csv")
     filled = pd.read_csv("filled.csv", skip_blank_lines=False)
-    assert filled.shape == (11, 3) and filled.b.notna().all()
+    assert filled.name.tolist() == [f"r{k}" for k in range(11)] and list(filled) == ["name", "a", "b"]
+    assert filled.b.tolist() == pytest.approx(2 * filled.a, abs=3)
 
 
 def test_a_value_in_the_far_corner_is_refused(cli):

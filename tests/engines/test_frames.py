@@ -10,15 +10,14 @@ import pandas as pd
 import pytest
 
 import spark_impute as si
-from spark_impute.engines import remote
 from tests.support import free_port, ratings
 
 QUICK = {"lambda_": 2, "max_rank": 2, "max_iter": 1, "center": "none", "dtype": "float64"}
 
 
-def test_a_dataframe_gives_the_local_results(session, monkeypatch):
-    monkeypatch.setattr(remote, "_INLINE", 100)
+def test_a_dataframe_gives_the_local_results(session):
     frame = ratings(40, 15, 400).assign(Prediction="mine")
+    frame["user"] = frame.user.astype(str).str.pad(30_000, fillchar="u")  # Too large a model to travel inside a plan.
     data, local = session.createDataFrame(frame), si.fit(frame, **QUICK)
     model = si.fit(data, **QUICK)
     assert model.manifest["objective"] == pytest.approx(local.manifest["objective"])
@@ -26,8 +25,10 @@ def test_a_dataframe_gives_the_local_results(session, monkeypatch):
     assert set(predicted.Prediction_) == {"mine"}
     np.testing.assert_allclose(predicted.prediction, local.predict(predicted.user, predicted["item"]))
     lists = {"top_k": 3, "relevant": 3}
-    found = model.evaluate(data.where("user % 2 = item % 2"), exclude=data.where("user % 2 != item % 2"), **lists)
-    same = frame.user % 2 == frame["item"] % 2
+    found = model.evaluate(
+        data.where(alike := "INT(RIGHT(user, 1)) % 2 = item % 2"), exclude=data.where(f"NOT {alike}"), **lists
+    )
+    same = frame.user.str[-1].astype(int) % 2 == frame["item"] % 2
     assert found == pytest.approx(local.evaluate(frame[same], exclude=frame[~same], **lists))
 
 

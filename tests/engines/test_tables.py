@@ -12,7 +12,7 @@ from spark_impute.data.table_output import TableOutput
 from spark_impute.engines.session import open_engine
 from spark_impute.files import token
 from spark_impute.options import RunOptions
-from spark_impute.serving.context import Counter
+from spark_impute.serving.context import ServingContext
 from tests.support import ratings
 
 pytestmark = pytest.mark.spark
@@ -74,8 +74,8 @@ def test_the_part_of_a_task_that_lost_a_race_is_left_out(spark, tmp_path):
         yield table
 
     with open_engine(RunOptions(engine="spark")) as engine:
-        counter = Counter(engine, TableOutput("raced"), spark, str(tmp_path))
-        counter.deliver(engine.scatter([1, 2]), pa.schema({"n": pa.int64()}), tables, str(tmp_path))
+        context = ServingContext(engine, TableOutput("raced"), spark, str(tmp_path))
+        context.deliver(engine.scatter([1, 2]), pa.schema({"n": pa.int64()}), tables, str(tmp_path))
     assert sorted(row.n for row in spark.table("raced").collect()) == [1, 2]
 
 

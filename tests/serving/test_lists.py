@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import spark_impute as si
-from spark_impute.model import ranking
 from tests.support import EXACT, dense, low_rank, ratings
 
 
@@ -21,13 +20,23 @@ def best(scores, train, user, k):
     return scores.loc[user].drop(train["item"][train.user == user]).nlargest(k).index.tolist()
 
 
-def test_recommendations_are_the_brute_force_top(fitted, engine, monkeypatch):
-    monkeypatch.setattr(ranking, "_TILE", (7, 11))
+def test_recommendations_are_the_brute_force_top(fitted, engine):
     model, train, _, scores = fitted
     found = model.recommend(k=4, exclude=train, min_count=1, engine=engine).to_pandas()
     expected = {user: best(scores, train, user, 4) for user in model.row_ids}
     assert found.groupby("row").column.agg(list).to_dict() == {user: top for user, top in expected.items() if top}
     np.testing.assert_allclose(found.prediction, model.predict(found.row, found.column))
+
+
+def test_lists_among_thousands_of_columns_are_the_brute_force_top():
+    train = ratings(300, 6000, 60_000)
+    model = si.fit(train, lambda_=3, max_rank=4, max_iter=2, dtype="float64")
+    scores = pd.DataFrame(model.row_factors @ model.column_factors.T, model.row_ids, model.column_ids)
+    found = model.recommend(k=4, exclude=train, min_count=1, threads=1).to_pandas()
+    assert model.shape[1] > 4096
+    assert found.groupby("row").column.agg(list).to_dict() == {
+        user: best(scores, train, user, 4) for user in model.row_ids
+    }
 
 
 def test_some_rows_unknown_rows_and_rare_columns(fitted):

@@ -347,8 +347,8 @@ def _is_wide(sheet: Sheet, options: ReadOptions, found: dict[str, int], free: li
         # Labelled lines under three columns of digits are pandas' long frame, unless the labels are names.
         return _is_filler(sheet, 0) and not is_numeric(sheet.sample[0]) and is_numeric(sheet.sample[columns[0]])
     numeric = [k for k in columns if is_numeric(sheet.sample[k], options.decimal)]
-    context = _is_filler(sheet, 0) and is_numeric(sheet.sample[0])
-    labelled = _row_labels(sheet) == 0 and not context
+    numbered = _is_filler(sheet, 0) and is_numeric(sheet.sample[0])
+    labelled = _row_labels(sheet) == 0 and not numbered
     if (labelled and columns[1] in numeric) or len(numeric) > 6:
         return True
     raise InputError(
