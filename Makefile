@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test test-quick test-bounds lint test-cluster test-connect test-spark-3.5 test-lowest
+.PHONY: install demo docs test test-quick test-bounds lint test-cluster test-connect test-spark-3.5 test-lowest
 
 install: .venv/installed
 
@@ -32,6 +32,11 @@ test-bounds: install
 # Every test that takes an engine, on Spark Connect.
 test-connect: install
 	ALL_ON_CONNECT=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m connect $(ARGS)
+
+# The manual as a site in build/site. A broken link is an error.
+docs: install
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	$(BIN)/mkdocs build
 
 lint: install
 	$(BIN)/ruff check .

@@ -16,13 +16,17 @@ PAGES = [
     "docs/tables.md",
     "docs/recommendations.md",
     "docs/report.md",
+    "docs/from-r.md",
+    "docs/examples/shop.md",
+    "docs/examples/table.md",
     pytest.param("docs/spark-ml.md", marks=pytest.mark.spark),
+    pytest.param("docs/examples/mllib.md", marks=pytest.mark.spark),
 ]
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_examples_run(page, cli, request):
-    names = {"spark": request.getfixturevalue("spark")} if "spark-ml" in page else {}
+    names = {"spark": request.getfixturevalue("spark")} if request.node.get_closest_marker("spark") else {}
     assert run_examples(ROOT / page, cli, names)
 
 
@@ -38,6 +42,6 @@ def test_job_files(cli, files, name):
 def test_every_option_is_documented_and_every_link_leads_somewhere():
     reference = (ROOT / "docs" / "reference.md").read_text()
     assert [name for name in declared(*GROUPS) if f"`{flag(name)}" not in reference] == []
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/**/*.md")]:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
