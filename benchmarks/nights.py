@@ -248,7 +248,7 @@ def show_cost():
         return call
 
     Sampling.take = clocked(Sampling.take)
-    for name in ("__init__", "before_fitting", "after_fitting", "witnessed"):
+    for name in ("__init__", "before_fitting", "after_fitting", "with_reference"):
         setattr(Gate, name, clocked(getattr(Gate, name)))
     frame = pd.read_parquet(synth("10m")[0]).sample(frac=1, random_state=0)
     frame["timestamp"] = 1_500_000_000 + np.arange(len(frame))

@@ -149,7 +149,7 @@ def fit(
     validation : {"auto", "random"}, default "auto"
         Which entries are held out, to tune and to report the error.
     layout : {"auto", "long", "wide"}, default "auto"
-        long has an entry a line; wide has a matrix row a line.
+        A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -336,7 +336,7 @@ def path(
     validation : {"auto", "random"}, default "auto"
         Which entries are held out, to tune and to report the error.
     layout : {"auto", "long", "wide"}, default "auto"
-        long has an entry a line; wide has a matrix row a line.
+        A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -427,7 +427,7 @@ def svd(
     Other Parameters
     ----------------
     layout : {"auto", "long", "wide"}, default "auto"
-        long has an entry a line; wide has a matrix row a line.
+        A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -605,7 +605,7 @@ def update(
     validation : {"auto", "random"}, default <stored>
         Which entries are held out, to tune and to report the error.
     layout : {"auto", "long", "wide"}, default "auto"
-        long has an entry a line; wide has a matrix row a line.
+        A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"

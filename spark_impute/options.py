@@ -369,7 +369,9 @@ class FitOptions(_Checked):
 class ReadOptions(_Checked):
     """How to read the input, where its looks do not settle it."""
 
-    layout: str = _choice("auto", ("auto", "long", "wide"), "long has an entry a line; wide has a matrix row a line.")
+    layout: str = _choice(
+        "auto", ("auto", "long", "wide"), "A line of the file is one entry (long) or a whole row (wide)."
+    )
     columns: Sequence[str] | None = _option(
         None, "ROW,COLUMN,VALUE[,TIME]", _columns, "Names, or positions from 1. Events may leave VALUE out, or empty."
     )

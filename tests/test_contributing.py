@@ -13,7 +13,10 @@ from tests.support import ROOT, ratings
 
 @pytest.mark.slow
 def test_a_penalty_and_a_split_are_each_one_file_and_one_line(tmp_path):
-    guide, package = (ROOT / "CONTRIBUTING.md").read_text(), shutil.copytree(ROOT / "spark_impute", tmp_path / "spark_impute")
+    guide, package = (
+        (ROOT / "CONTRIBUTING.md").read_text(),
+        shutil.copytree(ROOT / "spark_impute", tmp_path / "spark_impute"),
+    )
     for path, code in re.findall(r"Write\s+`(spark_impute/\S+\.py)`.*?```python\n(.*?)```", guide, re.DOTALL):
         (tmp_path / path).write_text(code)
     options = (package / "options.py").read_text()

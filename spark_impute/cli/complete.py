@@ -13,7 +13,7 @@ from .summary import fit_result, fit_summary
 
 @training_options
 def command(
-    table: Annotated[str, typer.Argument(metavar="INPUT", help="A table with a matrix row a line.")],
+    table: Annotated[str, typer.Argument(metavar="INPUT", help="A wide table, with empty cells to fill.")],
     out: OutFile,
     options: dict[str, Any],
     round: Annotated[bool, typer.Option("--round", help="Fill columns of whole numbers with whole numbers.")] = False,

@@ -113,6 +113,7 @@ class SparkEngine:
             for handles in self.handles:
                 if handles.has_files:
                     handles.rdd.mapPartitions(partial(tasks.clear, self.scratch)).collect()
+            for handles in self.handles:  # Only now, as some are read from others.
                 handles.rdd.unpersist()
             self.broadcasts.close()
         except Exception as error:  # The session may have ended, which cleans up as well.

@@ -1,4 +1,4 @@
-"""How the driver remembers the way to the items that executors keep as scratch files."""
+"""The lineage of derived items, by which an executor rebuilds a scratch file that it lacks."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -58,7 +58,7 @@ def complete(path: str, out: str, options: Mapping[str, Any], wishes: Wishes) ->
         raise InputError("complete fills in values, and implicit feedback predicts none. Use fit and recommend.")
     sheets = open_sheets(path, read, split=False)
     if len(sheets) > 1 or sheets[0].long or read.layout == "long":
-        raise InputError(f"{path}: complete takes one file with a matrix row a line. For others, use fit and predict.")
+        raise InputError(f"{path}: complete takes one wide table. For a list of entries, use fit and predict.")
     sheet = sheets[0]
     separator = sheet.separator if sheet.separator not in (" ", "::") else ","
     outputs = [replace(Output.of(name, separator, [path]), dashes=True) for name in file_names(out, wishes.imputations)]

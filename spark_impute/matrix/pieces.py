@@ -1,4 +1,4 @@
-"""Values of which each item of a collection holds a piece, and calls that take them as arguments.
+"""Lazy expressions over distributed values, of which each item of a collection holds a piece.
 
 On the driver such a value is only a recipe. A call gathers the recipes among its arguments into one job, whose tasks
 work the pieces out and put them in their places.
@@ -103,8 +103,8 @@ def merged(function: Callable[..., Any], merge: Callable[[list[Any]], Any], *arg
     return items.fold(program, merge)
 
 
-def kept(call: Pieces, or_else: Pieces | None = None) -> Pieces:
+def persisted(call: Pieces, or_else: Pieces | None = None) -> Pieces:
     """Work some pieces out once, and keep them with their items. Those that are lost may come from another recipe."""
     items, program = _compiled(call)
     found = items.derive(program)
-    return Pieces(found.or_else(lambda: kept(or_else).source) if or_else else found)
+    return Pieces(found.or_else(lambda: persisted(or_else).source) if or_else else found)

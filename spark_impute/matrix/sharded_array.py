@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .pieces import Pieces, each, kept, merged, substituted
+from .pieces import Pieces, each, merged, persisted, substituted
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,7 +44,7 @@ class ShardLayout:
 
     def sharing(self, whole: np.ndarray) -> Any:
         """Give each item its rows of an array."""
-        return self.holding(kept(self.dealt(np.split(whole, self.cuts[1:-1]))), whole)
+        return self.holding(persisted(self.dealt(np.split(whole, self.cuts[1:-1]))), whole)
 
     def ask(self, function: Callable[[Any, Any], Any], pieces: Pieces, requests: dict[int, Any]) -> list[Any]:
         """Return ``function(piece, request)`` for each item that has a request, in order."""
@@ -227,5 +227,5 @@ def drawn_like(like: np.ndarray, draw: Callable[..., np.ndarray], rng: np.random
     if not isinstance(like, ShardedArray):
         return draw(rng, len(like), *args)
     generators = like.layout.dealt(rng.spawn(len(like.layout.cuts) - 1))
-    drawn = kept(Pieces(draw, Pieces(copy.deepcopy, generators), Pieces(len, like), *args))
+    drawn = persisted(Pieces(draw, Pieces(copy.deepcopy, generators), Pieces(len, like), *args))
     return like.layout.holding(drawn, draw(rng, 0, *args))

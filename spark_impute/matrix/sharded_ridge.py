@@ -10,7 +10,7 @@ from ..kernels.arguments import Loss, StepSettings
 from ..kernels.gather import padded
 from . import jobs
 from .dense import square_sums
-from .pieces import Pieces, each, kept
+from .pieces import Pieces, each, persisted
 from .sharded_array import ShardLayout, added, zeros
 from .storage import Blocks, LazyLoss, RidgeStep
 
@@ -20,7 +20,7 @@ FROM_NOTHING = StepSettings(64, enough=1e-7)
 def solve_long(items: Pieces, layout: ShardLayout, step: RidgeStep) -> tuple[Any, Any, LazyLoss]:
     """Solve the long side where it is. A lost piece is solved again from zero, so no sweep needs an earlier one."""
     view, penalty = step.view, step.preconditioned()
-    solved = kept(
+    solved = persisted(
         Pieces(_solved, items, view, step.offsets, penalty, step.loss, step.settings),
         Pieces(_solved, items, step.blank_view(), zeros(penalty.row_weights), penalty, step.loss, FROM_NOTHING),
     )

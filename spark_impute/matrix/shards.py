@@ -16,7 +16,7 @@ import numpy as np
 from . import jobs
 from .blocks import Block
 from .estimate import Pair, swapped
-from .pieces import Pieces, each, kept, merged
+from .pieces import Pieces, each, merged, persisted
 from .sharded_array import ShardLayout, added
 from .sharded_ridge import solve_long, solve_short
 from .storage import LazyLoss, RidgeStep
@@ -40,7 +40,7 @@ class Shards:
 
     def derive(self, function: Callable[..., Any], *args: Any, **hints: bool) -> "Shards":
         function = partial(_replaced, function) if hints.get("in_place") else function
-        return replace(self, items=kept(Pieces(function, self.items, *args)))
+        return replace(self, items=persisted(Pieces(function, self.items, *args)))
 
     def sums(self, side: int, like: np.ndarray, job: Callable[..., np.ndarray], *args: Any) -> Any:
         if side != self.sharded_side:

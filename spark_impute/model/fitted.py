@@ -12,7 +12,7 @@ from ..data.cells.ids import Vocabulary
 from ..data.cells.ranges import ShardedIds
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Estimate, Pair, swapped
-from ..matrix.pieces import Pieces, kept
+from ..matrix.pieces import Pieces, persisted
 from .factorization import Factorization
 from .record import Record
 from .reference import ReferenceSample
@@ -62,7 +62,7 @@ class Predictor:
         if sharded is None:
             return estimate
         new: Any = ids[sharded]
-        found = kept(Pieces(_one_side, Predictor(self.ids, self.model), sharded, new.vocabularies))
+        found = persisted(Pieces(_one_side, Predictor(self.ids, self.model), sharded, new.vocabularies))
         likes = estimate.low_rank.factors[sharded], estimate.centering.offsets[sharded]
         factor, offsets = (new.layout.holding(found.part(k), like) for k, like in enumerate(likes))
         return estimate.with_factor(sharded, factor).with_offsets(sharded, offsets)

@@ -1,4 +1,4 @@
-"""What a search is given and gives, and the one that has nothing to choose."""
+"""The interface of a search for settings, and the search for when all are given."""
 
 from dataclasses import dataclass, field, replace
 from typing import Protocol

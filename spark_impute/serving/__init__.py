@@ -1,1 +1,1 @@
-"""A model put to use on data of any size."""
+"""Predictions, errors and lists from a fitted model, for data of any size."""

@@ -46,7 +46,7 @@ def _as_text(frame: Any, name: str) -> Any:
 def predicted_frame(fitted: Fitted, source: Source, level: float | None) -> Any:
     """Return a DataFrame's own columns and ``prediction``."""
     if not isinstance(source.layout, Long):
-        raise InputError("The DataFrame must have a pair a line.")
+        raise InputError("The DataFrame must have a column of row ids and a column of column ids.")
     frame = source.whole_frame
     names = beside_prediction(frame.columns, level)
     row, column = (names[frame.columns.index(name)] for name in source.sheet.names[:2])

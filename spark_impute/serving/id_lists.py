@@ -23,17 +23,22 @@ from ..options import ReadOptions
 from ..progress import log
 
 _PATH = re.compile(
-    r"table:.+|(\.\.?|~)?/.*\w.*|[a-z]:[/\\].*|(?!https?:)[a-z][\w+.-]+:/.*"
-    r"|.*\.(csv|tsv|txt|dat|data|parquet|pq|jsonl?|ndjson|xlsx|mtx|npz|gz|bz2|xz|zst|zip)",
+    r"(?P<table>table:.+)|(?P<rooted>(\.\.?|~)?/.*\w.*|[a-z]:[/\\].*)|(?P<uri>(?!https?:)[a-z][\w+.-]+:/.*)"
+    r"|(?P<file>.*\.(csv|tsv|txt|dat|data|parquet|pq|jsonl?|ndjson|xlsx|mtx|npz|gz|bz2|xz|zst|zip))",
     re.IGNORECASE | re.DOTALL,
 )
+
+
+def _spelling(word: str) -> str | None:
+    """Return the kind of path that a word is spelled like, if any."""
+    return found.lastgroup if (found := _PATH.fullmatch(word)) else None
 
 
 def _are_paths(words: list[str], known: Vocabulary) -> bool:
     """Whether some words name data. They do if none is a known id, and they exist or are spelled like paths."""
     if any((known.lookup(text_array(some)) >= 0).any() for some in (words[:1], words)):
         return False
-    if any(map(_PATH.fullmatch, words)) and not _PATH.fullmatch(str(known.at(0))):
+    if set(map(_spelling, words)) - {None, _spelling(str(known.at(0)))}:  # Ids may be paths too, as a site's pages are.
         return True
     # "*" and "." always match something.
     return all(re.search(r"\w", word) and (os.path.exists(word) or any(glob.iglob(word))) for word in words)
@@ -70,13 +75,13 @@ def column_indices(given: Any, fitted: Fitted, option: str, loud: bool = True) -
         lacking = f"{np.count_nonzero(indices < 0):,} of the {len(indices):,} ids"
         text = f"{option}: the model lacks {lacking}, such as {unknown_ids[0]!r}."
         if option == "--candidates" and (indices < 0).all():
-            raise InputError(f"{text} Its own look like {example!r}.")
-        log.warning("%s Its own look like %r.", text, example)
+            raise InputError(f"{text} Its ids look like {example!r}.")
+        log.warning("%s Its ids look like %r.", text, example)
     return indices[indices >= 0]
 
 
 def _read(file: Location, fitted: Fitted) -> list[pa.Array]:
-    """Read an id a line, or else a table's column of them."""
+    """Read a file with one id on each line, or else a table's column of ids."""
     if (indices := _as_one_column(file, fitted)) is not None:
         return [indices]
     sheet = open_sheets(str(file), ReadOptions(), fitted.column_names, split=False)[0]

@@ -1,4 +1,4 @@
-"""The entries that a model does not believe."""
+"""The entries whose residuals are unusually large."""
 
 from collections.abc import Iterator
 

@@ -48,4 +48,4 @@ def warn_of(fitted: Predictor, side: int, opening: str, count: int, asked: int, 
 
 
 def id_example(fitted: Predictor, side: int) -> str:
-    return f"Its own look like {fitted.ids[side].at(0)!r}; unknown ones are predicted from the offsets."
+    return f"Its ids look like {fitted.ids[side].at(0)!r}; unknown ones are predicted from the offsets."

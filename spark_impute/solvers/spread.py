@@ -1,4 +1,4 @@
-"""How far a value may lie from its prediction."""
+"""Prediction intervals: the variance of a value about its posterior mean."""
 
 from dataclasses import dataclass
 from statistics import NormalDist

@@ -1,1 +1,1 @@
-"""Workflows: the one loop, the choice of λ, paths and retraining."""
+"""A fit from start to finish. Begin with ``fit`` and ``method``."""

@@ -1,4 +1,4 @@
-"""Warnings about data that was read without fault, and that may not say what its maker meant."""
+"""Warnings about valid data that looks like a mistake: codes for missing values, totals and near-duplicate ids."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence

@@ -63,7 +63,7 @@ def with_features(dataset: Dataset, described: Sequence[Descriptions | None]) ->
         features = table.features(mine, ids)
         bare, idle = np.flatnonzero(active & ~features.described), np.flatnonzero(features.described & ~active)
         if len(bare) == np.count_nonzero(active):
-            spellings = f"Its own look like {table.ids[0].as_py()!r}, and theirs like {ids.ids[int(bare[0])].as_py()!r}"
+            spellings = f"Its ids look like {table.ids[0].as_py()!r}, and theirs like {ids.ids[int(bare[0])].as_py()!r}"
             raise InputError(f"{table.label} describes none of the {role}s that have entries. {spellings}.")
         if not features.matrix.shape[1]:
             log.warning("%s has no column that can be used.", table.label)

@@ -1,4 +1,4 @@
-"""Where a fit takes place: an open engine with the data ingested, checkpoints and the clock."""
+"""Opens an engine, reads a fit's data into it, and checks that data."""
 
 import contextlib
 import json

@@ -98,3 +98,10 @@ def test_files_are_still_files_and_a_known_id_never_is(shop, tmp_path):
         shop.recommend("a", exclude=["piars.csv"])
     (tmp_path / "docs").mkdir()
     assert set(shop.recommend("a", exclude=["docs"])["column"].to_pylist()) == {"tea", "jam", "pie", "ale"}
+
+
+def test_ids_that_are_paths_themselves(cli):
+    model = si.fit({"user": list("aabb"), "item": ["/home", "/shop", "/home", "/help"]}, max_rank=1)
+    assert model.recommend("a", exclude=["/new/page"]) == model.recommend("a")
+    with pytest.raises(si.InputError, match="no such file"):
+        model.recommend("a", exclude=["seen.csv"])

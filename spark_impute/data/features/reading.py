@@ -1,4 +1,4 @@
-"""Reads side information whole, as the driver holds a factor for each line anyway."""
+"""Reads side information whole, as the driver holds a factor for each id anyway."""
 
 import zlib
 from collections.abc import Mapping, Sequence

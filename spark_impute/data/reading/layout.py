@@ -29,7 +29,7 @@ class Wanted(Enum):
 
 @dataclass(frozen=True)
 class Long:
-    """An entry a line. The fields are column positions."""
+    """Each line of the file is one entry. The fields are column positions."""
 
     row: int
     column: int
@@ -48,7 +48,7 @@ class Long:
 
 @dataclass(frozen=True)
 class Wide:
-    """A matrix row a line. Without a ``row`` column, lines are numbered from 0."""
+    """Each line of the file is a row of the matrix. Without a ``row`` column, lines are numbered from 0."""
 
     row: int | None
     values: list[int]
@@ -273,7 +273,7 @@ def _detect(sheet: Sheet, options: ReadOptions, needs_value: bool, expected: Seq
             raise InputError(f"{sheet.label} has no entries.")
         columns = ", ".join(_title(sheet, k) for k in range(min(len(sheet.names), 12)))
         cause = "has no" if len(free) < len(lacking) else "does not show which is the"
-        wide = "" if recognised else ", or pass --layout wide for a matrix row a line"
+        wide = "" if recognised else ", or pass --layout wide if each line is a row of the matrix"
         lacking = lacking[len(free) :] or lacking
         raise InputError(f"{sheet.label} {cause} {' and '.join(lacking)} column among {columns}. {_NAME_THEM}{wide}.")
     return Long(**found, **dict(zip(lacking, free, strict=False)))
@@ -352,8 +352,8 @@ def _is_wide(sheet: Sheet, options: ReadOptions, found: dict[str, int], free: li
     if (labelled and columns[1] in numeric) or len(numeric) > 6:
         return True
     raise InputError(
-        f"{sheet.label} could have an entry a line or a matrix row a line. "
-        "Pass --layout wide, or name the columns with --columns ROW,COLUMN,VALUE."
+        f"{sheet.label}: which columns hold the row's id, the column's id and the value? {_NAME_THEM}. "
+        "If each line is a whole row of the matrix, pass --layout wide."
     )
 
 
