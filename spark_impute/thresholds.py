@@ -30,6 +30,8 @@ class Thresholds:
     """On Spark, a model whose sharded side has more ids than this is saved in parts."""
     block_entries: int = 6_000_000
     """The most entries in a block."""
+    two_rounds: float = 3_000_000
+    """In one process, a thread with so many entries gets at least two blocks, which lowers the peak of memory."""
     thread_entries: int = 30_000
     """The fewest entries that are worth a task of their own."""
     gate_sample: int = 65_536

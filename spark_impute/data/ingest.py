@@ -120,8 +120,8 @@ def _vocabulary(stats: ChunkStats, side: int) -> Vocabulary:
 
 def _block_count(entries: int, engine: Engine) -> int:
     """Return how many blocks a side gets: whole rounds of the slots, unless there is little work."""
-    limits = thresholds.current()
-    rounds = -(-entries // (engine.slots * limits.block_entries))
+    limits, each = thresholds.current(), -(-entries // engine.slots)
+    rounds = max(-(-each // limits.block_entries), 2 if engine.in_driver and each >= limits.two_rounds else 1)
     return max(min(engine.slots * rounds, entries // limits.thread_entries), 1)
 
 

@@ -173,7 +173,7 @@ def test_mostly_unknown_ids_are_told_of_with_both_spellings(model, any_engine, c
     strange.to_csv("a.csv", index=False)
     for command in ("predict", "model", "a.csv", "--out", "b.csv"), ("evaluate", "model", "a.csv"):
         said = cli(*command, "--engine", any_engine).err
-        assert "only 30 of the 100 row ids" in said and "look like 'U" in said and "Its own look like 1" in said
+        assert "only 30 of the 100 row ids" in said and "look like 'U" in said and "Its ids look like 1" in said
     caplog.clear()
     model.predict(strange.user[:50], strange["item"][:50])
     assert "look like" not in caplog.text
