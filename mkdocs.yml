@@ -17,6 +17,7 @@ plugins:
             docstring_options:
               warnings: false
             show_root_heading: true
+            separate_signature: true
             show_source: false
             show_bases: false
             filters: ["!^_"]

@@ -115,7 +115,7 @@ def fit(
     scale : {"none", "rows", "columns", "both"}, default "none"
         Scales to fit.
     weighting : float, default None
-        Power of a line's count in its penalty. Default: 0.5.
+        Power of an id's count in its penalty. Default: 0.5.
     classic : bool, default False
         The papers' problem: no weighting, clipping or centering unless asked.
     clip : str or tuple[float, float], default None
@@ -302,7 +302,7 @@ def path(
     scale : {"none", "rows", "columns", "both"}, default "none"
         Scales to fit.
     weighting : float, default None
-        Power of a line's count in its penalty. Default: 0.5.
+        Power of an id's count in its penalty. Default: 0.5.
     classic : bool, default False
         The papers' problem: no weighting, clipping or centering unless asked.
     clip : str or tuple[float, float], default None
@@ -571,7 +571,7 @@ def update(
     scale : {"none", "rows", "columns", "both"}, default <stored>
         Scales to fit.
     weighting : float, default <stored>
-        Power of a line's count in its penalty. Default: 0.5.
+        Power of an id's count in its penalty. Default: 0.5.
     classic : bool, default <stored>
         The papers' problem: no weighting, clipping or centering unless asked.
     clip : str or tuple[float, float], default <stored>

@@ -96,7 +96,7 @@ def test_text_and_long_ids_with_an_automatic_lambda(data):
     assert not np.isnan(model.transform(wide).toPandas().prediction).any()
 
 
-@pytest.mark.parametrize("params", [{"alpha": 0.0, "implicitPrefs": True}, {"coldStartStrategy": "zero"}])
+@pytest.mark.parametrize("params", [{"alpha": -1.0, "implicitPrefs": True}, {"coldStartStrategy": "zero"}])
 def test_what_it_cannot_do_is_refused(data, params):
     from spark_impute.ml import SoftImputeALS
 

@@ -38,11 +38,12 @@ def lists_in(table):
     return frame.astype({"row": str, "column": str}).groupby("row")["column"].agg(list).to_dict()
 
 
-@pytest.mark.parametrize("kind", ["numbers", "text", "both", "digits"])
-@pytest.mark.parametrize("seed", range(3))
+HERE = [(kind, seed, "local") for kind in ("numbers", "text", "both", "digits") for seed in range(3)]
+ON_SPARK = [pytest.param(kind, 0, "spark", marks=pytest.mark.spark) for kind in ("numbers", "both")]
+
+
+@pytest.mark.parametrize(("kind", "seed", "engine"), HERE + ON_SPARK, indirect=["engine"])
 def test_all_routes_agree(kind, seed, engine, cli):
-    if engine == "spark" and (seed or kind in ("text", "digits")):
-        pytest.skip("Spark gets two of the cases.")
     rng = np.random.default_rng([seed, len(kind)])
     users, items = make_ids(kind, ROWS, rng), make_ids(rng.choice(["numbers", "text", "both"]), COLUMNS, rng)
     cells = [(user, items[j]) for user in users for j in rng.choice(COLUMNS, 12, replace=False)]
