@@ -131,6 +131,8 @@ def test_update_carries_the_later_methods_stores_on(name, frame, tmp_path):
 
 @pytest.mark.parametrize("name", MORE["imputers"])
 def test_imputers_of_mixed_tables_open(name, frame):
+    if name == "draws" and np.lib.NumpyVersion(np.__version__) < "2.0.0":
+        pytest.skip("It holds a RandomState that NumPy 2 pickled, which NumPy 1 cannot read.")
     filled = recording_39fe460.filled(unpickled(LATER, f"imputer-{name}"), frame)
     pd.testing.assert_frame_equal(pd.DataFrame(filled), pd.DataFrame(MORE["imputers"][name]))
 
