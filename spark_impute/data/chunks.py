@@ -116,9 +116,9 @@ def merged(all_stats: list[ChunkStats | None], most: int | None = None) -> Chunk
     return ChunkStats(sides, typed, sum((c.dropped for c in found), Counter()), *times, extremes)
 
 
-def _added(sides: list[IdCounts], most: int | None) -> IdCounts:
-    share = min(id_counts.share for id_counts in sides)
-    alike = [id_counts.thinned(share, len(id_counts.ids)) for id_counts in sides]
+def _added(parts: list[IdCounts], most: int | None) -> IdCounts:
+    share = min(id_counts.share for id_counts in parts)
+    alike = [id_counts.thinned(share, len(id_counts.ids)) for id_counts in parts]
     total = merge(alike) if len(alike) > 1 else alike[0]
     return total.thinned(share, most) if most else total
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..kernels import sorting
 from ..matrix.blocks import index_dtype
-
-_SECOND = 1_000_000
+from .cells.times import SECOND
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,8 @@ def pack_times(times: np.ndarray) -> Packed:
     """Pack microseconds, which are mostly whole seconds."""
     if len(times):
         base = int(times.min())
-        if int(times.max()) - base < _SECOND << 32:
-            seconds = (times - base) // _SECOND
-            if np.array_equal(seconds * _SECOND + base, times):
-                return Packed(seconds.astype(np.uint32), np.int64, base, _SECOND)
+        if int(times.max()) - base < SECOND << 32:
+            seconds = (times - base) // SECOND
+            if np.array_equal(seconds * SECOND + base, times):
+                return Packed(seconds.astype(np.uint32), np.int64, base, SECOND)
     return Packed(times.copy(), np.int64)

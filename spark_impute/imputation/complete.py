@@ -14,8 +14,9 @@ from ..data.writers import Output
 from ..errors import InputError
 from ..model.record import Record
 from ..options import GROUPS, checked, number, split
-from ..progress import log, quietly
+from ..progress import quietly
 from ..training.data_warnings import warn_in_table
+from ..training.fit import warn_if_unsettled
 from .filler import Filler, column_errors, one_draw, table_options
 from .reading import Table, read_table
 
@@ -68,8 +69,7 @@ def complete(path: str, out: str, options: Mapping[str, Any], wishes: Wishes) ->
     warn_in_table(sheet.label, table.names, np.where(filler.sizes > 0, np.nan, values), sheet.named)
     with quietly():
         fitted = filler.fit(values, options)
-    if not fitted.record.converged:
-        log.warning("Stopped at --max-iter %d, before the fit had settled.", fitted.record.iterations)
+    warn_if_unsettled(fitted)
     errors = column_errors(values, filler, fitted, options)
     if wishes.imputations is None:
         _write(table, filler.filled(values, fitted, trained=True), holes, outputs[0])

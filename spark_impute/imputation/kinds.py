@@ -63,27 +63,27 @@ def headings(columns: Sequence[pa.Array], parsed: Sequence[Parsed]) -> int:
         0,
     )
     data = np.flatnonzero((numbers > 0) & (numbers >= words))
-    text_order = np.flatnonzero(words[: data[0]] if len(data) else [])
-    return int(text_order[-1]) + 1 if len(text_order) else 0
+    worded = np.flatnonzero(words[: data[0]] if len(data) else [])
+    return int(worded[-1]) + 1 if len(worded) else 0
 
 
 def totals(labels: Sequence[pa.Array], values: np.ndarray, data: np.ndarray) -> np.ndarray:
     """Mark the lines that sum others up: by their label at the end, and elsewhere by their numbers too."""
     values = np.where(np.abs(values) < 1e100, values, np.nan)
     found, lines = np.zeros(len(data), bool), np.flatnonzero(data & ~np.isnan(values).all(1))
-    coordinates = np.any([found, *(is_total(cells, loosely=True) for cells in labels)], 0)[lines]
+    labelled = np.any([found, *(is_total(cells, loosely=True) for cells in labels)], 0)[lines]
     # A word such as "all" or "mean" may be a category, and then it is on many lines.
-    if not coordinates.any() or len(lines) < 3 or (np.count_nonzero(coordinates) > len(lines) / 2):
+    if not labelled.any() or len(lines) < 3 or (np.count_nonzero(labelled) > len(lines) / 2):
         return found
-    plain_lines = np.flatnonzero(~coordinates)
-    sums = np.r_[np.zeros((1, values.shape[1])), np.cumsum(np.nan_to_num(values[lines]) * ~coordinates[:, None], 0)]
+    plain_lines = np.flatnonzero(~labelled)
+    sums = np.r_[np.zeros((1, values.shape[1])), np.cumsum(np.nan_to_num(values[lines]) * ~labelled[:, None], 0)]
     start = 0
-    for at in np.flatnonzero(coordinates):
-        candidate = values[lines[at]]
+    for at in np.flatnonzero(labelled):
+        total = values[lines[at]]
         parts = [sums[-1], *([sums[at] - sums[start]] if at - start > 1 else [])]
         adds_up = any(
-            2 * np.count_nonzero((np.abs(candidate) >= 0.98 * np.abs(part)) & (part != 0))
-            > np.count_nonzero(~np.isnan(candidate))
+            2 * np.count_nonzero((np.abs(total) >= 0.98 * np.abs(part)) & (part != 0))
+            > np.count_nonzero(~np.isnan(total))
             for part in parts
         )
         if adds_up:
@@ -91,8 +91,8 @@ def totals(labels: Sequence[pa.Array], values: np.ndarray, data: np.ndarray) -> 
     last = lines[plain_lines[-1] + 1 :]
     for cells in labels:
         earlier = cells.take(from_numpy(lines[: plain_lines[-1] + 1][~found[lines[: plain_lines[-1] + 1]]]))
-        candidate = cells.take(from_numpy(last))
-        found[last] |= is_total(candidate, loosely=True) & ~to_numpy(compute("is_in", candidate, value_set=earlier))
+        closing = cells.take(from_numpy(last))
+        found[last] |= is_total(closing, loosely=True) & ~to_numpy(compute("is_in", closing, value_set=earlier))
     return found
 
 

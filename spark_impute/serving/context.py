@@ -50,7 +50,7 @@ class ServingContext:
                 # The folder also has the parts of attempts that failed or lost a race.
                 files = [file for file, _ in parts] or [folder / "part"]
                 self.output.write(self.session.read.parquet(*(file.for_spark for file in files)))
-            return sum(indices for _, indices in parts)
+            return sum(count for _, count in parts)
         if self.output:
             return write_tables(self.engine, items, self.output, schema, self.remarks, tables, *args)
         found = (

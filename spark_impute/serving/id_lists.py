@@ -104,7 +104,7 @@ def _as_one_column(file: Location, fitted: Fitted) -> pa.Array | None:
     text = TextFile(file, packing_of(magic))
     text = TextFile(file, text.packing, encoding_of(*text.head()))
     content = b"".join(block.data for block in text.blocks()).decode()
-    words = [index.strip() for index in content.splitlines() if index.strip()]
+    words = [line.strip() for line in content.splitlines() if line.strip()]
     words = [word[1:-1].replace('""', '"') if re.fullmatch('"([^"]|"")*"', word) else word for word in words]
     ids = unescape(text_array(words))
     known = fitted.ids[COLUMNS].lookup(ids) >= 0

@@ -63,8 +63,9 @@ class Trainer:
         """Return the solution at λ_max, which needs no solver."""
 
         def work(_: Solution | None) -> Solution:
-            zero = Iterate(matrix.zero(), objective(matrix, matrix.zero(), penalty))
-            return self._solution(Problem(matrix, penalty), zero, converged=True)
+            zero = matrix.zero()
+            iterate = Iterate(zero, objective(matrix, zero, penalty))
+            return self._solution(Problem(matrix, penalty), iterate, converged=True)
 
         return self.journal.step(work)
 

@@ -27,9 +27,13 @@ def train(
     """Read some data and fit it, with a checkpoint ``every`` so many seconds."""
     with open_workspace(data, split(options, *GROUPS), validate, needs) as workspace:
         fitted = workspace.finish(fit(workspace.run(checkpoint, every)))
+    warn_if_unsettled(fitted)
+    return fitted
+
+
+def warn_if_unsettled(fitted: Fitted) -> None:
     if not fitted.record.converged:
         log.warning("Stopped at --max-iter %d, before the fit had settled.", fitted.record.iterations)
-    return fitted
 
 
 def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:

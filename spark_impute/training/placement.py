@@ -53,16 +53,16 @@ class Placement:
     def _method(self, implicit: bool) -> Method:
         return method_of((replace(self.given, feedback="implicit") if implicit else self.given).resolved())
 
-    def _check(self, method: Method, shape: tuple[int, int], indices: int, way_out: str, copies: int = 0) -> float:
+    def _check(self, method: Method, shape: tuple[int, int], id_count: int, way_out: str, copies: int = 0) -> float:
         """Refuse so many ids on the driver if they do not fit, and return their bytes."""
         rank = min(method.options.rank_cap, *shape)
         in_search = 0 if method.options.lambda_ != "auto" else 2 if method.options.penalty == "nuclear" else 12
         size, in_fitting = method.solver.driver_bytes(rank, in_search)
-        needed = indices * (size * (copies or in_fitting) + _BYTES_PER_ID) + 64 * rank**2
+        needed = id_count * (size * (copies or in_fitting) + _BYTES_PER_ID) + 64 * rank**2
         check_memory(
             needed, f"Factors of rank {rank:,} for {shape[ROWS]:,} rows and {shape[COLUMNS]:,} columns", way_out
         )
-        self.engine.check_result_size(min(max(shape), indices) * (size + 8))
+        self.engine.check_result_size(min(max(shape), id_count) * (size + 8))
         return needed
 
     def check_shape(self, rows: int, columns: int, implicit: bool) -> None:

@@ -54,11 +54,11 @@ def codes_among(ends: Ends) -> dict[float, int]:
     """Return the numbers that look like codes, with their counts."""
     values, counts, found = ends.values, ends.counts, dict[float, int]()
     for way in (-1, 1, -1):  # The top may hide the scale from the bottom, and the other way round.
-        inward, sides = values[::way], counts[::way]
+        inward, tallies = values[::way], counts[::way]
         for many in range(min(_MOST_CODES, len(values) - 1), 0, -1):
-            rest = Ends(inward[many:], sides[many:], ends.size - sum(found.values()) - int(sides[:many].sum()))
-            if _is_family(inward[:many]) and _stands_apart(inward[many - 1], int(sides[many - 1]), rest):
-                found |= dict(zip(inward[:many].tolist(), sides[:many].tolist(), strict=True))
+            rest = Ends(inward[many:], tallies[many:], ends.size - sum(found.values()) - int(tallies[:many].sum()))
+            if _is_family(inward[:many]) and _stands_apart(inward[many - 1], int(tallies[many - 1]), rest):
+                found |= dict(zip(inward[:many].tolist(), tallies[:many].tolist(), strict=True))
                 values, counts = rest.values[::way], rest.counts[::way]
                 break
     return found

@@ -178,16 +178,16 @@ def _compact(keys: np.ndarray, lowest: int, span: int, name: Any) -> tuple[IdCou
     return id_counts, codes
 
 
-def merge(sides: Sequence[IdCounts]) -> IdCounts:
+def merge(parts: Sequence[IdCounts]) -> IdCounts:
     """Add up counts of the same share. The ids are text if they are so in any."""
-    kind = pa.string() if any(is_text(id_counts.ids.type) for id_counts in sides) else pa.int64()
+    kind = pa.string() if any(is_text(id_counts.ids.type) for id_counts in parts) else pa.int64()
     ids = pa.concat_arrays(
-        [id_counts.ids if id_counts.ids.type == kind else id_counts.ids.cast(kind) for id_counts in sides]
+        [id_counts.ids if id_counts.ids.type == kind else id_counts.ids.cast(kind) for id_counts in parts]
     )
     merged, codes = encode(ids)
-    counts = np.bincount(codes, np.concatenate([id_counts.counts for id_counts in sides]), len(merged.ids))
-    more, text_order = sum(id_counts.more for id_counts in sides), any(id_counts.text_order for id_counts in sides)
-    return IdCounts(merged.ids, counts.astype(np.int64), sides[0].share, more, text_order)
+    counts = np.bincount(codes, np.concatenate([id_counts.counts for id_counts in parts]), len(merged.ids))
+    more, text_order = sum(id_counts.more for id_counts in parts), any(id_counts.text_order for id_counts in parts)
+    return IdCounts(merged.ids, counts.astype(np.int64), parts[0].share, more, text_order)
 
 
 def _moments_of(text: pa.Array, zoned: bool) -> np.ndarray:

@@ -111,8 +111,8 @@ def to_values(column: pa.Array, decimal: str, codes: Sequence[str]) -> tuple[np.
     values, unreadable = to_numbers(column, decimal)
     if not codes:
         return values, unreadable
-    text_order = spelled_as(column, codes) if unreadable.any() else unreadable
-    return np.where(equal_to(values, codes), np.nan, values), unreadable & ~text_order
+    coded = spelled_as(column, codes) if unreadable.any() else unreadable
+    return np.where(equal_to(values, codes), np.nan, values), unreadable & ~coded
 
 
 def column_mark(cells: pa.Array, decimal: str) -> str:

@@ -12,8 +12,8 @@ from .ids import parse
 from .numbers import MISSING, to_numbers
 
 NEVER = np.iinfo(np.int64).min
-_SECOND = 1_000_000
-DAY = 86_400 * _SECOND
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
 _DIGITS = [rf"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01]){clock}" for clock in ("0{6}", r"[0-2]\d([0-5]\d){2}000")]
 _DAY_AND_MONTH = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b"
 _DAYS = {
@@ -59,7 +59,7 @@ def _from_epoch(numbers: np.ndarray) -> np.ndarray:
 
 
 def _from_day_numbers(times: np.ndarray) -> np.ndarray:
-    return (times - 25_569 * _SECOND) * 86_400  # A spreadsheet's day 25,569 is 1 January 1970.
+    return (times - 25_569 * SECOND) * 86_400  # A spreadsheet's day 25,569 is 1 January 1970.
 
 
 def _from_digits(times: np.ndarray) -> np.ndarray:
@@ -67,7 +67,7 @@ def _from_digits(times: np.ndarray) -> np.ndarray:
     digits = np.where(times < 10**15, times, times // 1000)
     year, (month, day, hour, minute, second) = digits // 10**10, (digits // 10**k % 100 for k in (8, 6, 4, 2, 0))
     days = ((year - 1970) * 12 + month - 1).astype("M8[M]").astype("M8[D]").astype(np.int64) + day - 1
-    return days * DAY + (hour * 3600 + minute * 60 + second) * _SECOND
+    return days * DAY + (hour * 3600 + minute * 60 + second) * SECOND
 
 
 def calendar_of(oldest: int, newest: int) -> Callable[[np.ndarray], np.ndarray] | None:
@@ -75,7 +75,7 @@ def calendar_of(oldest: int, newest: int) -> Callable[[np.ndarray], np.ndarray] 
 
     The whole data's range decides. No single number can: seconds since the start of a log pass through these ranges.
     """
-    if 18_264 * _SECOND <= oldest <= newest < 73_051 * _SECOND:  # From 1950 to 2100.
+    if 18_264 * SECOND <= oldest <= newest < 73_051 * SECOND:  # From 1950 to 2100.
         convert = _from_day_numbers
     elif any(all(re.fullmatch(form, str(time)) for time in (oldest, newest)) for form in _DIGITS):
         convert = _from_digits

@@ -122,11 +122,11 @@ def _use_of(name: str, cells: pa.Array) -> str:
 def features_of(side: int, columns: dict[str, pa.Array]) -> list[Feature]:
     """Decide how to use each column."""
     uses = {name: _use_of(name, cells) for name, cells in columns.items()}
-    text_order = list(uses.values()).count("category")
-    many, found = len(uses) - text_order > _MANY_NUMBERS, []
+    categories = list(uses.values()).count("category")
+    many, found = len(uses) - categories > _MANY_NUMBERS, []
     for k, (name, use) in enumerate(uses.items()):
         if use == "category":
-            found.append(_of_words(Feature(side, name, use, "", k + 1), columns[name], _MOST_LEVELS // text_order))
+            found.append(_of_words(Feature(side, name, use, "", k + 1), columns[name], _MOST_LEVELS // categories))
         else:
             feature = Feature(side, name, use, f"a {use}", 0 if many else k + 1)
             found.append(_of_numbers(feature, _numbers(columns[name], use), 1 if many else _RAMPS))

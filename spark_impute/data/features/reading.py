@@ -25,7 +25,7 @@ from .encoding import Feature, encoded
 
 @dataclass(frozen=True)
 class Descriptions:
-    """The ids at some indices of one side, which may repeat, and their other columns by name."""
+    """Some ids of one side, which may repeat, and their other columns by name."""
 
     label: str
     side: int

@@ -62,9 +62,9 @@ class MarketPiece:
                 f"{batch.place(int(bad.argmax()))} is no entry of a {self.shape[0]:,} × {self.shape[1]:,} matrix. "
                 "Fix it, or pass --bad-lines skip."
             )
-        kept, duplicates = np.flatnonzero(~bad), np.flatnonzero(~bad & (rows != columns) & bool(self.mirror))
-        both = np.r_[rows[kept], columns[duplicates]], np.r_[columns[kept], rows[duplicates]]
-        cells, origin = [*both, np.r_[values[kept], self.mirror * values[duplicates]]], np.r_[kept, duplicates]
+        kept, mirrored = np.flatnonzero(~bad), np.flatnonzero(~bad & (rows != columns) & bool(self.mirror))
+        both = np.r_[rows[kept], columns[mirrored]], np.r_[columns[kept], rows[mirrored]]
+        cells, origin = [*both, np.r_[values[kept], self.mirror * values[mirrored]]], np.r_[kept, mirrored]
         skipped = batch.skipped + int(bad.sum())
         return Batch({k: from_numpy(cells[k]) for k in wanted}, lambda k: batch.place(int(origin[k])), skipped)
 

@@ -27,12 +27,8 @@ class Gate:
     def __init__(self, current: Fitted | None, workspace: Workspace, accept: frozenset[str]) -> None:
         assert workspace.dataset.sample is not None
         current = current and _with_dates(current, workspace.dataset.facts.newest_time)
-        self._current, self._workspace, self._sample, self._accept = (
-            current,
-            workspace,
-            workspace.dataset.sample,
-            accept,
-        )
+        self._current, self._workspace, self._accept = current, workspace, accept
+        self._sample = workspace.dataset.sample
         self._fingerprints, self.waived = fingerprints_of(workspace.dataset), list[FailedCheck]()
         self._compared_with: tuple[ExportDiff, Checks] | None = None
         if (
