@@ -57,7 +57,7 @@ class Loss(NamedTuple):
 
 
 class Ridge(NamedTuple):
-    """Row i pays ½·Σ (line_weights[i]·strengths[k] + shared[k])·factor[i, k]².
+    """Row i pays ½·Σ (row_weights[i]·strengths[k] + shared[k])·factor[i, k]².
 
     With ``fits_offsets`` its offset is one more unknown, and pays ½·kappa·offset². ``mean_squares`` are those of the
     other factor's columns over all entries, and only precondition.

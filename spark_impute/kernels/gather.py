@@ -166,9 +166,9 @@ def fetch_ahead(factor: np.ndarray, indices: np.ndarray, first: int, count: int,
 
     The processor cannot foresee the order in which a pass needs them. Asking for many at once would stall it.
     """
-    row, settings = indices[first], min(1.25 * len(factor) / len(indices), 0.25)
+    row, share = indices[first], min(1.25 * len(factor) / len(indices), 0.25)
     start = max(fetched, row)
-    stop = min(start + int(count * settings) + 1, row + _ROWS_AHEAD, len(factor))
+    stop = min(start + int(count * share) + 1, row + _ROWS_AHEAD, len(factor))
     for byte in range(start * factor.strides[0], stop * factor.strides[0], _CACHE_LINE):
         _prefetch(factor, byte)
     return max(start, stop)

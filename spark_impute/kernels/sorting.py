@@ -102,7 +102,7 @@ def distribute(coordinates: Coordinates, routes: Routes, cursors: np.ndarray, mo
 def pick(runs: Runs, values: np.ndarray, row_numbers: np.ndarray, other_numbers: np.ndarray, out: Coordinates) -> int:
     """Write out the entries whose two rows have a number, which −1 is not. Return how many, and spoil one more."""
     rows, starts, ends, indices = runs
-    new_lines, new_others, new_values, _ = out
+    new_rows, new_others, new_values, _ = out
     found = np.uint64(0)
     for s in range(len(rows)):
         row = row_numbers[rows[s]]
@@ -110,7 +110,7 @@ def pick(runs: Runs, values: np.ndarray, row_numbers: np.ndarray, other_numbers:
             continue
         for entry in range(starts[s], ends[s]):
             other = other_numbers[np.uint32(indices[np.uint64(entry)])]
-            new_lines[found], new_others[found], new_values[found] = row, other, values[np.uint64(entry)]
+            new_rows[found], new_others[found], new_values[found] = row, other, values[np.uint64(entry)]
             found += np.uint64(other >= 0)
     return int(found)
 
