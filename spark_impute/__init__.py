@@ -12,6 +12,7 @@ __all__ = [
     "Model",
     "NotPromotedError",
     "__version__",
+    "backtest",
     "fit",
     "load",
     "path",
@@ -21,7 +22,11 @@ __all__ = [
 
 # These load on first use, which keeps numba and Spark out of `import spark_impute` and `--help`.
 # Editors and type checkers read __init__.pyi, which spells out each function's options.
-_HOMES = {"decomposition": ("Decomposition", "svd"), "model": ("Model", "load"), "training": ("fit", "path", "update")}
+_HOMES = {
+    "decomposition": ("Decomposition", "svd"),
+    "model": ("Model", "load"),
+    "training": ("backtest", "fit", "path", "update"),
+}
 
 
 def __getattr__(name: str) -> Any:

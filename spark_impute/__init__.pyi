@@ -15,12 +15,197 @@ __all__ = [
     "Model",
     "NotPromotedError",
     "__version__",
+    "backtest",
     "fit",
     "load",
     "path",
     "svd",
     "update",
 ]
+
+def backtest(
+    data: Any,
+    *,
+    periods: int = 4,
+    days: float | None = None,
+    k: int = 10,
+    repeats: bool = False,
+    lambda_: float | str = "auto",
+    max_rank: int | None = None,
+    solver: Literal["als", "als-em", "svd", "bayes"] | None = None,
+    svd: Literal["randomized", "update", "lanczos"] | None = None,
+    penalty: Literal["nuclear", "rank", "mcp", "scad", "log", "schatten"] = "nuclear",
+    gamma: float | None = None,
+    p: float | None = None,
+    proximal: float = 0.0,
+    loss: Literal["squared", "huber", "lp"] = "squared",
+    delta: float | None = None,
+    unshrink: bool = False,
+    unshrink_core: bool = False,
+    center: Literal["none", "rows", "columns", "both"] | None = None,
+    scale: Literal["none", "rows", "columns", "both"] = "none",
+    weighting: float | None = None,
+    classic: bool = False,
+    clip: str | tuple[float, float] | None = None,
+    dtype: Literal["float32", "float64"] = "float32",
+    max_iter: int | None = None,
+    tol: float | None = None,
+    seed: int = 0,
+    certify: bool = False,
+    window: float | None = None,
+    feedback: Literal["auto", "explicit", "implicit"] = "auto",
+    unseen_weight: float | str = "auto",
+    confidence: Literal["log", "linear", "none"] | None = None,
+    nonnegative: bool = False,
+    samples: int | None = None,
+    row_features: Any = None,
+    column_features: Any = None,
+    validation: Literal["auto", "random", "newest"] = "auto",
+    trend: Literal["auto", "none"] = "auto",
+    ranking: Literal["factors", "blend"] = "factors",
+    layout: Literal["auto", "long", "wide"] = "auto",
+    columns: Sequence[str] | None = None,
+    header: Literal["auto", "yes", "no"] = "auto",
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal["auto", "point", "comma"] = "auto",
+    dates: Literal["auto", "dmy", "mdy"] = "auto",
+    sheet: str | None = None,
+    bad_lines: Literal["error", "skip"] = "error",
+    valid_range: str | tuple[float, float] | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    engine: Literal["auto", "local", "spark"] = "auto",
+    master: str | None = None,
+    threads: int | None = None,
+    blocks: int | None = None,
+    work_dir: str | None = None,
+) -> dict[str, Any]:
+    """Train before each of the last few periods and test on it, beside simple baselines.
+
+    Return the scores of the ``periods``, their ``mean``, ``beats_baselines``, and a ``verdict`` in words.
+
+    Parameters
+    ----------
+    data
+        As for ``fit``, with times.
+    periods : int, default 4
+        How many periods to test on.
+    days : float, default None
+        The length of each: 7, or a twentieth of a short log.
+    k : int, default 10
+        The length of the lists, for events.
+    repeats : bool, default False
+        Let the lists have what a row has had already, and count it as a hit.
+
+    Other Parameters
+    ----------------
+    lambda_ : float or str, default "auto"
+        Strength of the penalty; auto uses held-out error.
+    max_rank : int, default None
+        Most components. Default: 32; 64 for implicit feedback.
+    solver : {"als", "als-em", "svd", "bayes"}, default None
+        The algorithm. Default: als, or the one that other options need.
+    svd : {"randomized", "update", "lanczos"}, default None
+        The svd solver's SVD. Default: update.
+    penalty : {"nuclear", "rank", "mcp", "scad", "log", "schatten"}, default "nuclear"
+        Penalty on the singular values.
+    gamma : float, default None
+        Shape of mcp, scad or log. Default: tuned.
+    p : float, default None
+        Power of schatten and lp. Default: tuned; lp 0.5.
+    proximal : float, default 0.0
+        Proximal weight, which shortens the svd solver's steps.
+    loss : {"squared", "huber", "lp"}, default "squared"
+        huber and lp resist outliers.
+    delta : float, default None
+        Where huber turns linear. Default: estimated.
+    unshrink : bool, default False
+        Refit the singular values by least squares.
+    unshrink_core : bool, default False
+        Refit a full rank-by-rank core by least squares.
+    center : {"none", "rows", "columns", "both"}, default None
+        Offsets to fit. Default: both; none under --classic.
+    scale : {"none", "rows", "columns", "both"}, default "none"
+        Scales to fit.
+    weighting : float, default None
+        Power of an id's count in its penalty. Default: 0.5.
+    classic : bool, default False
+        The papers' problem: no weighting, clipping or centering unless asked.
+    clip : str or tuple[float, float], default None
+        Range of the predictions. Default: auto, the range seen.
+    dtype : {"float32", "float64"}, default "float32"
+        Precision of values and factors.
+    max_iter : int, default None
+        Most iterations of a solve. Default: 100 to 1000.
+    tol : float, default None
+        Stop when the objective falls by a smaller share than this.
+    seed : int, default 0
+        Seed of the random start and of the holdout.
+    certify : bool, default False
+        Bound the distance to the global optimum.
+    window : float, default None
+        Train on the newest so many days. Default: on all.
+    feedback : {"auto", "explicit", "implicit"}, default "auto"
+        explicit has values to predict; implicit has events.
+    unseen_weight : float or str, default "auto"
+        What an unseen cell counts, under implicit feedback.
+    confidence : {"log", "linear", "none"}, default None
+        How an event's weight grows with its count. Default: log.
+    nonnegative : bool, default False
+        Keep the factors at or above zero. With --center none, so are the predictions.
+    samples : int, default None
+        Draws that bayes averages. Default: until more no longer help.
+    row_features : Any, default None
+        Side information for bayes: a row's id, then any columns.
+    column_features : Any, default None
+        The same for the columns, and for implicit feedback too.
+    validation : {"auto", "random", "newest"}, default "auto"
+        Which entries are held out, to tune and to report the error.
+    trend : {"auto", "none"}, default "auto"
+        Favour the columns that are popular lately, where that helps lists.
+    ranking : {"factors", "blend"}, default "factors"
+        What orders the lists. blend adds neighbours and popularity, and stores histories.
+    layout : {"auto", "long", "wide"}, default "auto"
+        A line of the file is one entry (long) or a whole row (wide).
+    columns : Sequence[str], default None
+        Names, or positions from 1. Events may leave VALUE out, or empty.
+    header : {"auto", "yes", "no"}, default "auto"
+        Whether text files name their columns.
+    separator : str, default None
+        Field separator. Default: detected.
+    encoding : str, default None
+        Text encoding. Default: detected.
+    decimal : {"auto", "point", "comma"}, default "auto"
+        The decimal mark.
+    dates : {"auto", "dmy", "mdy"}, default "auto"
+        How to read a date such as 01/02/2024.
+    sheet : str, default None
+        The sheet of an .xlsx file. Default: the only one with data.
+    bad_lines : {"error", "skip"}, default "error"
+        Stop at a bad line, or count it and go on.
+    valid_range : str or tuple[float, float], default None
+        A value outside it is a bad line. An empty end is open.
+    missing : str or float or Sequence[str or float], default None
+        Values that mean missing. NAME=CODE is for one column of a table.
+    engine : {"auto", "local", "spark"}, default "auto"
+        Threads in this process, or Spark.
+    master : str, default None
+        Spark master, or sc://HOST for Connect. Default: the running session's, or local[*].
+    threads : int, default None
+        Cores to use on this machine. Default: all.
+    blocks : int, default None
+        Blocks a side. Default: by size.
+    work_dir : str, default None
+        A folder shared with executors, for Connect, tables and large models.
+
+    Examples
+    --------
+    >>> import numpy as np, spark_impute as si
+    >>> user, item = np.random.default_rng(0).integers(0, 60, (2, 3000))
+    >>> ratings = {"user": user, "item": item, "rating": user % 3 * (item % 2), "time": np.arange(3000) * 3600}
+    >>> si.backtest(ratings, periods=2)["beats_baselines"]
+    True
+    """
 
 def fit(
     data: Any,
@@ -56,7 +241,9 @@ def fit(
     samples: int | None = None,
     row_features: Any = None,
     column_features: Any = None,
-    validation: Literal["auto", "random"] = "auto",
+    validation: Literal["auto", "random", "newest"] = "auto",
+    trend: Literal["auto", "none"] = "auto",
+    ranking: Literal["factors", "blend"] = "factors",
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -145,9 +332,13 @@ def fit(
     row_features : Any, default None
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default None
-        The same for the columns.
-    validation : {"auto", "random"}, default "auto"
+        The same for the columns, and for implicit feedback too.
+    validation : {"auto", "random", "newest"}, default "auto"
         Which entries are held out, to tune and to report the error.
+    trend : {"auto", "none"}, default "auto"
+        Favour the columns that are popular lately, where that helps lists.
+    ranking : {"factors", "blend"}, default "factors"
+        What orders the lists. blend adds neighbours and popularity, and stores histories.
     layout : {"auto", "long", "wide"}, default "auto"
         A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
@@ -238,7 +429,9 @@ def path(
     samples: int | None = None,
     row_features: Any = None,
     column_features: Any = None,
-    validation: Literal["auto", "random"] = "auto",
+    validation: Literal["auto", "random", "newest"] = "auto",
+    trend: Literal["auto", "none"] = "auto",
+    ranking: Literal["factors", "blend"] = "factors",
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -332,9 +525,13 @@ def path(
     row_features : Any, default None
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default None
-        The same for the columns.
-    validation : {"auto", "random"}, default "auto"
+        The same for the columns, and for implicit feedback too.
+    validation : {"auto", "random", "newest"}, default "auto"
         Which entries are held out, to tune and to report the error.
+    trend : {"auto", "none"}, default "auto"
+        Favour the columns that are popular lately, where that helps lists.
+    ranking : {"factors", "blend"}, default "factors"
+        What orders the lists. blend adds neighbours and popularity, and stores histories.
     layout : {"auto", "long", "wide"}, default "auto"
         A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
@@ -504,7 +701,9 @@ def update(
     samples: int | None = ...,
     row_features: Any = ...,
     column_features: Any = ...,
-    validation: Literal["auto", "random"] = ...,
+    validation: Literal["auto", "random", "newest"] = ...,
+    trend: Literal["auto", "none"] = ...,
+    ranking: Literal["factors", "blend"] = ...,
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -601,9 +800,13 @@ def update(
     row_features : Any, default <stored>
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default <stored>
-        The same for the columns.
-    validation : {"auto", "random"}, default <stored>
+        The same for the columns, and for implicit feedback too.
+    validation : {"auto", "random", "newest"}, default <stored>
         Which entries are held out, to tune and to report the error.
+    trend : {"auto", "none"}, default <stored>
+        Favour the columns that are popular lately, where that helps lists.
+    ranking : {"factors", "blend"}, default <stored>
+        What orders the lists. blend adds neighbours and popularity, and stores histories.
     layout : {"auto", "long", "wide"}, default "auto"
         A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None

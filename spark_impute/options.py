@@ -21,7 +21,7 @@ PENALTIES: dict[str, tuple[str, float] | None] = {
     "schatten": ("p", 0),
 }
 """The files in solvers/penalties. Each has the option that sets its shape, if any, and a bound below that shape."""
-SPLITS = ("random",)
+SPLITS = ("random", "newest")
 """The files in selection/splits."""
 _OF_BAYES = ("samples", "row_features", "column_features")
 _SIDES = ("none", "rows", "columns", "both")
@@ -235,8 +235,16 @@ class FitOptions(_Checked):
         None, "N", number(1, 1e6, whole=True), "Draws that bayes averages. Default: until more no longer help."
     )
     row_features: Any = _option(None, "FILE", _features, "Side information for bayes: a row's id, then any columns.")
-    column_features: Any = _option(None, "FILE", _features, "The same for the columns.")
+    column_features: Any = _option(None, "FILE", _features, "The same for the columns, and for implicit feedback too.")
     validation: str = _choice("auto", ("auto", *SPLITS), "Which entries are held out, to tune and to report the error.")
+    trend: str = _choice(
+        "auto", ("auto", "none"), "Favour the columns that are popular lately, where that helps lists."
+    )
+    ranking: str = _choice(
+        "factors",
+        ("factors", "blend"),
+        "What orders the lists. blend adds neighbours and popularity, and stores histories.",
+    )
 
     @property
     def rank_cap(self) -> int:
@@ -247,7 +255,7 @@ class FitOptions(_Checked):
         """Return what the options say of the feedback: "auto" only if the data has to show."""
         if self.feedback != "auto":
             return self.feedback
-        if self.confidence or self.unseen_weight != "auto":
+        if self.confidence or self.unseen_weight != "auto" or self.ranking == "blend":
             return "implicit"
         return "explicit" if self._only_explicit() or self.classic else "auto"
 
@@ -266,7 +274,8 @@ class FitOptions(_Checked):
             "scale",
             "clip",
             "certify",
-            *_OF_BAYES,
+            "samples",
+            "row_features",
         )
         known = declared(FitOptions)
         return [name for name in names if getattr(self, name) not in neutral.get(name, (known[name].default,))]
@@ -278,12 +287,13 @@ class FitOptions(_Checked):
             raise InputError(
                 f"{flag(wrong[0])} does not go with implicit feedback. Leave it out, or use --feedback explicit."
             )
-        sampled = "bayes" if any(getattr(self, name) for name in _OF_BAYES) else None
+        sampled = "bayes" if not implicit and any(getattr(self, name) for name in _OF_BAYES) else None
         solver = (
             self.solver or sampled or ("svd" if lp or self.svd or self.proximal or self.penalty == "rank" else "als")
         )
         quick, bayes = solver == "als" and not self.classic, solver == "bayes"
-        self._check_bayes(solver)
+        if not implicit:
+            self._check_bayes(solver)
         options = replace(
             self,
             feedback="implicit" if implicit else "explicit",
@@ -340,6 +350,7 @@ class FitOptions(_Checked):
         simple = plain and solver == "als" and not (unshrink or self.certify)
         return [
             (of_events and self.feedback != "implicit", "--confidence and --unseen-weight need --feedback implicit."),
+            (self.ranking == "blend" and self.feedback != "implicit", "--ranking blend needs --feedback implicit."),
             (
                 self.nonnegative and not simple,
                 "--nonnegative needs the default solver, penalty and loss, with no --unshrink or --certify.",

@@ -28,6 +28,8 @@ class Thresholds:
     """In one process, shards are used only if the short side's factor has at most so many numbers."""
     model_in_parts: int = 1_000_000
     """On Spark, a model whose sharded side has more ids than this is saved in parts."""
+    histories_in_parts: int = 5_000_000
+    """On Spark, a blend of more events than this leaves the rows with the executors, and is saved in parts."""
     block_entries: int = 6_000_000
     """The most entries in a block."""
     two_rounds: float = 3_000_000

@@ -9,11 +9,12 @@ from ..data.cells.ids import from_python
 from ..data.reading.layout import Wanted
 from ..data.reading.source import open_source
 from ..engines.session import is_spark_frame
+from ..errors import InputError
 from ..files import Location, PathLike
 from ..matrix.blocks import COLUMNS, ROWS
 from ..model.fitted import Fitted
 from ..options import ReadOptions, RunOptions, split
-from ..serving import requests
+from ..serving import list_requests, requests
 from ..serving.frames import predicted_frame
 from ..serving.predicting import for_ids, interval_level
 from ..store import model_files
@@ -129,13 +130,15 @@ class Model:
         relevant: float | None = None,
         min_count: int | None = None,
         interval: float | None = None,
+        exclude_seen: bool = False,
         **options: Any,
     ) -> dict[str, Any]:
         """Return ``rmse``, ``mae``, ``nmae``, ``entries``, ``unknown_rows`` and ``unknown_columns``.
 
-        ``top_k`` adds ``precision_at_k``, ``recall_at_k``, ``ndcg_at_k`` and ``coverage_at_k`` of ``recommend``'s
-        lists, and ``popular_ndcg_at_k``. A test entry is a hit if its value is at least ``relevant``, by default the
-        training mean. Implicit feedback has these alone, at 10 by default, and every event is a hit.
+        ``top_k`` adds ``precision_at_k``, ``recall_at_k``, ``ndcg_at_k``, ``map_at_k``, ``hit_rate_at_k`` and
+        ``coverage_at_k`` of ``recommend``'s lists. Beside them stand ``popular_ndcg_at_k`` and, for events with times,
+        ``recent_ndcg_at_k``. A test entry is a hit if its value is at least ``relevant``, by default the training
+        mean. Implicit feedback has these alone, at 10 by default, and every event is a hit.
         A model with intervals adds the ``coverage`` and ``mean_width`` of those of level ``interval``, by default 0.9.
 
         Examples
@@ -144,7 +147,9 @@ class Model:
         0.5
         """
         return requests.evaluation(
-            *requests.evaluate(self._fitted, test, options, top_k, exclude, relevant, min_count, interval=interval)
+            *requests.evaluate(
+                self._fitted, test, options, top_k, exclude, relevant, min_count, False, interval, exclude_seen
+            )
         )
 
     @with_options(ReadOptions, RunOptions)
@@ -157,13 +162,22 @@ class Model:
         min_count: int | None = None,
         candidates: Any = None,
         banned: Any = None,
+        exclude_seen: bool = False,
+        explain: bool = False,
+        pairs: Any = None,
+        by: str = "row",
         **options: Any,
     ) -> pa.Table:
         """Return the best ``k`` columns for some rows, or all, as a table of row, rank, column and prediction.
 
         ``exclude`` is data whose cells are left out, or plain column ids. Columns with fewer than ``min_count``
         training entries are left out too. ``candidates`` and ``banned`` are the column ids to choose from and to leave
-        out, or files of them.
+        out, or files of them. ``pairs`` is data whose cells are each row's own candidates.
+
+        A model fitted with ``ranking="blend"`` stores its rows' histories. ``exclude_seen`` leaves those out, and
+        ``explain`` adds ``because_1`` to ``because_3``: the columns in a row's history that count most.
+
+        ``by="column"`` lists the best rows for columns. The ids in every argument are then of the other side.
 
         Examples
         --------
@@ -171,9 +185,13 @@ class Model:
         ['pie', 'jam']
         >>> model.recommend("bob", exclude=ratings)["column"].to_pylist()
         ['jam']
+        >>> model.recommend(pairs=[("ann", "tea"), ("ann", "jam"), ("cy", "ale")])["column"].to_pylist()
+        ['jam', 'tea', 'ale']
+        >>> model.recommend("pie", k=1, by="column")["row"].to_pylist()
+        ['cy']
         """
-        ask = requests.Ask(k, min_count, candidates, banned, exclude)
-        return requests.recommend(self._fitted, None if rows is None else from_python(rows), ask, None, options)
+        ask = list_requests.Ask(k, min_count, candidates, banned, exclude, exclude_seen, explain, pairs, by)
+        return list_requests.recommend(self._fitted, None if rows is None else from_python(rows), ask, None, options)
 
     def similar(
         self,
@@ -183,25 +201,43 @@ class Model:
         min_count: int | None = None,
         candidates: Any = None,
         banned: Any = None,
+        rows: Any = None,
     ) -> pa.Table:
         """Return the ``k`` nearest others for some columns, or all: column, rank, similar and cosine similarity.
+
+        ``rows`` compares rows instead. It is their ids, or True to take those from the first argument.
 
         Examples
         --------
         >>> model.similar("ale", k=1)["similarity"].to_pylist()
         [-1.0]
         """
-        ask, asked = requests.Ask(k, min_count, candidates, banned), None if columns is None else from_python(columns)
-        return requests.similar(self._fitted, asked, ask, None, {"engine": "local"})
+        if not isinstance(rows, bool | None) and columns is not None:
+            raise InputError("similar compares columns or rows. Pass the ids of one side.")
+        ids = columns if isinstance(rows, bool | None) else rows
+        ask = list_requests.Ask(
+            k, min_count, candidates, banned, by="row" if rows is None or rows is False else "column"
+        )
+        return list_requests.similar(
+            self._fitted, None if ids is None else from_python(ids), ask, None, {"engine": "local"}
+        )
 
     @with_options(ReadOptions, RunOptions)
     def fold_in(
-        self, entries: Any = None, *, row_features: Any = None, column_features: Any = None, **options: Any
+        self,
+        entries: Any = None,
+        *,
+        row_features: Any = None,
+        column_features: Any = None,
+        by: str = "row",
+        **options: Any,
     ) -> "Model":
         """Return a model of new rows, fitted against these columns with no retraining.
 
         ``entries`` is data with any number of rows, or a mapping from column ids to values for one, whose id is 0.
-        Under implicit feedback, a list of column ids will do.
+        Under implicit feedback, a list of column ids will do, oldest first.
+
+        With ``by="column"``, return this model with the new columns in ``entries`` added, fitted against these rows.
 
         A model that was fitted with features takes ``row_features`` too, with or without entries: a table, or a
         mapping from names to values for row 0. ``column_features`` add new columns; given alone, they keep these rows.
@@ -210,8 +246,10 @@ class Model:
         --------
         >>> model.fold_in({"tea": 4, "jam": 8}).predict(0, "pie").round()
         array([12.])
+        >>> model.fold_in([("ann", "fig", 5), ("bob", "fig", 10)], by="column").predict("cy", "fig").round()
+        array([15.])
         """
-        return Model(folded(self._fitted, entries, options, (row_features, column_features)))
+        return Model(folded(self._fitted, entries, options, (row_features, column_features), by))
 
     @with_options(ReadOptions, RunOptions)
     def outliers(self, data: Any, *, threshold: float | None = None, **options: Any) -> pa.Table:

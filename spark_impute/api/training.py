@@ -1,8 +1,9 @@
-"""``fit``, ``path`` and ``update``."""
+"""``fit``, ``path``, ``update`` and ``backtest``."""
 
 from collections.abc import Sequence
 from typing import Any
 
+from ..backtesting.backtest import backtest as run_backtest
 from ..errors import InputError, NotPromotedError
 from ..files import Location, PathLike
 from ..options import GROUPS, FitOptions
@@ -120,3 +121,35 @@ def update(
     if keep is not None or force or accept:
         raise InputError("keep, accept and force apply to a store. Pass its path in place of the model.")
     return Model(update_model(model._fitted, data, options, validate))
+
+
+@with_options(*GROUPS)
+def backtest(
+    data: Any, *, periods: int = 4, days: float | None = None, k: int = 10, repeats: bool = False, **options: Any
+) -> dict[str, Any]:
+    """Train before each of the last few periods and test on it, beside simple baselines.
+
+    Return the scores of the ``periods``, their ``mean``, ``beats_baselines``, and a ``verdict`` in words.
+
+    Parameters
+    ----------
+    data
+        As for ``fit``, with times.
+    periods : int, default 4
+        How many periods to test on.
+    days : float, default None
+        The length of each: 7, or a twentieth of a short log.
+    k : int, default 10
+        The length of the lists, for events.
+    repeats : bool, default False
+        Let the lists have what a row has had already, and count it as a hit.
+
+    Examples
+    --------
+    >>> import numpy as np, spark_impute as si
+    >>> user, item = np.random.default_rng(0).integers(0, 60, (2, 3000))
+    >>> ratings = {"user": user, "item": item, "rating": user % 3 * (item % 2), "time": np.arange(3000) * 3600}
+    >>> si.backtest(ratings, periods=2)["beats_baselines"]
+    True
+    """
+    return run_backtest(data, options, periods, days, k, repeats).plain()

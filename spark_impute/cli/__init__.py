@@ -12,6 +12,7 @@ import typer
 from ..errors import InputError
 from ..version import __version__
 from . import (
+    backtest,
     complete,
     demo,
     diff,
@@ -27,6 +28,7 @@ from . import (
     report,
     rollback,
     similar,
+    split,
     svd,
     synth,
     update,
@@ -37,7 +39,7 @@ from .console import showing_progress
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _module in (
     fit, predict, evaluate, inspect, recommend, similar, fold_in, outliers, complete, path, svd,
-    update, versions, diff, rollback, report, synth, demo, doctor,
+    backtest, split, update, versions, diff, rollback, report, synth, demo, doctor,
 ):  # fmt: skip
     app.command(_module.__name__.rpartition(".")[2].replace("_", "-"))(_module.command)
 

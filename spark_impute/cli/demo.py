@@ -17,7 +17,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Train in this process, and print the held-out error and a few predictions."""
-    from ..serving import requests
+    from ..serving import list_requests
     from ..training.fit import train
     from .first_run import compiling_ahead
     from .synth import write_ratings
@@ -28,7 +28,7 @@ def command(
             write_ratings(data := f"{folder}/ratings.csv", None, 5000, 1000, 500_000)
         fitted = train(data, here, None)
         some = (
-            requests.recommend(fitted, fitted.ids[0].ids[:3], requests.Ask(2, exclude=data), None, here)
+            list_requests.recommend(fitted, fitted.ids[0].ids[:3], list_requests.Ask(2, exclude=data), None, here)
             .drop_columns("rank")
             .to_pylist()
         )

@@ -6,7 +6,7 @@ import typer
 
 from ..options import ReadOptions, RunOptions
 from .console import aligned, show
-from .flags import Exclude, Json, MinCount, ModelPath, with_options
+from .flags import Exclude, ExcludeSeen, Json, MinCount, ModelPath, with_options
 
 
 @with_options(ReadOptions, RunOptions)
@@ -15,9 +15,10 @@ def command(
     test: Annotated[list[str], typer.Argument(metavar="TEST...", help="Entries with their true values.")],
     options: dict[str, Any],
     top_k: Annotated[
-        int | None, typer.Option(metavar="K", help="Add precision, recall, NDCG and coverage at K.")
+        int | None, typer.Option(metavar="K", help="Add precision, recall, NDCG, MAP, hit rate and coverage at K.")
     ] = None,
     exclude: Exclude = None,
+    exclude_seen: ExcludeSeen = False,
     relevant: Annotated[
         float | None, typer.Option(metavar="X", help="Least value of a hit. Default: the mean.")
     ] = None,
@@ -32,7 +33,15 @@ def command(
     from ..store.versions import open_model
 
     found = requests.evaluate(
-        open_model(model), test, options, top_k, exclude or None, relevant, min_count, interval=interval
+        open_model(model),
+        test,
+        options,
+        top_k,
+        exclude or None,
+        relevant,
+        min_count,
+        interval=interval,
+        exclude_seen=exclude_seen,
     )
     result = requests.evaluation(*found)
     show(as_json, result, aligned(list(result.items())))

@@ -21,12 +21,18 @@ MaybeOutFile = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on stdout.")]
 Validate = Annotated[str | None, typer.Option(metavar="FILE", help="Entries to score, and never to train on.")]
 Exclude = Annotated[list[str] | None, typer.Option(metavar="INPUT", help="Cells to leave out of the lists.")]
+ExcludeSeen = Annotated[
+    bool, typer.Option("--exclude-seen", help="Leave out each row's history, which --ranking blend stores.")
+]
 MinCount = Annotated[
     int | None,
     typer.Option(metavar="N", help="Least training entries of a listed column. Default: 5 among ratings, else 1."),
 ]
 Candidates = Annotated[str | None, typer.Option(metavar="FILE", help="Column ids to choose from. Default: all.")]
 Banned = Annotated[str | None, typer.Option(metavar="FILE", help="Column ids to leave out of every list.")]
+Days = Annotated[
+    float | None, typer.Option(metavar="D", help="Days in a test period. Default: 7, or a twentieth of a short log.")
+]
 ListLength = Annotated[int, typer.Option("-k", metavar="K", help="Length of each list.")]
 CheckpointEvery = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Time between checkpoints. Default: 60.")

@@ -16,6 +16,9 @@ def command(
     inputs: Annotated[list[str] | None, typer.Argument(metavar="[INPUT]...", help="The new rows' entries.")] = None,
     row_features: Annotated[str | None, typer.Option(metavar="FILE", help="The new rows' features.")] = None,
     column_features: Annotated[str | None, typer.Option(metavar="FILE", help="Features of new columns.")] = None,
+    by: Annotated[
+        str, typer.Option(metavar="row|column", help="column fits new columns, and lists their rows.")
+    ] = "row",
     out: MaybeOutFile = None,
     k: Annotated[int | None, typer.Option("-k", metavar="K", help="List only the best K. Default: all.")] = None,
     min_count: MinCount = None,
@@ -24,16 +27,20 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Predict the other columns for new rows, with no retraining."""
+    from ..data.cells.arrays import from_numpy
     from ..data.writers import output_of
-    from ..serving import requests
+    from ..serving import list_requests
     from ..store.versions import open_model
     from ..training.fold_in import folded
 
     inputs = inputs or []
     output = output_of(out, as_files(candidates, banned, row_features, column_features, *inputs))
     entries = as_files(*inputs) or None
-    new = folded(open_model(model), entries, options, (row_features, column_features))
-    if k is None:
-        k = new.record.columns
-    ask = requests.Ask(k, min_count, *as_files(candidates, banned))._replace(exclude=entries)
-    show_lines(as_json, requests.recommend(new, None, ask, output, options), out, "predictions")
+    known = open_model(model)
+    new, asked = folded(known, entries, options, (row_features, column_features), by), None
+    if by == "column":
+        ids = new.ids[1].ids
+        asked = ids.filter(from_numpy(~known.model.known(1, known.ids[1].lookup(ids))))
+    k = (new.record.rows if by == "column" else new.record.columns) if k is None else k
+    ask = list_requests.Ask(k, min_count, *as_files(candidates, banned))._replace(exclude=entries, by=by)
+    show_lines(as_json, list_requests.recommend(new, asked, ask, output, options), out, "predictions")

@@ -4,12 +4,14 @@ from typing import Annotated, Any
 
 import typer
 
+from ..errors import InputError
 from ..options import ReadOptions, RunOptions
 from .console import show_lines
 from .flags import (
     Banned,
     Candidates,
     Exclude,
+    ExcludeSeen,
     Json,
     ListLength,
     MaybeOutFile,
@@ -27,7 +29,12 @@ def command(
     out: MaybeOutFile = None,
     k: ListLength = 10,
     row: Annotated[list[str] | None, typer.Option(metavar="ID", help="A row to list for. Default: all.")] = None,
+    by: Annotated[str, typer.Option(metavar="row|column", help="column lists each column's best rows.")] = "row",
+    column: Annotated[list[str] | None, typer.Option(metavar="ID", help="A column to list for, by column.")] = None,
     exclude: Exclude = None,
+    exclude_seen: ExcludeSeen = False,
+    explain: Annotated[bool, typer.Option("--explain", help="Add the row's past columns that count most.")] = False,
+    pairs: Annotated[str | None, typer.Option(metavar="INPUT", help="Each row's own candidates, to rank.")] = None,
     min_count: MinCount = None,
     candidates: Candidates = None,
     banned: Banned = None,
@@ -36,11 +43,15 @@ def command(
     """List each row's best columns."""
     from ..data.cells.arrays import text_array
     from ..data.writers import output_of
-    from ..serving import requests
+    from ..serving import list_requests
     from ..store.versions import open_model
 
-    output = output_of(out, as_files(candidates, banned, *exclude or ()))
-    rows = text_array(row) if row else None
-    ask = requests.Ask(k, min_count, *as_files(candidates, banned))._replace(exclude=as_files(*exclude or ()) or None)
-    result = requests.recommend(open_model(model), rows, ask, output, options)
+    if row and (column or by == "column"):
+        raise InputError("--row names a row to list for. With --by column, name columns with --column.")
+    output = output_of(out, as_files(candidates, banned, pairs, *exclude or ()))
+    rows, by = text_array(ids) if (ids := row or column) else None, "column" if column else by
+    chosen, barred, paired = as_files(candidates, banned, pairs)
+    excluded = as_files(*exclude or ()) or None
+    ask = list_requests.Ask(k, min_count, chosen, barred, excluded, exclude_seen, explain, paired, by)
+    result = list_requests.recommend(open_model(model), rows, ask, output, options)
     show_lines(as_json, result, out, "recommendations")

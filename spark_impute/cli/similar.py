@@ -14,6 +14,7 @@ def command(
     model: ModelPath,
     options: dict[str, Any],
     ids: Annotated[list[str] | None, typer.Argument(metavar="[COLUMN]...", help="Column ids. Default: all.")] = None,
+    rows: Annotated[bool, typer.Option("--rows", help="Compare rows. All the ids are then those of rows.")] = False,
     out: MaybeOutFile = None,
     k: ListLength = 10,
     min_count: MinCount = None,
@@ -24,10 +25,10 @@ def command(
     """List each column's nearest others."""
     from ..data.cells.arrays import text_array
     from ..data.writers import output_of
-    from ..serving import requests
+    from ..serving import list_requests
     from ..store.versions import open_model
 
     output = output_of(out, as_files(candidates, banned))
-    ask = requests.Ask(k, min_count, *as_files(candidates, banned))
-    result = requests.similar(open_model(model), text_array(ids) if ids else None, ask, output, options)
+    ask = list_requests.Ask(k, min_count, *as_files(candidates, banned))._replace(by="column" if rows else "row")
+    result = list_requests.similar(open_model(model), text_array(ids) if ids else None, ask, output, options)
     show_lines(as_json, result, out, "lines")

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _KEYS = (
     "rows", "columns", "entries", "rank", "lambda", "objective", "iterations", "converged", "engine", "seconds",
     "lambda_max", "gamma", "p", "unseen_weight", "draws", "held_out", "solve_seconds", "validation",
-    "duality_gap", "limited_by_rank",
+    "duality_gap", "limited_by_rank", "trend", "blend", "blend_with_repeats",
 )  # fmt: skip
 
 
@@ -37,6 +37,7 @@ def _features(record: "Record") -> dict[str, Any]:
 
 def fit_summary(record: "Record", *more: tuple[str, str]) -> str:
     """Describe a fit for a person."""
+    from ..model.describing import held_out_text, list_lines
     from ..training.method import score_of
 
     if record.imported_from:
@@ -56,10 +57,8 @@ def fit_summary(record: "Record", *more: tuple[str, str]) -> str:
     limit = {0: ": offsets alone", record.options.rank_cap: ", the most that --max-rank allows"}.get(record.rank, "")
     lines.append(("Rank", f"{record.rank}{limit}"))
     if record.held_out and (score := score_of(record)):
-        against = f"{score.baseline_name}: {score.baseline:.4g}"
-        lines.append(
-            (f"Held-out {score.name}", f"{score.value:.4g} on {record.held_out.entries:,} entries ({against})")
-        )
+        lines.append((f"Held-out {score.name}", held_out_text(record, score)))
+    lines += list_lines(record)
     if record.validation:
         validation = record.validation.score()
         lines.append((f"Validation {validation.name}", f"{validation.value:.4g}"))

@@ -1,12 +1,16 @@
 """The first step of ingest: read a source into chunks, and count its ids. The driver never sees the entries."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..engines.base import Collection, Engine
 from ..errors import InputError
+from ..matrix.past import Timing
 from ..progress import advance, log
 from .cells.ids import is_time
 from .cells.times import DAY, NEVER, calendar_of, time_text
@@ -19,7 +23,11 @@ _DATES = "For dates such as 01/02/2024, pass --dates dmy or mdy"
 
 @dataclass(frozen=True)
 class ReadEntries:
-    """Entries on an engine, not yet in blocks. ``aged_out`` counts those that were outside the window."""
+    """Entries on an engine, not yet in blocks. ``aged_out`` counts those that were outside the window.
+
+    ``calendar`` has turned numbers into the dates that they meant.
+    ``timing`` says what the blocks are to keep of the times.
+    """
 
     source: Source
     engine: Engine
@@ -28,6 +36,8 @@ class ReadEntries:
     stats: ChunkStats
     implicit: bool
     aged_out: int
+    calendar: Callable[[np.ndarray], np.ndarray] | None
+    timing: Timing | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -71,7 +81,7 @@ def read_entries(
     if window:
         chunks, stats = _windowed(source.label, chunks, stats, window, most_ids)
     implicit = feedback == "implicit" or (feedback == "auto" and _shows_events(source, stats))
-    return ReadEntries(source, engine, dtype, chunks, stats, implicit, before - stats.entries)
+    return ReadEntries(source, engine, dtype, chunks, stats, implicit, before - stats.entries, calendar)
 
 
 def _shows_events(source: Source, stats: ChunkStats) -> bool:
@@ -91,10 +101,7 @@ def _windowed(
     label: str, chunks: Collection, stats: ChunkStats, days: float, most: int | None
 ) -> tuple[Collection, ChunkStats]:
     """Keep the entries of the last so many days before the newest one."""
-    if unreadable := _unreadable_time(stats):
-        raise InputError(f"{unreadable} is not a clear time, and --window needs times. {_DATES}.")
-    if stats.newest == NEVER:
-        raise InputError(f"{label} has no times, which --window needs. Name them with --columns ROW,COLUMN,VALUE,TIME.")
+    check_times(label, stats, "--window")
     cutoff = stats.newest - round(days * DAY)
     chunks = chunks.derive(newer_than, cutoff, in_place=True)
     recent = collect_stats(chunks, most)
@@ -112,6 +119,14 @@ def _windowed(
     return chunks, recent
 
 
+def check_times(label: str, stats: ChunkStats, use: str) -> None:
+    """Refuse data whose times are lacking or unclear, for a ``use`` that needs them."""
+    if unreadable := _unreadable_time(stats):
+        raise InputError(f"{unreadable} is not a clear time, and {use} needs times. {_DATES}.")
+    if stats.newest == NEVER:
+        raise InputError(f"{label} has no times, which {use} needs. Name them with --columns ROW,COLUMN,VALUE,TIME.")
+
+
 def _unreadable_time(stats: ChunkStats) -> str | None:
     return next((key.removeprefix("time ") for key in stats.dropped if key.startswith("time ")), None)
 
@@ -126,13 +141,15 @@ def report_dropped(label: str, dropped: Counter[str]) -> None:
         log.warning("%s: skipped %s bad lines.", label, f"{dropped['bad']:,}")
 
 
-def report_repeats(label: str, repeated: int, stats: ChunkStats) -> None:
-    """Times only choose between repeats, so one that cannot be read stops the work only if there are any."""
+def report_repeats(label: str, repeated: int, stats: ChunkStats, add: bool) -> None:
+    """A time that cannot be read stops the work only if it may choose between repeats, which do not ``add`` up."""
     unreadable, advice = _unreadable_time(stats), f"{_DATES}; to leave times out, name three --columns."
-    if unreadable and repeated:
+    if unreadable and repeated and not add:
         raise InputError(f"{unreadable} is not a clear time, and times decide between repeated cells. {advice}")
     if unreadable:
         log.warning("%s is not a clear time; such times are ignored. %s", unreadable, advice)
-    if repeated:
+    if repeated and add:
+        log.info("%s: %s entries repeat a cell, and add up.", label, f"{repeated:,}")
+    elif repeated:
         kept = "the mean of each cell's values" if stats.newest == NEVER else "each cell's latest value"
         log.warning("%s: %s entries repeat a cell; kept %s.", label, f"{repeated:,}", kept)

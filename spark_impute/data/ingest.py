@@ -11,9 +11,10 @@ from ..engines.base import Collection, Engine
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import swapped
 from ..matrix.observed import ObservedMatrix
+from ..matrix.past import Timing
 from ..matrix.storage import Blocks, WholeBlocks
 from ..plain import sparse
-from ..progress import advance, log
+from ..progress import advance
 from .cells.arrays import from_numpy
 from .cells.ids import Vocabularies, Vocabulary
 from .cells.ranges import RangedIds
@@ -55,6 +56,7 @@ class Dataset:
     sample: Sample | None = None
     implicit: bool = False
     features: list[Feature] | None = None
+    timing: Timing = Timing()
 
 
 def declared_ids(source: Source, always: bool) -> list[Vocabulary | None]:
@@ -81,7 +83,9 @@ def as_blocks(entries: ReadEntries, ids: Vocabularies, count: int | None, sample
     sample = None if sample_seed is None else _sampling(entries, sample_seed).take(entries.chunks, ids)
     advance("Building blocks")
     count = count or _block_count(entries.stats.entries, entries.engine)
-    blocks, unknown = whole_blocks(entries.chunks, entries.stats, ids, count, entries.dtype, entries.implicit)
+    blocks, unknown = whole_blocks(
+        entries.chunks, entries.stats, ids, count, entries.dtype, entries.implicit, entries.timing
+    )
     return _dataset(entries, WholeBlocks(blocks), ids, sample, unknown)
 
 
@@ -94,20 +98,22 @@ def as_shards(entries: ReadEntries, side: int, count: int | None, sample_seed: i
     if sample_seed is not None:
         sample, sampled_ids = _sampling(entries, sample_seed).take_among_few(chunks, side, ranges, short)
     advance("Building blocks")
-    shards, long = sharded(chunks, side, ranges, short, entries.dtype, entries.implicit, engine.in_driver)
+    shards, long = sharded(entries, side, ranges, short)
     sample = sample.renumbered(side, long.lookup(sampled_ids)) if sample else None
     return _dataset(entries, shards, swapped((short, short), side, long), sample, 0)
 
 
-def rows_of(source: Source, engine: Engine, dtype: Any, ids: Vocabularies, count: int | None = None) -> Collection:
-    """Read the entries among given ids, as items that begin with a row block."""
+def rows_of(
+    source: Source, engine: Engine, dtype: Any, ids: Vocabularies, count: int | None = None, add: bool = False
+) -> Collection:
+    """Read the entries among given ids, as items that begin with a row block. Repeats may ``add`` up."""
     (rows, columns), ranged = ids, isinstance(ids[ROWS], RangedIds)
     entries = read_entries(source, engine, dtype, _FEW_IDS if ranged else None, may_be_empty=True)
     report_dropped(source.label, entries.stats.dropped)
     if isinstance(rows, RangedIds):
-        return row_blocks(entries.chunks, rows, columns, dtype)
+        return row_blocks(entries.chunks, rows, columns, dtype, add)
     count = count or _block_count(entries.stats.entries, engine)
-    return whole_blocks(entries.chunks, entries.stats, ids, count, dtype, add=False)[0]
+    return whole_blocks(entries.chunks, entries.stats, ids, count, dtype, add)[0]
 
 
 def _sampling(entries: ReadEntries, seed: int) -> Sampling:
@@ -140,8 +146,5 @@ def _dataset(entries: ReadEntries, blocks: Blocks, ids: Vocabularies, sample: Sa
         aged_out=entries.aged_out,
     )
     report_dropped(label, stats.dropped)
-    if entries.implicit and repeated:
-        log.info("%s: %s entries repeat a cell, and add up.", label, f"{repeated:,}")
-    else:
-        report_repeats(label, repeated, stats)
-    return Dataset(matrix, ids, facts, sample, entries.implicit)
+    report_repeats(label, repeated, stats, entries.implicit)
+    return Dataset(matrix, ids, facts, sample, entries.implicit, timing=entries.timing or Timing())

@@ -8,6 +8,7 @@ import pyarrow as pa
 from ..engines.base import Collection
 from ..kernels.arguments import Coordinates, Routes
 from ..matrix.blocks import ROWS, Block, balanced_cuts, build_block, build_shard
+from ..matrix.past import Timing, with_past
 from ..matrix.pieces import Pieces, each
 from ..matrix.sharded_array import ShardLayout, by_owner
 from ..matrix.shards import Shards
@@ -15,6 +16,7 @@ from .cells.arrays import compute, from_numpy, to_numpy
 from .cells.ids import IdCounts, Vocabulary, encode, has_text_ids
 from .cells.ranges import RangedIds, Ranges, ShardedIds
 from .chunks import Chunk
+from .entries import ReadEntries
 from .packing import Packed, narrowed, renumbered
 
 
@@ -27,6 +29,7 @@ class _Plan(NamedTuple):
     dtype: Any
     add: bool
     known: RangedIds | None = None
+    timing: Timing | None = None
 
 
 class _Part(NamedTuple):
@@ -53,7 +56,7 @@ def ranges_of(id_counts: IdCounts, typed: bool, count: int) -> Ranges:
 
 
 def _split(chunks: list[Chunk], plan: _Plan) -> list[list[_Part]]:
-    side, ranges, short, _, add, known = plan
+    side, ranges, short, _, add, known, timing = plan
     parts: list[list[_Part]] = [[] for _ in range(len(ranges.bounds) + 1)]
     for chunk in chunks:
         sides = chunk.stats.sides
@@ -64,7 +67,7 @@ def _split(chunks: list[Chunk], plan: _Plan) -> list[list[_Part]]:
         for span in spans.values():
             places[order[span]] = np.arange(span.stop - span.start)
         routes = Routes(owners.astype(np.int32), places, short.lookup(sides[1 - side].ids))
-        for k, packed in chunk.dealt(side, routes, timed=not add).items():
+        for k, packed in chunk.dealt(side, routes, timed=bool(timing) or not add).items():
             parts[k].append(_Part(ids.take(from_numpy(order[spans[k]])), *packed))
     return parts
 
@@ -84,15 +87,19 @@ def _shard(number: int, bundles: list[list[_Part]], plan: _Plan) -> tuple[int, p
     order = compute("array_sort_indices", distinct.ids)
     pieces = _coordinates(parts, np.argsort(to_numpy(order)).astype(np.int32)[codes])
     blocks = build_shard(plan.side, len(order), len(plan.short), pieces, plan.add)
+    turned = [piece._replace(rows=piece.others, others=piece.rows) for piece in pieces]
+    blocks = [
+        with_past(block, side, blocks[1 - side].count, pieces if side == plan.side else turned, plan.timing)
+        for side, block in enumerate(blocks)
+    ]
     return number, distinct.ids.take(order).cast(plan.ranges.type), blocks
 
 
-def sharded(
-    chunks: Collection, side: int, ranges: Ranges, short: Vocabulary, dtype: Any, add: bool, in_driver: bool
-) -> tuple[Shards, ShardedIds]:
+def sharded(entries: ReadEntries, side: int, ranges: Ranges, short: Vocabulary) -> tuple[Shards, ShardedIds]:
     """Build a shard for each range, each of which must have an id."""
-    built = Pieces(chunks.shuffle(_split, _shard, len(ranges.bounds) + 1, _Plan(side, ranges, short, dtype, add)))
-    layout = ShardLayout(built.part(0), np.cumsum([0, *each(len, built.part(1))]), in_driver)
+    plan = _Plan(side, ranges, short, entries.dtype, entries.implicit, timing=entries.timing)
+    built = Pieces(entries.chunks.shuffle(_split, _shard, len(ranges.bounds) + 1, plan))
+    layout = ShardLayout(built.part(0), np.cumsum([0, *each(len, built.part(1))]), entries.engine.in_driver)
     return Shards(built.part(2), layout, side), ShardedIds(ranges, layout, built.part(1))
 
 
@@ -108,7 +115,7 @@ def _row_block(number: int, bundles: list[list[_Part]], plan: _Plan) -> list[Blo
     return [build_block(first, end - first, len(plan.short), pieces)]
 
 
-def row_blocks(chunks: Collection, rows: RangedIds, columns: Vocabulary, dtype: Any) -> Collection:
+def row_blocks(chunks: Collection, rows: RangedIds, columns: Vocabulary, dtype: Any, add: bool) -> Collection:
     """Build a row block alone for each range of some given ids. Entries outside them are left out."""
     ranges = Ranges(from_numpy(rows.cuts[1:-1].astype(np.int64)), pa.int64())
-    return chunks.shuffle(_split, _row_block, len(rows.cuts) - 1, _Plan(ROWS, ranges, columns, dtype, False, rows))
+    return chunks.shuffle(_split, _row_block, len(rows.cuts) - 1, _Plan(ROWS, ranges, columns, dtype, add, rows))

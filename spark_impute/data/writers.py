@@ -65,6 +65,7 @@ class Output:
     compression: str | None = None
     dashes: bool = False
     durable: bool = True
+    header: bool = True
 
     @classmethod
     def of(cls, path: Any, separator: str = ",", inputs: Iterable[Any] = ()) -> "Output":
@@ -95,7 +96,7 @@ class Output:
         )
 
     @contextlib.contextmanager
-    def open(self, schema: pa.Schema, header: bool = True) -> Iterator[Callable[[Any], None]]:
+    def open(self, schema: pa.Schema) -> Iterator[Callable[[Any], None]]:
         """Yield a function that takes what ``encode`` gives."""
         with self.location.create(self.durable) as raw:
             if self.separator is None:
@@ -110,7 +111,7 @@ class Output:
                     yield lambda table: writer.write_table(self._conform(table, schema))
                 return
             with pa.CompressedOutputStream(raw, self.compression) if self.compression else raw as stream:
-                if header:
+                if self.header:
                     stream.writelines(delimited([text_array([name]) for name in schema.names], self.separator))
                 yield stream.writelines
 
@@ -120,14 +121,14 @@ class Output:
         except (pa.ArrowException, ValueError) as error:
             raise InputError(f"{self.location}: the input's column types vary ({error}). Write a .csv file.") from None
 
-    def write(self, encoded: Iterable[tuple[pa.Schema, int, Any]], empty: pa.Schema | None, header: bool = True) -> int:
+    def write(self, encoded: Iterable[tuple[pa.Schema, int, Any]], empty: pa.Schema | None) -> int:
         """Write what ``encode`` gave, and return the number of lines. With nothing, write ``empty``, if given."""
         encoded = iter(encoded)
         first = list(itertools.islice(encoded, 1))
         schema, lines = first[0][0] if first else empty, 0
         schema = _for_spark(first[0][2]) if first and self.separator is None else schema
         if schema is not None:
-            with self.open(schema, header) as write:
+            with self.open(schema) as write:
                 for _, size, payload in itertools.chain(first, encoded):
                     write(payload)
                     lines += size
@@ -149,9 +150,9 @@ def _encoded(item: Any, output: Output, tables: Tables, *args: Any) -> Iterator[
 
 def _write_part(item: Any, output: Output, way_out: str, tables: Tables, *args: Any) -> tuple[Location, int, list[Any]]:
     check_shared(output.location, way_out)
-    part = Output(output.location / f"part-{token()}{token()}", output.separator, durable=False)
+    part = Output(output.location / f"part-{token()}{token()}", output.separator, durable=False, header=False)
     remarks: list[Any] = []
-    lines = part.write(without_remarks(_encoded(item, part, tables, *args), remarks), None, header=False)
+    lines = part.write(without_remarks(_encoded(item, part, tables, *args), remarks), None)
     return part.location, lines, remarks
 
 

@@ -110,7 +110,7 @@ def _write(table: Table, filled: np.ndarray, holes: np.ndarray, output: Output) 
         columns = [
             pa.concat_arrays([text_array([line[k] for line in lines]), cells]) for k, cells in enumerate(columns)
         ]
-    output.write([output.encode(pa.Table.from_arrays(columns, names))], None, header=sheet.named)
+    replace(output, header=sheet.named).write([output.encode(pa.Table.from_arrays(columns, names))], None)
 
 
 def _alike(cells: pa.Array, fills: np.ndarray, known: np.ndarray, comma: bool) -> tuple[pa.Array, pa.Array]:

@@ -1,5 +1,6 @@
 """The named tuples that kernels take."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -129,3 +130,60 @@ class Routes(NamedTuple):
     buckets: np.ndarray
     rows: np.ndarray
     others: np.ndarray
+
+
+class Histories(NamedTuple):
+    """The cells of row i are ``pointers[i]:pointers[i + 1]``, newest first.
+
+    ``newer`` counts the row's cells with a later event. ``counts`` are the cell's events, or 0 for a dislike, and
+    ``decayed`` is that count with each event fading as it ages.
+    """
+
+    pointers: np.ndarray
+    columns: np.ndarray
+    newer: np.ndarray
+    counts: np.ndarray
+    decayed: np.ndarray
+
+    @classmethod
+    def blank(cls, rows: int, cells: int) -> "Histories":
+        kinds = np.int32, np.int16, np.int16, np.float32
+        return cls(np.zeros(rows + 1, np.int64), *(np.zeros(cells, kind) for kind in kinds))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Histories"]) -> "Histories":
+        pointers = np.cumsum(np.concatenate([[0], *(np.diff(part.pointers) for part in parts)]))
+        return cls(pointers, *map(np.concatenate, zip(*(part[1:] for part in parts), strict=True)))
+
+    def of_rows(self, rows: np.ndarray, most: int | None = None) -> "Histories":
+        """Return the histories of some rows, each cut to its newest so many cells. Row −1 has none."""
+        starts = self.pointers[rows]
+        sizes = np.where(rows < 0, 0, self.pointers[rows + 1] - starts).clip(0, most)
+        pointers = np.concatenate([[0], np.cumsum(sizes)])
+        at = np.repeat(starts - pointers[:-1], sizes) + np.arange(pointers[-1])
+        return Histories(pointers, *(array[at] for array in self[1:]))
+
+    def where(self, kept: np.ndarray) -> "Histories":
+        """Keep the marked cells."""
+        return Histories(np.r_[0, np.cumsum(kept)][self.pointers], *(array[kept] for array in self[1:]))
+
+    def transposed(self, columns: int) -> "Histories":
+        """Return each column's rows, in their own order."""
+        order, sizes = np.argsort(self.columns, kind="stable"), np.bincount(self.columns, minlength=columns)
+        return Histories(np.r_[0, np.cumsum(sizes)], self.owners[order], *(array[order] for array in self[2:]))
+
+    @property
+    def rows(self) -> int:
+        return len(self.pointers) - 1
+
+    @property
+    def owners(self) -> np.ndarray:
+        """Each cell's row."""
+        return np.repeat(np.arange(self.rows), np.diff(self.pointers))
+
+
+class Neighbours(NamedTuple):
+    """For each column, some others with a weight for each. Unused places have the weight 0."""
+
+    columns: np.ndarray
+    weights: np.ndarray

@@ -5,12 +5,12 @@ A block of columns is stored transposed. So in this package, what is said of a s
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..kernels import hashing, sorting
-from ..kernels.arguments import Coordinates, Grid, Keys, Runs
+from ..kernels.arguments import Coordinates, Grid, Histories, Keys, Runs
 from ..kernels.lanes import LANES
 
 ROWS, COLUMNS = 0, 1
@@ -18,6 +18,26 @@ Part = Literal["all", "training", "validation"]
 
 _BAND_BITS = 12  # 4,096 factor rows of rank 32 fill half of a second-level cache.
 _SHORTEST_MEAN_RUN = 40  # Below this, starting a run costs more than the cache misses that a band saves.
+
+
+class NewestCells(NamedTuple):
+    """Row i's cells with an entry in the newest period are ``pointers[i]:pointers[i + 1]``.
+
+    ``earlier`` is each one's value before the period, or 0 if it is new.
+    """
+
+    pointers: np.ndarray
+    others: np.ndarray
+    earlier: np.ndarray
+
+
+class Past(NamedTuple):
+    """What ``matrix.past`` has kept of a block's times. ``earlier_histories`` end where the newest period starts."""
+
+    newest: NewestCells | None
+    decayed: np.ndarray | None
+    histories: Histories | None
+    earlier_histories: Histories | None
 
 
 @dataclass(frozen=True)
@@ -35,6 +55,7 @@ class Block:
     middles: np.ndarray
     indices: np.ndarray
     values: np.ndarray
+    past: Past | None = None
 
     @property
     def span(self) -> slice:
@@ -136,12 +157,12 @@ def build_block(
     pointers = np.r_[cursors[runs], size]
     indices, values = np.empty(size + LANES, index_type), np.empty(size + LANES, pieces[0].values.dtype)
     indices[size:] = values[size:] = 0
-    times = np.full(size if any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
+    times = np.full(size if not add and any(len(piece.times) for piece in pieces) else 0, np.iinfo(np.int64).min)
     rows = (runs % max(count, 1)).astype(np.int32)
     for piece in pieces:
         assert piece.values.dtype == values.dtype
         block_rows, others, grid = _placed(piece, count, band_bits)
-        coordinates = Coordinates(block_rows, others, bits(piece.values), np.asarray(piece.times))
+        coordinates = Coordinates(block_rows, others, bits(piece.values), times[:0] if add else np.asarray(piece.times))
         sorting.fill_runs(coordinates, grid, cursors, Coordinates(rows, indices, bits(values), times))
     if not distinct and sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
         sorting.merge_repeats(pointers, indices, values, times, other_count, add)

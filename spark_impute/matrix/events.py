@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.arguments import Loss, StepSettings
-from .blocks import COLUMNS, ROWS, Part
+from .blocks import COLUMNS, ROWS, Block, Part
 from .dense import cross, square_sums, times
 from .estimate import Estimate, LowRank, Pair
 from .jobs import Item
@@ -30,7 +30,14 @@ def confidences(counts: np.ndarray, kind: str, typical: float) -> np.ndarray:
 
 
 def as_confidences(item: Item, kind: str, typical: float) -> Item:
-    return [replace(block, values=confidences(block.values, kind, typical)) for block in item]
+    return [_as_confidences(block, kind, typical) for block in item]
+
+
+def _as_confidences(block: Block, kind: str, typical: float) -> Block:
+    past = block.past
+    if past and past.newest:
+        past = past._replace(newest=past.newest._replace(earlier=confidences(past.newest.earlier, kind, typical)))
+    return replace(block, values=confidences(block.values, kind, typical), past=past)
 
 
 def log_sizes(item: Item) -> np.ndarray:

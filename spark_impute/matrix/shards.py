@@ -32,6 +32,11 @@ class Shards:
     layout: ShardLayout
     sharded_side: int
 
+    @property
+    def collection(self) -> Any:
+        """Only derived items have one of their own."""
+        return self.items.source
+
     def run(self, function: Callable[..., T], *args: Any) -> list[T]:
         return each(function, self.items, *args)
 

@@ -47,6 +47,10 @@ class Blocks(Protocol):
     def sharded_side(self) -> int | None:
         """The side whose ids and factor stay with the items, if any."""
 
+    @property
+    def collection(self) -> Collection:
+        """The items, for a shuffle."""
+
     def run(self, function: Callable[..., T], *args: Any) -> list[T]: ...
 
     def fold(self, function: Callable[..., T], merge: Callable[[list[T]], T], *args: Any) -> T: ...
@@ -72,6 +76,10 @@ class WholeBlocks:
 
     items: Collection
     sharded_side = None
+
+    @property
+    def collection(self) -> Collection:
+        return self.items
 
     def run(self, function: Callable[..., T], *args: Any) -> list[T]:
         return self.items.run(function, *args)

@@ -11,8 +11,8 @@ from ..matrix.estimate import Estimate, Pair
 from ..matrix.events import EventMatrix
 from ..matrix.jobs import Item
 from ..matrix.observed import ObservedMatrix
+from ..matrix.past import newest_gains, newest_of
 from ..matrix.sharded_array import places
-from ..matrix.storage import Blocks
 from ..model.factorization import Factorization
 from ..model.ranking import Hits, Ranker, ValidationLists
 from ..model.record import HeldOutLists
@@ -20,7 +20,7 @@ from .base import Metric, Patience
 
 K = 10
 DEPTH = 50  # Ten places have too few hits to tune by alone.
-_LEAST_TO_TUNE = 30  # Rows.
+ENOUGH_ROWS = 30  # To choose anything by.
 _LEAST_ROWS, _MOST_ROWS = 2000, 20_000
 _PRODUCTS_FOR_EACH_ENTRY = 8  # Of a row with a column, which cost about a twentieth of what a sweep does for an entry.
 
@@ -32,31 +32,49 @@ def rows_to_rank(matrix: ObservedMatrix) -> int:
     )
 
 
-def _validation_lists(training: ObservedMatrix) -> Blocks:
-    """Gather the held-out events of evenly spaced rows among those that have any."""
-    tested = training.blocks.sums(ROWS, np.empty(0, bool), _held_counts)
-    step = int(tested.sum()) // rows_to_rank(training) + 1
-    return training.blocks.derive(_lists_of, tested & (places(tested) % step == 0))
+def rows_to_validate(training: ObservedMatrix, most: int, known_only: bool, repeats: bool = False) -> np.ndarray:
+    """Mark evenly spaced rows among those with held-out events, and with ``known_only`` training events too."""
+    tested = training.blocks.sums(ROWS, np.empty(0, bool), _has_held_out, repeats)
+    tested = tested & (training.stats.counts[ROWS] > 0) if known_only else tested
+    return tested & (places(tested) % (int(tested.sum()) // most + 1) == 0)
 
 
-def _held_counts(item: Item) -> np.ndarray:
-    return item[ROWS].row_counts("validation") > 0
+def _has_held_out(item: Item, repeats: bool) -> np.ndarray:
+    return np.diff(newest_of(item[ROWS]).pointers) > 0 if repeats else item[ROWS].row_counts("validation") > 0
 
 
-def _lists_of(item: Item, chosen: np.ndarray) -> ValidationLists:
-    block = item[ROWS]
-    rows, columns, values = block.cells("validation", chosen[block.span])
-    return ValidationLists.of((rows[values > 0], columns[values > 0]), block.cells("training", chosen[block.span])[:2])
+def lists_of(item: Item, chosen: np.ndarray, repeats: bool = False) -> ValidationLists:
+    """Gather the chosen rows' held-out events. With ``repeats``, all of the newest count and nothing is left out."""
+    block, among = item[ROWS], chosen[item[ROWS].span]
+    rows, columns, values = newest_gains(block, among) if repeats else block.cells("validation", among)
+    return ValidationLists.of(
+        (rows[values > 0], columns[values > 0]), block.cells("training", among & (not repeats))[:2]
+    )
 
 
-def _hits(lists: ValidationLists, model: Factorization) -> Hits:
-    return lists.hits_of(Ranker.by_prediction(model, ROWS, np.ones(len(model.counts[COLUMNS]), bool)), DEPTH)
+def _hits(lists: ValidationLists, model: Factorization, popularity: np.ndarray | None = None) -> Hits:
+    ranker = Ranker.by_prediction(model, ROWS, model.counts[COLUMNS] > 0)
+    return lists.hits_of(ranker if popularity is None else ranker.by_popularity(popularity), DEPTH)
 
 
-def _sums(lists: ValidationLists, model: Factorization) -> list[float]:
-    hits = _hits(lists, model)
+def hit_sums(hits: Hits) -> np.ndarray:
+    """Return the number of rows, the sums of their NDCG and its square, the events, and the sum at ``DEPTH``."""
     shown = hits.ndcg(K)
-    return [len(shown), shown.sum(), shown @ shown, len(lists.relevant[ROWS]), hits.ndcg(DEPTH).sum()]
+    return np.array([len(shown), shown.sum(), shown @ shown, hits.wanted.sum(), hits.ndcg(DEPTH).sum()])
+
+
+def list_sums(lists: ValidationLists, model: Factorization, popularity: np.ndarray | None = None) -> np.ndarray:
+    """Return those for the factors' lists, or for those of the columns with the most ``popularity``."""
+    return hit_sums(_hits(lists, model, popularity))
+
+
+def shown_ndcg(sums: np.ndarray) -> float:
+    return float(sums[1] / max(sums[0], 1))
+
+
+def mean_ndcg(sums: np.ndarray) -> float:
+    """Return the mean of the NDCG at ``K`` and at ``DEPTH``, by which lists are compared."""
+    return float((sums[1] + sums[4]) / max(2 * sums[0], 1))
 
 
 class Ndcg(Metric):
@@ -65,12 +83,15 @@ class Ndcg(Metric):
 
     def prepare(self, training: ObservedMatrix) -> ObservedMatrix:
         assert isinstance(training, EventMatrix)
-        return replace(training, validation_lists=_validation_lists(training))
+        chosen = rows_to_validate(training, rows_to_rank(training), self.builder.options.validation == "newest")
+        return replace(training, validation_lists=training.blocks.derive(lists_of, chosen))
 
     def sums(self, training: ObservedMatrix, estimate: Estimate) -> np.ndarray:
-        """Return the number of rows, the sums of their NDCG and its square, the events, and the sum at ``DEPTH``."""
+        """Return the sums of ``hit_sums``."""
         assert isinstance(training, EventMatrix) and training.validation_lists is not None
-        return np.sum(training.validation_lists.run(_sums, self.builder.build(training, estimate)), 0)[None]
+        model = self.builder.build(training, estimate)
+
+        return np.sum(training.validation_lists.run(list_sums, model), 0)[None]
 
     def score(self, sums: Any) -> float:
         """Return the reciprocal of the mean of the two NDCGs, or 0 if there are no rows."""
@@ -85,7 +106,7 @@ class Ndcg(Metric):
         return HeldOutLists(int(entries), int(rows), K, total / rows, float(baseline[0][1]) / rows, error)
 
     def can_tune(self, baseline: Any) -> bool:
-        return bool(baseline[0][0] >= _LEAST_TO_TUNE)
+        return bool(baseline[0][0] >= ENOUGH_ROWS)
 
 
 def compared(

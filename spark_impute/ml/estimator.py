@@ -17,7 +17,9 @@ from ..model.fitted import Fitted
 from ..options import GROUPS, checked, number, split
 from ..retraining.warm_fit import fit_from
 from ..serving.frames import functions_for
+from ..serving.list_quality import warn_if_beaten
 from ..training.fit import fit
+from ..training.method import score_of
 from ..training.workspace import open_workspace
 from .model import SoftImputeALSModel
 from .params import OWN, OwnParams, cold_start, with_accessors
@@ -32,6 +34,10 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
     """
 
     initialModel = Param(Params._dummy(), "initialModel", "The path of a model to start from.", TypeConverters.toString)
+
+    timeCol = Param(
+        Params._dummy(), "timeCol", "A column of times, for the trend and the blend.", TypeConverters.toString
+    )
 
     def __init__(self, **params: Any) -> None:
         super().__init__()
@@ -72,6 +78,7 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
             "feedback": "implicit" if self.getImplicitPrefs() else "explicit",
             "nonnegative": self.getNonnegative(),
         }
+        options |= {"columns": ("user", "item", "rating", "time")} if given.get("timeCol") else {}
         options |= {"center": "none"} if self.getNonnegative() else {}
         if self.getImplicitPrefs() and ("alpha" in given or "regParam" in given):
             # MLlib's objective, divided by alpha. Either number means something only beside that confidence.
@@ -90,6 +97,8 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
     def _fit(self, dataset: Any) -> SoftImputeALSModel:
         groups, start = split(self._options(), *GROUPS), self._start()
         names = {"user": self.getUserCol(), "item": self.getItemCol(), "rating": self.getRatingCol()}
+        if time := {param.name: value for param, value in self._paramMap.items()}.get("timeCol"):
+            names["time"] = time
         for name in filter(None, names.values()):
             if name.lower() not in map(str.lower, dataset.columns):
                 raise InputError(f'The DataFrame has no column "{name}". {suggestion(name, dataset.columns)}')
@@ -106,5 +115,6 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
                 strength = self.getRegParam() * mean_count / (self._alpha() if implicit else 1)
                 workspace.given = replace(workspace.given, lambda_=strength)
             fitted = workspace.finish(fit_from(workspace.run(), start) if start else fit(workspace.run()))
+        warn_if_beaten(score_of(fitted.record), "held-out")
         model = SoftImputeALSModel(fitted, dataset.sparkSession)
         return self._copyValues(model._resetUid(self.uid))

@@ -23,6 +23,7 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.observed import mean_counts
 from ..model.fitted import Fitted
 from ..options import checked, number
+from ..progress import log
 from ..serving.frames import ARROW_TYPES, distinct_ids, functions_for, top_lists, warn_of_unknown_ids, with_predictions
 from ..serving.predicting import answer_names, interval_level
 from ..store import mllib, model_files
@@ -73,6 +74,31 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
             **{param.name: value for param, value in model.extractParamMap().items() if imported.hasParam(param.name)}
         )
 
+    def toMLlib(self) -> ALSModel:
+        """Return MLlib's own ``ALSModel`` with these factors, which Scala and Java can load once it is saved.
+
+        It needs ids that are 32-bit integers. It does not clip, and of a blend it has the factors alone.
+        """
+        session = self._spark()
+        if is_connect(session):
+            raise InputError("Spark Connect cannot build an ALSModel. Call toMLlib() in a classic session.")
+        for side, name in enumerate(("user", "item")):
+            if self._id_type(side) != "int":
+                example = self._fitted.ids[side].at(len(self._fitted.ids[side]) - 1)
+                raise InputError(
+                    f"MLlib needs ids that are 32-bit integers, and the model has the {name} {example!r}. Number the "
+                    "ids before fitting, as StringIndexer does, or join userFactors and itemFactors yourself."
+                )
+        if self._fitted.model.blend:
+            log.warning("An ALSModel has only factors, so it will not order its lists as this blend does.")
+        frames = (frame.persist()._jdf for frame in (self.userFactors, self.itemFactors))
+        model = ALSModel(session._jvm.org.apache.spark.ml.recommendation.ALSModel(self.uid, self.rank, *frames))
+        model._resetUid(self.uid)
+        given = {param.name: value for param, value in self.extractParamMap().items() if model.hasParam(param.name)}
+        model._set(**given | {"coldStartStrategy": "drop" if cold_start(self) == "drop" else "nan"})
+        model._transfer_params_to_java()
+        return model
+
     @property
     def model(self) -> PlainModel:
         """The same model with spark-impute's own interface."""
@@ -88,7 +114,7 @@ class SoftImputeALSModel(Model, _ALSModelParams, MLWritable, MLReadable):
         record = self._fitted.record
         return (
             bool(record.imported_from)
-            or record.implicit
+            or (record.implicit and not (record.trend and record.trend.popularity))
             or (record.options.nonnegative and record.options.center == "none")
         )
 

@@ -10,7 +10,7 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.centering import HUBER
 from ..matrix.dense import cross
 from ..matrix.estimate import Estimate
-from ..matrix.observed import ObservedMatrix
+from ..matrix.observed import ObservedMatrix, mean_counts
 from ..objectives.implicit import as_events
 from ..options import FitOptions
 from ..plain import from_arrays
@@ -21,8 +21,6 @@ from . import folding, new_rows
 from .factorization import Factorization
 from .fitted import Fitted
 from .record import RowProblem
-
-_TIE_BREAK = 1e-9  # The most popular column's offset: too small to matter, unless a row's factor is zero.
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,10 @@ class FactorBuilder:
             nonnegative=matrix.nonnegative,
         )
 
+    def mean_column_mass(self, fitted: Fitted) -> float:
+        """Return what ``RowProblem.mean_count`` is for the columns."""
+        return mean_counts(fitted.model.counts)[COLUMNS]
+
     def fold_in(self, fitted: Fitted, new: ObservedMatrix, columns: np.ndarray) -> Factorization:
         """Fit the rows of ``new``, whose columns are some of the model's."""
         return folding.fold_in(fitted.model, fitted.record.row_problem, new, columns)
@@ -72,8 +74,12 @@ class LpBuilder(FactorBuilder):
 class ImplicitBuilder(FactorBuilder):
     def build(self, matrix: ObservedMatrix, estimate: Estimate) -> Factorization:
         """The columns' offsets order them by popularity, for rows that are unknown."""
-        counts = matrix.stats.counts[COLUMNS]
-        return super().build(matrix, estimate.with_offsets(COLUMNS, _TIE_BREAK * counts / max(counts.max(), 1)))
+        return super().build(matrix, estimate).by_popularity(matrix.stats.counts[COLUMNS])
+
+    def mean_column_mass(self, fitted: Fitted) -> float:
+        if self.options.classic:
+            return super().mean_column_mass(fitted)
+        return float(fitted.model.counts[COLUMNS].mean()) + (fitted.record.unseen_weight or 1.0) * fitted.record.rows
 
     def row_problem(
         self, matrix: ObservedMatrix, values: np.ndarray, penalty: Penalty | None, spread: float
@@ -82,15 +88,25 @@ class ImplicitBuilder(FactorBuilder):
         return replace(super().row_problem(matrix, values, penalty, spread), typical_count=matrix.typical)
 
     def fold_in(self, fitted: Fitted, new: ObservedMatrix, columns: np.ndarray) -> Factorization:
-        record, factor = fitted.record, fitted.model.factors[COLUMNS]
+        record = fitted.record
         weighted = as_events(new, self.options, record.row_problem.typical_count or 1.0)
         prepared = replace(
             weighted,
             stats=replace(new.stats, counts=events.positives(weighted)),
             unseen_weight=record.unseen_weight or 1.0,
-            column_gram=fitted.memo.get("gram", lambda: events.ColumnGram.of(cross(factor), len(factor))),
+            column_gram=fitted.memo.get("gram", lambda: _column_gram(fitted.model)),
         )
         return super().fold_in(fitted, prepared, columns)
+
+
+def _column_gram(model: Factorization) -> events.ColumnGram:
+    """Of the factors as they were solved for: with no trend, and none that came from features alone."""
+    columns = np.arange(len(model.counts[COLUMNS]))
+    columns = (
+        np.where(model.described[COLUMNS] & (model.counts[COLUMNS] == 0), -1, columns) if model.described else columns
+    )
+    factor = model.estimate(np.zeros(0, int), columns).low_rank.factors[COLUMNS]
+    return events.ColumnGram.of(cross(factor), len(factor))
 
 
 class PosteriorBuilder(FactorBuilder):

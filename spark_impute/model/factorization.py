@@ -12,6 +12,10 @@ from ..matrix.estimate import Centering, Estimate, LowRank, Pair, swapped
 from ..matrix.sharded_array import rowwise
 from ..solvers.posterior import NewRowPrior
 from ..solvers.spread import Spread, reach
+from .blend import Blend
+from .trend import Trend
+
+_TIE_BREAK = 1e-9  # The most popular column's offset: too small to matter, unless a row's factor is zero.
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class Factorization:
 
     The factors include ``scales`` and ``unit``, which are kept to restart a solver. Index −1 is an unknown one.
     A posterior mean also has a ``spread`` and a prior for ``prior``, and may mark ids as ``described``.
+    A model of events may have a ``trend``, a ``blend``, and ``cold_columns``, which turn 1 and a new column's
+    features into its factor.
     """
 
     mean: float
@@ -33,6 +39,9 @@ class Factorization:
     spread: Spread | None = None
     prior: NewRowPrior | None = None
     described: Pair | None = None
+    trend: Trend | None = None
+    blend: Blend | None = None
+    cold_columns: np.ndarray | None = None
 
     @classmethod
     def of(cls, estimate: Estimate, counts: Pair, clip: tuple[float, float] | None) -> "Factorization":
@@ -56,7 +65,57 @@ class Factorization:
             gather(factor, indices[side]) / _multiplier(centering, side).astype(factor.dtype)
             for side, factor in enumerate(self.factors)
         )
+        if self.trend:
+            b /= gather(self.trend.scale, columns, 1)[:, None].astype(b.dtype)
         return Estimate(LowRank((a, b), self.values / self.unit), centering)
+
+    def by_popularity(self, counts: np.ndarray, popularity: float = 0.0) -> "Factorization":
+        """Set the columns' offsets, which order an unknown row's list, by some counts and up to ``popularity``."""
+        offsets = (popularity or _TIE_BREAK) * counts / (counts.max() or 1)
+        return replace(self, offsets=swapped(self.offsets, COLUMNS, offsets))
+
+    def with_trend(self, trend: Trend, popularity: float) -> "Factorization":
+        """Scale the columns of a model that has no trend."""
+        factor = self.factors[COLUMNS]
+        factors = swapped(self.factors, COLUMNS, factor * trend.scale[:, None].astype(factor.dtype))
+        return replace(self.by_popularity(trend.recent, popularity), factors=factors, trend=trend)
+
+    def with_histories(self, histories: Any) -> "Factorization":
+        return replace(self, blend=replace(self.blend, histories=histories)) if self.blend else self
+
+    def transposed(self) -> "Factorization":
+        """Return the same predictions with the rows and columns exchanged, and nothing more than those need."""
+        offsets, factors, counts = self.offsets[::-1], self.factors[::-1], self.counts[::-1]
+        scales, described = self.scales and self.scales[::-1], self.described and self.described[::-1]
+        return Factorization(
+            self.mean, offsets, factors, self.values, counts, scales, self.unit, self.clip, described=described
+        )
+
+    def with_columns(self, indices: np.ndarray, new: np.ndarray, added: "Factorization") -> "Factorization":
+        """Return a model whose columns are ``indices`` of these, but at ``new`` the rows of ``added``."""
+
+        def joined(pair: Pair, more: Any, unknown: float = 0) -> Pair:
+            array = gather(pair[COLUMNS], indices, unknown)
+            array[new] = more
+            return pair[ROWS], array
+
+        counts = added.counts[ROWS]
+        model = replace(
+            self,
+            offsets=joined(self.offsets, added.offsets[ROWS]),
+            factors=joined(self.factors, added.factors[ROWS]),
+            counts=joined(self.counts, counts),
+            scales=self.scales and added.scales and joined(self.scales, added.scales[ROWS], 1),
+            described=self.described and joined(self.described, counts == 0),
+            blend=self.blend and self.blend.with_columns(indices),
+        )
+        if not self.trend:
+            return model
+        # A new column has no usual share to rise above, and all its events are recent.
+        scale, recent = gather(self.trend.scale, indices, 1), gather(self.trend.recent, indices)
+        scale[new], recent[new] = 1, counts
+        model.offsets[COLUMNS][new] = counts * self.offsets[COLUMNS].max() / (self.trend.recent.max() or 1)
+        return replace(model, trend=Trend(scale, recent))
 
     def with_rows(self, estimate: Estimate, counts: np.ndarray) -> "Factorization":
         """Return a model of an estimate's rows and these columns."""
@@ -64,7 +123,10 @@ class Factorization:
         rows = (estimate.low_rank.factors[ROWS] * _multiplier(centering, ROWS)).astype(columns.dtype, order="C")
         scales = (centering.scales[ROWS], self.scales[COLUMNS]) if centering.scales and self.scales else None
         offsets, both = (centering.offsets[ROWS], self.offsets[COLUMNS]), (counts, self.counts[COLUMNS])
-        return Factorization(self.mean, offsets, (rows, columns), self.values, both, scales, self.unit, self.clip)
+        described = (np.zeros(len(counts), bool), self.described[COLUMNS]) if self.described else None
+        return replace(
+            self, offsets=offsets, factors=(rows, columns), counts=both, scales=scales, spread=None, described=described
+        )
 
     def known(self, side: int, indices: np.ndarray) -> np.ndarray:
         """Mark the rows or columns that had entries, or features."""

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..matrix.pieces import Pieces, persisted
 from .factorization import Factorization
 from .record import Record
 from .reference import ReferenceSample
-from .scorer import FactorScorer, Scorer
+from .scorer import Scorer, scorer_of
 
 T = TypeVar("T")
 _MEMO_SIZE = 8
@@ -43,10 +44,12 @@ class Predictor:
 
     ids: tuple[Vocabulary, Vocabulary]
     model: Factorization
+    roles: tuple[str, str] = field(default=("row", "column"), kw_only=True)
+    """What the user calls each side."""
 
     @property
     def scorer(self) -> Scorer:
-        return FactorScorer(self.model)
+        return scorer_of(self.model)
 
     def indices(self, rows: pa.Array, columns: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         return self.ids[ROWS].lookup(rows), self.ids[COLUMNS].lookup(columns)
@@ -89,7 +92,17 @@ class Fitted(Predictor):
         return self.record.data.column_names
 
     def light(self) -> Predictor:
-        return Predictor(self.ids, replace(self.model, prior=None) if self.model.prior else self.model)
+        return Predictor(
+            self.ids, replace(self.model, prior=None) if self.model.prior else self.model, roles=self.roles
+        )
+
+    @cached_property
+    def transposed(self) -> "Fitted":
+        """The factors with the rows and columns exchanged, so that what serves rows serves columns."""
+        record, names = self.record, self.column_names
+        data = replace(record.data, column_names=[*names[1::-1], *names[2:]])
+        record = replace(record, rows=record.columns, columns=record.rows, data=data)
+        return Fitted(self.ids[::-1], self.model.transposed(), record, roles=self.roles[::-1])
 
     def holdout_predictor(self) -> Predictor | None:
         return Predictor(self.ids, self.holdout_model) if self.holdout_model else None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class Ranker:
 
     def by_popularity(self, counts: np.ndarray) -> "Ranker":
         """Rank the same candidates by their counts, alike for every row."""
-        offsets = counts[self.candidates].astype(np.float64)
+        offsets = np.asarray(counts)[self.candidates].astype(np.float64)
         return replace(
             self, queries=np.zeros((len(self.queries), 0)), targets=np.zeros((len(offsets), 0)), offsets=offsets
         )
@@ -70,13 +70,14 @@ class Ranker:
         indices: np.ndarray,
         k: int,
         excluded: Pair | None = None,
-        queries: np.ndarray | None = None,
+        rows_of: Factorization | None = None,
         barred: np.ndarray | None = None,
     ) -> tuple[np.ndarray, ...]:
         """Return four vectors: the position in ``indices``, the rank from 1, the index ranked there, and its score.
 
         ``excluded`` holds positions in ``indices``, ascending, and the indices that are no candidates for them.
-        ``queries`` takes the place of the ranker's own, and ``barred`` indices are no candidates for any.
+        ``barred`` ones are no candidates for any. The rows may be those of another model, ``rows_of``, with the same
+        columns.
         """
         k = max(min(k, len(self.targets)), 1)
         scores, best = np.full((len(indices), k), -np.inf, self.targets.dtype), np.zeros((len(indices), k), np.int32)
@@ -87,7 +88,7 @@ class Ranker:
         width = _TILE[0] * _TILE[1] // min(max(len(indices), 1), _TILE[0])
         for first in range(0, len(indices), _TILE[0]):
             some = slice(first, first + _TILE[0])
-            asked = gather(self.queries if queries is None else queries, indices[some])
+            asked = gather(rows_of.factors[ROWS] if rows_of else self.queries, indices[some])
             if excluded:
                 mine = slice(*np.searchsorted(excluded[0], [some.start, some.stop]))
                 rows, columns = excluded[0][mine] - first, self._target_of[excluded[1][mine]]
@@ -102,6 +103,19 @@ class Ranker:
         return positions, ranks.astype(np.int32) + 1, found, scores[positions, ranks]
 
 
+class Lister(Protocol):
+    """Anything with the ``top`` of a ``Ranker``."""
+
+    def top(
+        self,
+        indices: np.ndarray,
+        k: int,
+        excluded: Pair | None = None,
+        rows_of: Factorization | None = None,
+        barred: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, ...]: ...
+
+
 class Hits(NamedTuple):
     """Each hit's row, as a position, and rank; each row's number of relevant columns; all that were listed."""
 
@@ -113,6 +127,12 @@ class Hits(NamedTuple):
     @property
     def hits(self) -> np.ndarray:
         return np.bincount(self.positions, minlength=len(self.wanted))
+
+    def average_precision(self, k: int) -> np.ndarray:
+        """Return each row's: the precision at each of its hits, over the most hits that ``k`` places can have."""
+        so_far = np.arange(len(self.ranks)) - np.searchsorted(self.positions, self.positions) + 1
+        precisions = (self.ranks <= k) * so_far / self.ranks
+        return np.bincount(self.positions, precisions, len(self.wanted)) / np.minimum(self.wanted, k)
 
     def ndcg(self, k: int) -> np.ndarray:
         """Return each row's, for the first ``k`` places of its list."""
@@ -134,17 +154,24 @@ class ValidationLists:
         """Take cells as their rows and columns, in any order. A relevant one is not excluded."""
         rows, owners = np.unique(relevant[ROWS], return_inverse=True)
         kept = np.flatnonzero(np.isin(excluded[ROWS], rows))
-        kept = kept[~np.isin(_codes(excluded[ROWS][kept], excluded[COLUMNS][kept]), _codes(*relevant))]
+        kept = kept[~np.isin(cell_codes(excluded[ROWS][kept], excluded[COLUMNS][kept]), cell_codes(*relevant))]
         kept = kept[np.argsort(excluded[ROWS][kept], kind="stable")]
         return cls(
             rows, (owners, relevant[COLUMNS]), (np.searchsorted(rows, excluded[ROWS][kept]), excluded[COLUMNS][kept])
         )
 
-    def hits_of(self, ranker: Ranker, k: int) -> Hits:
-        positions, ranks, found, _ = ranker.top(self.rows, k, self.excluded)
-        hit, wanted = np.isin(_codes(positions, found), _codes(*self.relevant)), np.bincount(self.relevant[0])
+    def are_relevant(self, positions: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return np.isin(cell_codes(positions, columns), cell_codes(*self.relevant))
+
+    def hits_of(self, ranker: Lister, k: int) -> Hits:
+        return self.hits_among(ranker.top(self.rows, k, self.excluded))
+
+    def hits_among(self, top: tuple[np.ndarray, ...]) -> Hits:
+        positions, ranks, found, _ = top
+        hit, wanted = self.are_relevant(positions, found), np.bincount(self.relevant[0])
         return Hits(positions[hit], ranks[hit], wanted, np.flatnonzero(np.bincount(found)))
 
 
-def _codes(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def cell_codes(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return one number for each cell. All the cells of column −1 share theirs."""
     return rows.astype(np.int64) << 32 | columns

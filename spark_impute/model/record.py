@@ -41,6 +41,10 @@ class Score:
     baseline_name: str = "offsets alone"
     higher_is_better: bool = False
 
+    @property
+    def beats_baseline(self) -> bool:
+        return self.value > self.baseline if self.higher_is_better else self.value < self.baseline
+
 
 @dataclass(frozen=True)
 class Coverage:
@@ -72,7 +76,10 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class HeldOutLists:
-    """The NDCG of the top ``k`` lists of some ``rows`` on their held-out events, and that of the most popular."""
+    """The NDCG of the top ``k`` lists of some ``rows`` on their held-out events, and that of the most popular.
+
+    If those events are the newest, ``recent_ndcg`` is that of the recently popular.
+    """
 
     entries: int
     rows: int
@@ -80,9 +87,16 @@ class HeldOutLists:
     ndcg: float
     popular_ndcg: float
     ndcg_error: float
+    recent_ndcg: float | None = sparse()
 
     def score(self, measure: str) -> Score:
-        return Score(f"NDCG@{self.k}", self.ndcg, self.ndcg_error, self.popular_ndcg, "most popular", True)
+        return _list_score(self.k, self.ndcg, self.ndcg_error, self.popular_ndcg, self.recent_ndcg)
+
+
+def _list_score(k: int, ndcg: float, error: float, popular: float, recent: float | None) -> Score:
+    """The baseline is the better of the two."""
+    baseline = (popular, "most popular") if recent is None or recent < popular else (recent, "recently popular")
+    return Score(f"NDCG@{k}", ndcg, error, *baseline, True)
 
 
 @dataclass(frozen=True)
@@ -101,9 +115,36 @@ class ListQuality:
     ndcg_error: float
     popular_ndcg_at_k: float
     coverage_at_k: float
+    map_at_k: float | None = sparse()
+    hit_rate_at_k: float | None = sparse()
+    recent_ndcg_at_k: float | None = sparse()
 
     def score(self) -> Score:
-        return Score(f"NDCG@{self.k}", self.ndcg_at_k, self.ndcg_error, self.popular_ndcg_at_k, "most popular", True)
+        return _list_score(self.k, self.ndcg_at_k, self.ndcg_error, self.popular_ndcg_at_k, self.recent_ndcg_at_k)
+
+
+@dataclass(frozen=True)
+class TrendChoice:
+    """The newest period, in microseconds, and the half-life of the counts that make a column recently popular.
+
+    If a trend won on validation, the rest are its half-life and power, and what the most popular column gains.
+    """
+
+    period_start: int
+    period_end: int
+    recent_half_life_days: float
+    half_life_days: float | None = sparse()
+    power: float = sparse(0.0)
+    popularity: float = sparse(0.0)
+
+
+@dataclass(frozen=True)
+class BlendChoice:
+    """Whether the blend is ``used``, and the NDCG of its lists and of the factors' on the same held-out events."""
+
+    used: bool
+    ndcg: float
+    factors_ndcg: float
 
 
 @dataclass(frozen=True)
@@ -224,6 +265,9 @@ class Record:
     optimality: Optimality | None = inline()
     best: bool | None = sparse()
     holdout_share: float | None = sparse()
+    trend: TrendChoice | None = sparse()
+    blend: BlendChoice | None = sparse()
+    blend_with_repeats: BlendChoice | None = sparse()
     solve_seconds: float | None = sparse()
     validation: Errors | ListQuality | None = sparse()
     reading: dict[str, Any] | None = sparse()

@@ -5,8 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
+from .blending import BlendScorer
 from .factorization import Factorization
-from .ranking import Ranker
+from .ranking import Lister, Ranker
 
 
 class Scorer(Protocol):
@@ -15,8 +16,11 @@ class Scorer(Protocol):
     def predict(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Return the score of each cell."""
 
-    def ranker(self, side: int, allowed: np.ndarray) -> Ranker:
+    def ranker(self, side: int, allowed: np.ndarray) -> Lister:
         """Return what lists the best of the ``allowed`` columns for rows, or for ``COLUMNS`` the reverse."""
+
+    def of_listed(self, rows: np.ndarray, columns: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Return the predictions of cells that were listed for rows, given the ranker's scores."""
 
 
 @dataclass(frozen=True)
@@ -30,3 +34,12 @@ class FactorScorer:
 
     def ranker(self, side: int, allowed: np.ndarray) -> Ranker:
         return Ranker.by_prediction(self.model, side, allowed)
+
+    def of_listed(self, rows: np.ndarray, columns: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        return self.model.predict(rows, columns)
+
+
+def scorer_of(model: Factorization, repeats: bool = True) -> Scorer:
+    """Return the scorer for lists that may have ``repeats`` of what a row has had, or for those that do not."""
+    weights = model.blend.weights_for(repeats) if model.blend else None
+    return FactorScorer(model) if weights is None else BlendScorer(model, weights)

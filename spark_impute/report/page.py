@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError, require
 from ..files import Location
+from ..model.describing import held_out_text, list_lines
 from ..model.fitted import Fitted
 from ..serving.requests import evaluate
 from ..store.refusals import refusals
@@ -49,7 +50,9 @@ def write_report(
     html = environment.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8")).render(
         name=store.folder.name,
         model=fitted.record,
-        score=score_of(fitted.record),
+        score=(score := score_of(fitted.record)),
+        list_lines=list_lines(fitted.record),
+        held_out=score and held_out_text(fitted.record, score),
         test=errors,
         lists=lists,
         verdict=sentences,

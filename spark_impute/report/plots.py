@@ -16,7 +16,7 @@ from ..store.refusals import Refusal
 from ..store.versions import Version
 from ..training.method import method_of, score_of
 
-_MODEL, _BASELINE, _MARK = "#1f6fb2", "#8a8f98", "#c8501e"
+MODEL, BASELINE, MARK = "#1f6fb2", "#8a8f98", "#c8501e"
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Plot:
     source: str
 
 
-def _axes(x: str, y: str, whole_x: bool = False) -> Any:
+def new_axes(x: str, y: str, whole_x: bool = False) -> Any:
     axes = Figure((5.2, 3.1), layout="constrained").add_subplot()
     axes.set(xlabel=x, ylabel=y)
     axes.spines[["top", "right"]].set_visible(False)
@@ -47,14 +47,14 @@ def _finish(axes: Any, title: str, caption: str) -> Plot:
 
 
 def _along_path(record: Record, height: Callable[[PathPoint], Any], label: str) -> Any:
-    axes, path = _axes("λ", label), record.path
+    axes, path = new_axes("λ", label), record.path
     shapes = list(dict.fromkeys(point.gamma or point.p or point.unseen_weight for point in path))
     for shape in shapes:
         points = [point for point in path if (point.gamma or point.p or point.unseen_weight) == shape]
         name = "γ" if points[0].gamma else "p" if points[0].p else "unseen"
-        style = {"label": f"{name} = {shape:.3g}"} if len(shapes) > 1 else {"color": _MODEL}
+        style = {"label": f"{name} = {shape:.3g}"} if len(shapes) > 1 else {"color": MODEL}
         axes.plot([point.lambda_ for point in points], list(map(height, points)), "o-", **style)
-    axes.axvline(record.lambda_, color=_MARK, linestyle=":", label="final λ")
+    axes.axvline(record.lambda_, color=MARK, linestyle=":", label="final λ")
     strengths = [point.lambda_ for point in path]
     if min(strengths) > 0:
         axes.set_xscale("log")
@@ -66,10 +66,10 @@ def _along_path(record: Record, height: Callable[[PathPoint], Any], label: str) 
 
 
 def _by_activity(groups: list[GroupErrors], where: str) -> Plot:
-    axes, places = _axes("training entries in the row", f"{where} RMSE"), range(len(groups))
+    axes, places = new_axes("training entries in the row", f"{where} RMSE"), range(len(groups))
     for shift, key, color, label in (
-        (-0.2, "offsets_rmse", _BASELINE, "offsets alone"),
-        (0.2, "rmse", _MODEL, "model"),
+        (-0.2, "offsets_rmse", BASELINE, "offsets alone"),
+        (0.2, "rmse", MODEL, "model"),
     ):
         axes.bar(
             [place + shift for place in places],
@@ -88,21 +88,22 @@ def _by_activity(groups: list[GroupErrors], where: str) -> Plot:
 
 
 def _calibration(points: list[Coverage], where: str) -> Plot:
-    axes = _axes("level of the interval", f"share of {where} values inside")
-    axes.plot([0, 1], [0, 1], "--", color=_BASELINE, label="as claimed")
-    axes.plot(
-        [point.level for point in points], [point.coverage for point in points], "o-", color=_MODEL, label="model"
-    )
+    axes = new_axes("level of the interval", f"share of {where} values inside")
+    axes.plot([0, 1], [0, 1], "--", color=BASELINE, label="as claimed")
+    axes.plot([point.level for point in points], [point.coverage for point in points], "o-", color=MODEL, label="model")
     return _finish(axes, "Calibration", "Above the line, intervals are wider than they need be; below it, too narrow.")
 
 
 def _across_versions(versions: list[Version], current: Score) -> Plot:
     scores = {version.number: score_of(version.record) for version in versions}
     alike = {number: score for number, score in scores.items() if score and score.name == current.name}
-    axes, baselines = _axes("version", f"held-out {current.name}", whole_x=True), [s.baseline for s in alike.values()]
-    axes.plot(list(alike), baselines, "o--", color=_BASELINE, label=current.baseline_name)
-    axes.plot(list(alike), [score.value for score in alike.values()], "o-", color=_MODEL, label="model")
-    axes.axvline(next(v.number for v in versions if v.current), color=_MARK, linestyle=":", label="current")
+    axes, baselines = (
+        new_axes("version", f"held-out {current.name}", whole_x=True),
+        [s.baseline for s in alike.values()],
+    )
+    axes.plot(list(alike), baselines, "o--", color=BASELINE, label=current.baseline_name)
+    axes.plot(list(alike), [score.value for score in alike.values()], "o-", color=MODEL, label="model")
+    axes.axvline(next(v.number for v in versions if v.current), color=MARK, linestyle=":", label="current")
     return _finish(
         axes, f"{current.name} across versions", "Each is measured on entries that its starting point never saw."
     )
@@ -114,12 +115,12 @@ def _nights(versions: list[Version], refused: list[Refusal]) -> Plot:
         [(v.record.created, v.number, False, v.record.entries, v.withdrawn) for v in versions]
         + [(night.created, night.version or 0, True, night.entries, False) for night in refused]
     )
-    axes = _axes("run, oldest first", "entries in the export", whole_x=True)
+    axes = new_axes("run, oldest first", "entries in the export", whole_x=True)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     for label, state, style in (
-        ("promoted", (False, False), {"color": _MODEL, "marker": "o"}),
-        ("rolled back", (False, True), {"color": _BASELINE, "marker": "o", "linestyle": ""}),
-        ("refused", (True, False), {"color": _MARK, "marker": "x", "linestyle": ""}),
+        ("promoted", (False, False), {"color": MODEL, "marker": "o"}),
+        ("rolled back", (False, True), {"color": BASELINE, "marker": "o", "linestyle": ""}),
+        ("refused", (True, False), {"color": MARK, "marker": "x", "linestyle": ""}),
     ):
         if points := [(k + 1, run[3]) for k, run in enumerate(runs) if (run[2], run[4]) == state]:
             axes.plot(*zip(*points, strict=True), label=label, markersize=5, **style)
@@ -134,7 +135,7 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
     score, measure = score_of(record), method_of(record.options).metric.name
     if record.path and score:
         axes = _along_path(record, lambda point: point.held_out(measure), f"held-out {score.name}")
-        axes.axhline(score.baseline, color=_BASELINE, linestyle="--", label=score.baseline_name)
+        axes.axhline(score.baseline, color=BASELINE, linestyle="--", label=score.baseline_name)
         yield _finish(
             axes, f"Held-out {score.name} along the λ path", "The search goes from left to right until it gets worse."
         )
@@ -146,13 +147,13 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
         if errors.calibration:
             yield _calibration(errors.calibration, "test" if test else "held-out")
     if values := fitted.model.values.tolist():
-        axes = _axes("component", "singular value", whole_x=True)
-        axes.bar(range(1, len(values) + 1), values, color=_MODEL)
+        axes = new_axes("component", "singular value", whole_x=True)
+        axes.bar(range(1, len(values) + 1), values, color=MODEL)
         axes.set_xlim(0.3, len(values) + 0.7)
         yield _finish(axes, "Spectrum", "A tail that stays high means that more components would help.")
     if history := record.history:
-        axes = _axes("iteration", "objective", whole_x=True)
-        axes.plot(range(1, len(history) + 1), [step.objective for step in history], "o-", color=_MODEL, markersize=4)
+        axes = new_axes("iteration", "objective", whole_x=True)
+        axes.plot(range(1, len(history) + 1), [step.objective for step in history], "o-", color=MODEL, markersize=4)
         note = (
             "The loss of each draw, which should only wander." if record.draws else "The last solve, on all the data."
         )

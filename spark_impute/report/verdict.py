@@ -18,7 +18,10 @@ def verdict(record: Record, test: Errors | ListQuality | None, refused: list[Ref
         )
         against = f"{abs(rise):.1%} {side} the {score.baseline:.4g} of the {score.baseline_name}"
         evidence.append(f"Its {where} {score.name} is {score.value:.4g}, {against}.")
-        if gain < -0.005:
+        if record.implicit and not score.beats_baseline:
+            remedy = "" if record.blend else ", or try --ranking blend"
+            troubles.append(f"The lists do not beat the {score.baseline_name} columns: show those instead{remedy}.")
+        elif gain < -0.005:
             remedy = "check that the test is like the data" if record.draws else "raise --lambda, or leave it at auto"
             troubles.append(f"The low-rank term makes predictions worse: {remedy}.")
     if not record.rank:

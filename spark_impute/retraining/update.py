@@ -15,11 +15,13 @@ from ..model.record import Record
 from ..options import CHECKS, GROUPS, accepted, checked, number, remembered, split
 from ..plain import to_plain
 from ..progress import log
+from ..serving.list_quality import warn_if_beaten
 from ..store import model_files
 from ..store.folders import drafting
 from ..store.refusals import Refusal, note_refusal
 from ..store.versions import Store, number_of
 from ..training.fit import fit
+from ..training.method import score_of
 from ..training.workspace import ReadNeeds, Workspace, open_workspace
 from .gate.failed_check import FailedCheck
 from .gate.gate import Gate
@@ -103,7 +105,9 @@ def update_model(previous: Fitted, data: Any, given: Mapping[str, Any], validate
     needs = ReadNeeds(previous.column_names, fixed_feedback=not previous.record.imported_from, for_update=True)
     with open_workspace(data, inherit(previous, given), validate, needs) as workspace:
         _warn_of_lost_data(previous, workspace.dataset)
-        return workspace.finish(refit(workspace.run(), previous, given.get("lambda_") == "auto"))
+        fitted = workspace.finish(refit(workspace.run(), previous, given.get("lambda_") == "auto"))
+    warn_if_beaten(score_of(fitted.record), "held-out")
+    return fitted
 
 
 def _retrain(
@@ -124,6 +128,7 @@ def _retrain(
     candidate = workspace.finish(
         fit(run, for_store=True) if current is None or gate.new_world else refit(run, current, retune)
     )
+    warn_if_beaten(score_of(candidate.record), "held-out")
     if failures := gate.after_fitting(candidate):
         return Outcome(candidate, version, False, failures, entries)
     return Outcome(gate.with_reference(_with_waivers(candidate, gate.waived, settings.force)), version, True)

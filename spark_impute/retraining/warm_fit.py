@@ -4,6 +4,7 @@ Dhanjal, Gaudel and Clémençon, "Online matrix completion through nuclear norm 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from .. import thresholds
@@ -18,7 +19,8 @@ from ..selection.splits.base import holdout_share
 from ..solvers.base import Problem
 from ..solvers.penalties import Penalty
 from ..training.assembly import HoldoutFit, assemble
-from ..training.fit import fit
+from ..training.fit import fit, solve_held_out
+from ..training.lists import with_lists
 from ..training.run import Run
 
 # With any of these changed, the old λ means something else, or the old holdout model has seen the new holdout.
@@ -37,13 +39,12 @@ _STRUCTURAL = (
     "unseen_weight",
     "confidence",
     "nonnegative",
-    "validation",
 )
 _SETTINGS = {
     "solver": ("svd", "proximal", "samples", "row_features", "column_features"),
     "penalty": ("gamma", "p"),
     "loss": ("delta",),
-    "feedback": ("unseen_weight", "confidence"),
+    "feedback": ("unseen_weight", "confidence", "ranking"),
 }
 _SURPRISE = 1.03
 
@@ -88,8 +89,8 @@ def refit(run: Run, previous: Fitted, retune: bool) -> Fitted:
     changed, tuned = restructured(options, old), options.lambda_ == "auto"
     if old.imported_from:
         return fit_from(run, previous)
-    # A sampler gains nothing from a start. Under other splits, the last holdout model has seen tonight's validation.
-    if run.method.path is None or options.validation != "random":
+    # A sampler gains nothing from a start.
+    if run.method.path is None:
         return fit(run, for_store=True)
     # A tuned model of rank 0 sits at λ_max, and holding that ratio would keep it there for ever.
     if changed or (tuned and (retune or not old.rank or not old.tuned_on)):
@@ -99,7 +100,8 @@ def refit(run: Run, previous: Fitted, retune: bool) -> Fitted:
     growth, most = entries / (old.tuned_on or old.entries), thresholds.current().retune_growth
     if tuned and not 1 / most <= growth <= most:
         log.info("Tuning λ again, since there are %.2f times the entries that it was tuned on.", growth)
-        start = previous.holdout_predictor() if holdout_share(entries) <= (old.holdout_share or 0) else None
+        unseen = options.validation == "random" and holdout_share(entries) <= (old.holdout_share or 0)
+        start = previous.holdout_predictor() if unseen else None
         return fit(run, hint=Hint(old, start.estimate_for(run.dataset.ids) if start else None))
     return _warm_fit(run, previous)
 
@@ -107,14 +109,14 @@ def refit(run: Run, previous: Fitted, retune: bool) -> Fitted:
 def fit_from(run: Run, previous: Fitted) -> Fitted:
     """Start from any model's factors, unless something is to be tuned: they have seen the validation entries."""
     method, trainer, options = run.method, run.trainer, run.method.options
-    if not isinstance(method.search, NoSearch) or method.path is None:
+    if not isinstance(method.search, NoSearch) or method.path is None or method.must_validate:
         return fit(run)
     whole = trainer.prepare(method.objective.transform(run.dataset.matrix))
     model = previous.model if any(whole.refines) else previous.model.without_offsets()
     start = Predictor(previous.ids, model).estimate_for(run.dataset.ids)
     penalty = trainer.penalty(whole, float(options.lambda_), options.gamma or options.p)
     solution = trainer.solve(Problem(whole, penalty, grow=penalty.convex), [start])
-    return assemble(run, whole, trainer.finish(whole, solution))
+    return with_lists(run, assemble(run, whole, trainer.finish(whole, solution)), whole, None)
 
 
 def _warm_fit(run: Run, previous: Fitted) -> Fitted:
@@ -149,4 +151,12 @@ def _warm_fit(run: Run, previous: Fitted) -> Fitted:
         problem = Problem(training, penalty, rough=True, grow=_may_grow(options, penalty, start), warm=warm)
         validated = trainer.validate(training, trainer.finish(training, trainer.solve(problem, [start])))
         holdout = HoldoutFit(training, validated, method.metric.sums(training, training.zero()), share)
-    return assemble(run, whole, solution, holdout, lambda_max).noting(tuned_on=tuned_on)
+    if options.validation == "random" and (holdout or not method.must_validate):
+        fitted = assemble(run, whole, solution, holdout, lambda_max).noting(tuned_on=tuned_on)
+        return with_lists(run, fitted, whole, holdout and holdout.training)
+    # The holdout model is for the gate. It has seen the entries that another split validates on.
+    for_gate = holdout and method.builder.build(holdout.training, trainer.estimate(holdout.training, holdout.solution))
+    whole, validated_on = solve_held_out(run, whole, solution, method.split)
+    fitted = assemble(run, whole, solution, validated_on, lambda_max).noting(tuned_on=tuned_on)
+    fitted = with_lists(run, fitted, whole, validated_on.training)
+    return replace(fitted, holdout_model=for_gate).noting(holdout_share=share) if for_gate else fitted

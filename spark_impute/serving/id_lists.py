@@ -86,13 +86,20 @@ def _read(file: Location, fitted: Fitted) -> list[pa.Array]:
         return [indices]
     sheet = open_sheets(str(file), ReadOptions(), fitted.column_names, split=False)[0]
     named = [k for k, name in enumerate(sheet.names) if sheet.named and _is_column_name(name, fitted)]
+    if named and sheet.named and any(role_of(name)[0] == fitted.roles[0] for name in sheet.names):
+        log.info(
+            "Only the %ss of %s count. To give each %s its own candidates, use --pairs.",
+            fitted.roles[1],
+            file,
+            fitted.roles[0],
+        )
     k = min(named, key=lambda k: role_of(sheet.names[k])[1], default=0)
     columns = [whole(batch.columns[k]) for piece in sheet.pieces for batch in piece.batches([k], False)]
     return [unescape(ids) if sheet.textual else ids for ids in columns]
 
 
 def _is_column_name(name: str, fitted: Fitted) -> bool:
-    return role_of(name)[0] == "column" or plain(name) in ("id", *map(plain, fitted.column_names[1:2]))
+    return role_of(name)[0] == fitted.roles[COLUMNS] or plain(name) in ("id", *map(plain, fitted.column_names[1:2]))
 
 
 def _as_one_column(file: Location, fitted: Fitted) -> pa.Array | None:

@@ -1,8 +1,8 @@
 """The model format: a manifest, and Parquet tables of ids, offsets and factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,14 +20,17 @@ from ..model.factorization import Factorization
 from ..model.fitted import Fitted
 from ..model.record import Record
 from ..model.reference import Cells, Fingerprints, ReferenceSample, ReferenceState
+from ..model.trend import Trend
 from ..plain import from_arrays, from_plain, to_plain
 from ..solvers.posterior import NewRowPrior
 from ..solvers.spread import Spread
+from . import blends
+from .blends import histories_in, history_column, list_column, matrix_in
 from .folders import MANIFEST, listed_table, publish, read_manifest, read_table
 from .parts import GROUP, Part, PartColumn, PartIds, Parts, with_parts
 
-FORMAT, FORMAT_VERSION = "spark-impute-model", 2
-_WHOLE = 1  # The format of a model that has no parts.
+FORMAT, FORMAT_VERSION = "spark-impute-model", 3
+_WHOLE, _IN_PARTS, _BLENDED = 1, 2, 3  # A model has the oldest format that can hold it.
 _LARGE_GROUP = 1 << 16  # Writing a row group takes several times its size.
 SIDES = ("rows", "columns")
 _OF_FILES = (
@@ -42,16 +45,15 @@ _OF_FILES = (
     "unit",
     "clip",
     "unknown",
+    "blend_weights",
 )
 _DAMAGE = (KeyError, TypeError, ValueError, IndexError, OSError, pa.ArrowException)
 
 
-def factor_table(ids: pa.Array, factor: np.ndarray, in_groups: bool = False, **columns: np.ndarray) -> Any:
+def factor_table(ids: pa.Array, factor: np.ndarray, in_groups: bool = False, **columns: Any) -> Any:
     """Return the bytes of a Parquet table with a row for each id. One ``in_groups`` can be read a little at a time."""
-    flat, bounds = from_numpy(factor.reshape(-1)), from_numpy(np.arange(len(factor) + 1) * factor.shape[1])
-    kind = pa.large_list(pa.field("element", flat.type, nullable=False))
-    lists = pa.LargeListArray.from_arrays(bounds, flat, type=kind)
-    table = pa.table({"id": ids, **{name: from_numpy(array) for name, array in columns.items()}, "factors": lists})
+    arrays = {name: array if isinstance(array, pa.Array) else from_numpy(array) for name, array in columns.items()}
+    table = pa.table({"id": ids, **arrays, "factors": list_column(factor)})
     return _parquet(table, ["id"], row_group_size=GROUP if in_groups else _LARGE_GROUP, write_page_checksum=in_groups)
 
 
@@ -75,6 +77,9 @@ def _tables(fitted: Fitted, model: Factorization, prefix: str, in_parts: bool) -
         if model.spread:
             columns |= {"noise": model.spread.noise[side][:-1], "variance": model.spread.variances[side][:-1]}
         columns |= {"described": model.described[side]} if model.described else {}
+        columns |= model.trend._asdict() if model.trend and side == COLUMNS else {}
+        if model.blend and side == ROWS:
+            columns["history"] = history_column(model.blend.histories)
         tables[prefix + name] = factor_table(fitted.ids[side].ids, np.asarray(model.factors[side]), **columns)
     return tables
 
@@ -85,7 +90,7 @@ def _numbers(model: Factorization) -> dict[str, Any]:
     if spread := model.spread:
         pairs = {"noise": spread.noise, "variance": spread.variances}
         numbers["unknown"] = {name: [float(side[-1]) for side in pair] for name, pair in pairs.items()}
-    return numbers
+    return numbers | ({"blend_weights": blends.weights_of(model.blend)} if model.blend else {})
 
 
 def _prior_table(prior: NewRowPrior) -> Any:
@@ -124,7 +129,7 @@ def _layout(fitted: Fitted) -> dict[str, Any] | None:
 
 def manifest_of(fitted: Fitted, in_parts: bool = True) -> dict[str, Any]:
     layout = _layout(fitted) if in_parts else None
-    opening = {"format": FORMAT, "format_version": FORMAT_VERSION if layout else _WHOLE}
+    opening = {"format": FORMAT, "format_version": _BLENDED if fitted.model.blend else _IN_PARTS if layout else _WHOLE}
     return opening | to_plain(fitted.record) | _numbers(fitted.model) | ({"parts": layout} if layout else {})
 
 
@@ -136,6 +141,10 @@ def encode(fitted: Fitted, for_update: bool, in_parts: bool = False) -> tuple[di
     manifest, tables = manifest_of(fitted, in_parts), _tables(fitted, fitted.model, "", in_parts)
     if fitted.model.prior:
         tables["prior"] = _prior_table(fitted.model.prior)
+    if fitted.model.blend:
+        tables["neighbours"] = _parquet(blends.columns_table(fitted.model.blend))
+    if fitted.model.cold_columns is not None:
+        tables["prior"] = _parquet(pa.table({"cold_columns": list_column(fitted.model.cold_columns)}))
     if for_update and fitted.holdout_model:
         manifest["shadow"] = _numbers(fitted.holdout_model)
         tables |= _tables(fitted, fitted.holdout_model, "shadow-", in_parts)
@@ -148,10 +157,13 @@ def encode(fitted: Fitted, for_update: bool, in_parts: bool = False) -> tuple[di
 
 def decode(manifest: dict[str, Any], table: Callable[[str], Any], for_update: bool, part: Any = None) -> Fitted:
     """Undo ``encode``. ``table`` gives the bytes for a name, and ``part`` the file."""
-    read = _read if manifest["format_version"] == _WHOLE else partial(_read_in_parts, manifest["parts"], part)
+    in_parts = manifest["format_version"] == _IN_PARTS or "parts" in manifest
+    read = partial(_read_in_parts, manifest["parts"], part) if in_parts else _read
     record, (ids, model) = record_of(manifest), read(table, manifest, "")
     holdout_model = read(table, manifest["shadow"], "shadow-")[1] if for_update and "shadow" in manifest else None
     model = replace(model, prior=_read_prior(table("prior"))) if model.spread else model
+    if record.implicit and model.described:
+        model = replace(model, cold_columns=matrix_in(parquet_table(table("prior"))["cold_columns"]))
     if len(record.row_problem.ridge) != len(model.values):
         raise ValueError("its record does not fit its tables")
     watched = for_update and "witnesses" in manifest
@@ -188,7 +200,7 @@ def checked_manifest(folder: Location) -> dict[str, Any]:
     version = manifest.get("format_version")
     if manifest.get("format") != FORMAT or type(version) is not int or version < 1:
         raise InputError(f"{folder} is not a model: its {MANIFEST} is damaged, or another program's.")
-    if version > (FORMAT_VERSION if "parts" in manifest else _WHOLE):
+    if version > (_BLENDED if "blend_weights" in manifest else _IN_PARTS if "parts" in manifest else _WHOLE):
         raise InputError(
             f"{folder} has a form of format {version} that is newer than this release. Upgrade spark-impute."
         )
@@ -229,9 +241,9 @@ def parquet_table(data: Any) -> pa.Table:
 
 
 def _read(
-    table: Callable[[str], Any], numbers: dict[str, Any], prefix: str
+    table: Callable[[str], Any], numbers: dict[str, Any], prefix: str, names: Sequence[str] = SIDES
 ) -> tuple[tuple[Vocabulary, Vocabulary], Factorization]:
-    tables = [parquet_table(table(prefix + name)) for name in SIDES]
+    tables = [parquet_table(table(prefix + name)) for name in names]
     values = np.array(numbers["singular_values"], np.float64)
 
     def pair(name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -245,7 +257,8 @@ def _read(
     mean, unit = float(numbers["mean"]), float(numbers["unit"])
     if not (np.isfinite([mean, unit, *(clip or ()), *values]).all() and unit > 0):
         raise ValueError("a number is not finite")
-    scales = pair("scale") if "scale" in tables[ROWS].schema.names else None
+    trended = "recent" in tables[COLUMNS].schema.names
+    scales = pair("scale") if "scale" in tables[ROWS].schema.names and not trended else None
     model = Factorization(mean, pair("offset"), pair("factors"), values, pair("count"), scales, unit, clip)
     if "unknown" in numbers:
         noise, variances = (
@@ -255,8 +268,17 @@ def _read(
             )
             for name in ("noise", "variance")
         )
-        described = pair("described") if "described" in tables[ROWS].schema.names else None
-        model = replace(model, spread=Spread(noise, variances), described=described)
+        model = replace(model, spread=Spread(noise, variances))
+    if "described" in tables[ROWS].schema.names:
+        model = replace(model, described=pair("described"))
+    if trended:
+        model = replace(model, trend=Trend(*(to_numpy(whole(tables[COLUMNS][name])).copy() for name in Trend._fields)))
+    if "blend_weights" in numbers:
+        histories = histories_in(whole(tables[ROWS]["history"])) if names[ROWS] == SIDES[ROWS] else None
+        blend = blends.blend_in(parquet_table(table("neighbours")), numbers["blend_weights"], histories)
+        if len(blend.columns.trend) != len(tables[COLUMNS]):
+            raise ValueError("its neighbours do not fit its columns")
+        model = replace(model, blend=blend)
     return (Vocabulary(whole(tables[ROWS]["id"])), Vocabulary(whole(tables[COLUMNS]["id"]))), model
 
 
@@ -269,8 +291,7 @@ def _read_in_parts(
 ) -> tuple[Vocabularies, Factorization]:
     """Read the short side, and see that the long side's files are there."""
     side, kinds = SIDES.index(layout["side"]), {"text": pa.string(), "integer": pa.int64()}
-    short = table(prefix + SIDES[1 - side])
-    ids, model = _read(lambda _: short, numbers, prefix)
+    ids, model = _read(cache(table), numbers, prefix, [SIDES[1 - side]] * 2)
     ranges = Ranges(pa.array(layout["bounds"], kinds[layout["order"]]), kinds[layout["ids"]])
     parts = Parts(
         [part(part_name(prefix, side, k)) for k in range(len(layout["sizes"]))], np.cumsum([0, *layout["sizes"]])

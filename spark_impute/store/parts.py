@@ -20,9 +20,11 @@ from ..engines.machine import check_memory
 from ..engines.scratch import Scratch
 from ..errors import InputError
 from ..files import Location
-from ..matrix.sharded_array import taken
+from ..kernels.arguments import Histories
+from ..matrix.sharded_array import by_owner, taken
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
+from .blends import histories_in
 
 GROUP = 2048  # Rows in a row group, which is the least that can be read.
 _FOLDER, _IDLE = "parts", 3600
@@ -70,6 +72,8 @@ class Part:
             raise self._damaged() from None
         if name == "factors":
             return to_numpy(cells.values).reshape(len(cells), len(cells.values) // len(cells))
+        if name == "history":
+            return histories_in(cells)
         return cells if name == "id" else to_numpy(cells)
 
     def _found(self, name: str) -> Any:
@@ -94,11 +98,14 @@ class Part:
             self.kept["vocabulary"] = Vocabulary(self.column("id"), text_order)
         return self.kept["vocabulary"]
 
-    def take(self, name: str, size: int, indices: np.ndarray) -> np.ndarray:
+    def take(self, name: str, size: int, indices: np.ndarray) -> Any:
         groups = np.unique(indices // GROUP)
         if self._found(name) is not None or 4 * len(groups) * GROUP > size:
-            return self.column(name).take(indices, 0)
-        return self._read(name, groups.tolist())[np.searchsorted(groups, indices // GROUP) * GROUP + indices % GROUP]
+            column = self.column(name)
+        else:
+            column = self._read(name, groups.tolist())
+            indices = np.searchsorted(groups, indices // GROUP) * GROUP + indices % GROUP
+        return column.of_rows(indices) if name == "history" else column.take(indices, 0)
 
     def copy_to(self, place: Location) -> None:
         """Add a name for the same bytes where the system can."""
@@ -186,14 +193,35 @@ class PartColumn(np.lib.mixins.NDArrayOperatorsMixin):
         return np.asarray(self[:], dtype)
 
 
-def _take(name: str, part: Part, request: tuple[int, np.ndarray]) -> np.ndarray:
+@dataclass(frozen=True)
+class PartHistories:
+    """The histories of rows in parts."""
+
+    parts: Parts
+
+    @property
+    def rows(self) -> int:
+        return int(self.parts.cuts[-1])
+
+    def of_rows(self, rows: np.ndarray) -> Histories:
+        cuts, known = self.parts.cuts, np.flatnonzero(rows >= 0)
+        order, spans = by_owner(np.searchsorted(cuts[1:], rows[known], "right"))
+        requests = {k: (int(cuts[k + 1] - cuts[k]), rows[known[order[span]]] - cuts[k]) for k, span in spans.items()}
+        found, places = self.parts.ask(partial(_take, "history"), requests), np.full(len(rows), -1)
+        places[known[order]] = np.arange(len(known))
+        return Histories.joined([Histories.blank(0, 0), *found]).of_rows(places)
+
+
+def _take(name: str, part: Part, request: tuple[int, np.ndarray]) -> Any:
     return part.take(name, *request)
 
 
 def with_parts(model: Factorization, side: int, parts: Parts) -> Factorization:
     """Let one side of a model be what some files hold."""
     likes = {"count": np.empty(0, np.int64), "offset": np.empty(0), "factors": model.factors[1 - side][:0].copy()}
-    return model.with_side(side, *(PartColumn(parts, name, like) for name, like in likes.items()))
+    return model.with_histories(PartHistories(parts)).with_side(
+        side, *(PartColumn(parts, name, like) for name, like in likes.items())
+    )
 
 
 def parts_of(fitted: Fitted) -> list[Parts]:

@@ -1,6 +1,7 @@
 """A fit from nothing: read, split, search, solve and assemble."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..files import Location
@@ -9,9 +10,13 @@ from ..model.fitted import Fitted
 from ..options import GROUPS, split
 from ..progress import log
 from ..selection.search import Choice, Hint, NoSearch
+from ..selection.splits import Split, random
+from ..serving.list_quality import warn_if_beaten
 from ..solvers.base import Problem
 from ..solving.solution import Solution
 from .assembly import HoldoutFit, assemble
+from .lists import with_lists
+from .method import score_of
 from .run import Run
 from .workspace import ReadNeeds, open_workspace
 
@@ -28,6 +33,7 @@ def train(
     with open_workspace(data, split(options, *GROUPS), validate, needs) as workspace:
         fitted = workspace.finish(fit(workspace.run(checkpoint, every)))
     warn_if_unsettled(fitted)
+    warn_if_beaten(score_of(fitted.record), "held-out")
     return fitted
 
 
@@ -41,9 +47,13 @@ def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
     method, trainer, options = run.method, run.trainer, run.method.options
     matrix = method.objective.transform(run.dataset.matrix)
     # A sampler's chain on the training entries is most of the burn-in that it needs anyway.
-    if isinstance(method.search, NoSearch) and not for_store and (method.path or options.samples):
+    if (
+        isinstance(method.search, NoSearch)
+        and not (for_store or method.must_validate)
+        and (method.path or options.samples)
+    ):
         matrix = trainer.prepare(matrix)
-        return assemble(run, matrix, method.search.solve(trainer, matrix))
+        return with_lists(run, assemble(run, matrix, method.search.solve(trainer, matrix)), matrix, None)
 
     # Split.
     whole, training, share = method.split(matrix, run.dataset, options.seed)
@@ -65,14 +75,43 @@ def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
     else:
         growth = method.path.growth(training, whole) if method.path and options.lambda_ == "auto" else 1
         whole, solution = _solve(run, whole, choice, growth, rough=False)
-        if (for_store or hint) and choice.strength != best.notes.lambda_:
+        if (for_store or hint) and share and choice.strength != best.notes.lambda_:
             # The search only tried a λ near the chosen one. If later updates had to make up the difference, the gate
             # would take the holdout model's errors on the way for the data's.
             best = trainer.validate(*_solve(run, training, choice, 1, rough=True))
 
     # Assemble.
-    fitted = assemble(run, whole, solution, HoldoutFit(training, best, baseline, share))
+    fitted = with_lists(
+        run, assemble(run, whole, solution, HoldoutFit(training, best, baseline, share)), whole, training
+    )
+    if (for_store or hint) and not share:
+        fitted = _with_random_holdout(run, fitted, whole, solution)
     return fitted.noting(path=choice.tried, tuned_on=whole.stats.entries if options.lambda_ == "auto" else None)
+
+
+def solve_held_out(
+    run: Run, whole: ObservedMatrix, solution: Solution, split: Split
+) -> tuple[ObservedMatrix, HoldoutFit]:
+    """Split prepared entries, and fit the training ones from nothing with the settings of a solution on them all."""
+    method, trainer, notes = run.method, run.trainer, solution.notes
+    whole, training, share = split(whole, run.dataset, method.options.seed)
+    training = trainer.objective.with_settings(trainer.prepare(training, whole=whole), notes.delta, notes.unseen_weight)
+    if method.path is None or notes.lambda_ is None:
+        found = trainer.solve(Problem(training, None))
+    else:
+        penalty = trainer.penalty(training, notes.lambda_ / method.path.growth(training, whole), notes.shape)
+        found = (
+            method.path.solve_at(trainer, training, penalty) if notes.rank else trainer.offsets_only(training, penalty)
+        )
+    validated = trainer.validate(training, trainer.finish(training, found))
+    return whole, HoldoutFit(training, validated, method.metric.sums(training, training.zero()), share)
+
+
+def _with_random_holdout(run: Run, fitted: Fitted, whole: ObservedMatrix, solution: Solution) -> Fitted:
+    """The gate compares two nights' models on cells that neither has seen, so those must be the same every night."""
+    training, validated, _, share = solve_held_out(run, whole, solution, random.split)[1]
+    model = run.method.builder.build(training, run.trainer.estimate(training, validated))
+    return replace(fitted, holdout_model=model).noting(holdout_share=share)
 
 
 def _solve(

@@ -10,6 +10,7 @@ import pyarrow as pa
 from ..data.cells.arrays import from_numpy, is_text
 from ..data.cells.ids import Vocabulary, from_python
 from ..data.cells.names import role_of
+from ..data.cells.times import NEVER
 from ..data.entries import read_entries
 from ..data.features.reading import Descriptions, read_descriptions
 from ..data.ingest import as_blocks, declared_ids, with_all_ids
@@ -18,20 +19,22 @@ from ..data.reading.source import Source
 from ..data.sampling import keys_of
 from ..engines.local import LocalEngine
 from ..errors import InputError
-from ..kernels.arguments import Coordinates
+from ..kernels.arguments import Coordinates, Histories
 from ..kernels.lanes import LANES
-from ..matrix.blocks import COLUMNS, ROWS, Block, build_block
+from ..matrix.blocks import COLUMNS, ROWS, Block, Past, build_block
 from ..matrix.context import Context
 from ..matrix.estimate import Centering
 from ..matrix.observed import ObservedMatrix, Statistics
+from ..matrix.past import Period, Timing, all_histories
 from ..matrix.storage import WholeBlocks
 from ..model.fitted import Fitted
-from ..model.new_rows import with_columns
 from ..options import FitOptions, ReadOptions, RunOptions, split
 from ..progress import log
 from ..serving.context import ServingContext, serving
 from ..serving.id_lists import is_plain_ids
+from ..serving.list_requests import side_of
 from .method import method_of
+from .new_columns import by_entries, by_features
 
 _HERE = LocalEngine(1)  # One item runs in the caller's thread.
 _ONE_ROW = Vocabulary(from_numpy(np.zeros(1, np.int64)))
@@ -45,22 +48,25 @@ class Extras(NamedTuple):
     seed: int | None = None
 
 
-def folded(fitted: Fitted, entries: Any, options: Mapping[str, Any], features: Sequence[Any] = (None, None)) -> Fitted:
+def folded(
+    fitted: Fitted, entries: Any, options: Mapping[str, Any], features: Sequence[Any] = (None, None), by: str = "row"
+) -> Fitted:
     """Return a model of the rows in ``entries`` or in the first ``features``, with the columns in the second added.
 
     One row, whose id is 0, may be a mapping from column ids to values, or under implicit feedback just the ids.
     """
     if source := fitted.record.imported_from:
         raise InputError(f"{source} does not save its penalty, so its model cannot fold rows in. Update it first.")
+    if side_of(by) == COLUMNS:
+        if features[ROWS] is not None:
+            raise InputError("--by column adds columns, so it takes no --row-features.")
+        described = fitted if features[COLUMNS] is None else folded(fitted, None, options, features)
+        return described if entries is None and described is not fitted else by_entries(described, entries, options)
     if features[ROWS] is None and features[COLUMNS] is None:
         return new_rows(fitted, entries, options, Extras())
     rows, columns = (_descriptions(fitted, side, given, options) for side, given in enumerate(features))
     if columns:
-        ids = fitted.ids[COLUMNS].extended(columns.distinct)
-        model = with_columns(
-            fitted.model, fitted.ids[COLUMNS].lookup(ids.ids), columns.features(fitted.record.features or [], ids)
-        )
-        fitted = Fitted((fitted.ids[ROWS], ids), model, replace(fitted.record, columns=len(ids), folded_in=True))
+        fitted = by_features(fitted, columns)
     if entries is not None and not (isinstance(entries, Mapping | list) and not entries):
         return new_rows(fitted, entries, options, Extras(rows))
     if rows is None:
@@ -104,10 +110,11 @@ def new_rows(fitted: Fitted, entries: Any, options: Mapping[str, Any], extras: E
         if not fitted.record.implicit:
             raise InputError("This model is of ratings, so a new row needs values: pass {column: value, ...}.")
         columns = from_python(entries)
-        return _one_row(fitted, columns, [1] * len(columns), options, extras)
+        return _one_row(fitted, columns, [1] * len(columns), options, extras, ordered=True)
 
     def work(context: ServingContext, source: Source) -> Fitted:
         read = read_entries(source, context.engine, np.float64, feedback=fitted.record.options.feedback)
+        read = replace(read, timing=_timing(fitted, read.stats.newest))
         fixed = declared_ids(source, extras.whole_shape)[ROWS], fitted.ids[COLUMNS]
         new = as_blocks(*with_all_ids(read, fixed, (extras.described and extras.described.distinct, None)), None)
         _say_unknown(source.label, new.facts.unknown)
@@ -116,6 +123,16 @@ def new_rows(fitted: Fitted, entries: Any, options: Mapping[str, Any], extras: E
     return serving(
         work, fitted, options, (entries, Wanted.EVENTS if fitted.record.implicit else Wanted.VALUES), held=True
     )
+
+
+def _timing(fitted: Fitted, newest: int) -> Timing | None:
+    """A blend needs the new rows' histories. Their events age as the model's did, from the newest of either."""
+    if not fitted.model.blend:
+        return None
+    if not (trend := fitted.record.trend) or newest == NEVER:
+        return Timing(histories=True)
+    later = max(newest - trend.period_end, 0)
+    return Timing(Period(trend.period_start + later, trend.period_end + later), histories=True)
 
 
 def _is_one_row(entries: Mapping[Any, Any]) -> bool:
@@ -131,8 +148,13 @@ def _is_by_column(series: Any, fitted: Fitted) -> bool:
     return not fitted.record.implicit or not (named_as_ids or counted or series.dtype.kind not in "biuf")
 
 
-def _one_row(fitted: Fitted, ids: pa.Array, given: list[Any], options: Mapping[str, Any], extras: Extras) -> Fitted:
-    """Fit the row on its own columns alone, which needs no engine. Anything unusual is read as other data is."""
+def _one_row(
+    fitted: Fitted, ids: pa.Array, given: list[Any], options: Mapping[str, Any], extras: Extras, ordered: bool = False
+) -> Fitted:
+    """Fit the row on its own columns alone, which needs no engine. Anything unusual is read as other data is.
+
+    Ids that are ``ordered`` are oldest first.
+    """
     values, id_indices = np.array(given), fitted.ids[COLUMNS].lookup(ids)
     columns, size = id_indices[id_indices >= 0], int(np.count_nonzero(id_indices >= 0))
     numbers = size and values.dtype.kind in "iuf" and np.abs(values).max() < 1e30
@@ -144,12 +166,20 @@ def _one_row(fitted: Fitted, ids: pa.Array, given: list[Any], options: Mapping[s
         or len(set(columns.tolist())) < size
     ):
         rows = from_numpy(np.zeros(len(ids), np.int64))
-        return new_rows(fitted, pa.table({"row": rows, "column": ids, "value": from_python(given)}), options, extras)
+        table = {"row": rows, "column": ids, "value": from_python(given)}
+        if ordered and fitted.model.blend:
+            times = (fitted.record.data.newest_time or 0) + np.arange(len(ids))
+            table["time"] = from_numpy(times).view(pa.timestamp("us"))
+        return new_rows(fitted, pa.table(table), options, extras)
     _say_unknown("The new row", len(id_indices) - size)
     padded, pointers = np.zeros(size + LANES), np.array([0, size])
     padded[:size] = known = values[id_indices >= 0]
     indices = np.arange(size + LANES, dtype=np.int32) % np.int32(size)
     block = Block(0, 1, np.zeros(1, np.int32), pointers, pointers[1:], indices, padded)
+    if fitted.model.blend:
+        newer, once = np.arange(size).clip(0, 32767).astype(np.int16) * np.int16(ordered), np.ones(size, np.int16)
+        histories = Histories(pointers, columns[::-1].copy(), newer, once, once.astype(np.float32))
+        block = replace(block, past=Past(None, None, histories, None))
     # Of the statistics, folding in reads the counts and the range alone.
     stats = Statistics((pointers[1:], np.ones(size, int)), size, np.nan, np.nan, known.min(), known.max(), known)
     matrix = ObservedMatrix(WholeBlocks(_HERE.scatter([[block]])), stats, padded.dtype, Centering.none(stats.counts))
@@ -170,5 +200,6 @@ def _fitted(fitted: Fitted, rows: Vocabulary, matrix: ObservedMatrix, columns: n
         keys = None if seed is None else lambda _: keys_of((rows, fitted.ids[COLUMNS]), seed)
         matrix = replace(matrix, context=Context(keys=keys, features=(features, None)))
     model = method_of(fitted.record.options).builder.fold_in(fitted, matrix, columns)
+    model = model.with_histories(all_histories(matrix.blocks)) if model.blend else model
     record = replace(fitted.record, rows=len(rows), entries=matrix.stats.entries, folded_in=True)
     return Fitted((rows, fitted.ids[COLUMNS]), model, record, memo=fitted.memo)

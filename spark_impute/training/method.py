@@ -58,6 +58,12 @@ class Method:
     builder: FactorBuilder
     shardable: tuple[int, ...]
 
+    @property
+    def must_validate(self) -> bool:
+        """Whether something besides the solver's settings is chosen on held-out entries."""
+        trended = self.options.feedback == "implicit" and self.options.trend == "auto"
+        return self.options.ranking == "blend" or (trended and self.options.validation == "newest")
+
     def trainer(self, journal: Journal) -> Trainer:
         return Trainer(self.options, self.objective, self.penalty_type, self.solver, self.metric, journal)
 

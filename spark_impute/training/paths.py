@@ -43,6 +43,10 @@ def fit_path(data: Any, grid: Grid, validate: Any, options: Mapping[str, Any]) -
         raise InputError("path chooses its own values of λ. Set --steps and --min-ratio, or use fit --lambda.")
     if method_of(groups[0].resolved()).path is None:
         raise InputError("This solver has no λ, and so no path. Use fit.")
+    if groups[0].ranking == "blend":
+        raise InputError("path compares the factors alone. For --ranking blend, use fit.")
+    if grid.folds:
+        groups[0] = replace(groups[0], validation="random")
     with open_workspace(data, groups, validate, ReadNeeds(never_shard=True)) as workspace:
         yield from map(workspace.finish, _models(workspace.run(), grid))
 

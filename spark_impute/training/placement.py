@@ -11,11 +11,13 @@ import numpy as np
 from .. import thresholds
 from ..data.cells.ids import Vocabulary
 from ..data.cells.ranges import ShardedIds
+from ..data.entries import ReadEntries
 from ..engines.base import Engine
 from ..engines.machine import check_memory
 from ..engines.work_folder import check_shared, discard, mark, new_folder
 from ..errors import InputError
 from ..files import Location, token
+from ..kernels.arguments import Histories
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import swapped
 from ..matrix.pieces import each
@@ -23,6 +25,7 @@ from ..model.factorization import Factorization
 from ..model.fitted import Fitted
 from ..options import FitOptions, RunOptions
 from ..progress import advance, log
+from ..store.blends import history_column
 from ..store.model_files import SIDES, factor_table
 from ..store.parts import Part, PartIds, Parts, with_parts
 from .method import Method, method_of
@@ -30,6 +33,7 @@ from .method import Method, method_of
 _LEAST_WIDTH = 32
 _BYTES_PER_ID = 100  # Ids, counts, offsets, weights, and their copies.
 _COPIES_WHEN_COLLECTED = 4
+_BYTES_PER_EVENT = 48  # Of a history, with its copies.
 _SMALLER = "Lower --max-rank, or give the driver a larger machine."
 
 
@@ -44,6 +48,7 @@ class Placement:
     whole: bool
     limits: thresholds.Thresholds = field(default_factory=thresholds.current)
     _folder: Location | None = None
+    _many_histories: bool = False
 
     @property
     def most_ids(self) -> int | None:
@@ -71,13 +76,19 @@ class Placement:
         if self.engine.name == "spark" and max(rows, columns) > self.limits.model_in_parts:
             log.warning("This fit keeps both factors on the driver, which needs about %.1f GB.", needed / 1e9)
 
-    def long_side(self, rows: int, columns: int, implicit: bool) -> int | None:
+    def long_side(self, entries: ReadEntries) -> int | None:
         """Return the side to shard, if any."""
-        method, shape, side = self._method(implicit), (rows, columns), int(columns > rows)
-        limits, short = self.limits, shape[1 - side]
+        (rows, columns), implicit, limits = entries.shape, entries.implicit, self.limits
+        histories = entries.stats.entries * (self.given.ranking == "blend")
+        self._many_histories = histories > limits.histories_in_parts and not self.engine.in_driver
+        method, shape, side = self._method(implicit), (rows, columns), int(columns > rows and not self._many_histories)
+        short = shape[1 - side]
         # Where the sides are more alike, the short side's sums from every task outweigh the long side's factor.
-        lopsided = shape[side] > max(limits.long_side, limits.long_side_ratio * short)
+        lopsided = shape[side] > max(limits.long_side, limits.long_side_ratio * short) or self._many_histories
         if self.whole or not (lopsided and self.engine.can_shard and side in method.shardable):
+            if self._many_histories:
+                check_memory(_BYTES_PER_EVENT * histories, "The rows' histories", "Use --ranking factors.")
+                log.warning("This fit brings the histories of all %s events to the driver.", f"{histories:,}")
             return None
         if self.engine.in_driver:
             # Nothing travels, but shards sort the entries once less. That pays while their sums are small and few.
@@ -85,11 +96,13 @@ class Placement:
             small = short * max(method.options.rank_cap, _LEAST_WIDTH) <= limits.max_local_short_factor
             return side if small and short * self.engine.slots <= shape[side] else None
         self._check(method, shape, shape[1 - side], _SMALLER)
-        self._folder = self._shared_folder() if shape[side] > 0.9 * self.limits.model_in_parts else None
+        large = shape[side] > 0.9 * self.limits.model_in_parts or self._many_histories
+        self._folder = self._shared_folder() if large else None
         if self._folder is None:
             way_out = f"To leave the {SIDES[side]} with the executors, pass a --work-dir that they all share."
             needed = self._check(method, shape, rows + columns, way_out, _COPIES_WHEN_COLLECTED)
-            if shape[side] > self.limits.model_in_parts:
+            needed += _BYTES_PER_EVENT * histories
+            if shape[side] > self.limits.model_in_parts or self._many_histories:
                 log.warning("The model will come to the driver, which needs about %.1f GB. %s", needed / 1e9, way_out)
         log.info("The %s, about %s, stay with their blocks.", SIDES[side], f"{float(f'{shape[side]:.2g}'):,.0f}")
         return side
@@ -121,7 +134,7 @@ class Placement:
         for side, ids in enumerate(fitted.ids):
             if isinstance(ids, ShardedIds):
                 advance("Writing the model")
-                if self._folder and len(ids) > self.limits.model_in_parts:
+                if self._folder and (len(ids) > self.limits.model_in_parts or self._many_histories):
                     return _in_parts(fitted, side, ids, self._folder)
                 return _whole(fitted, side, ids)
         return fitted
@@ -134,6 +147,8 @@ def _arrays(model: Factorization, side: int) -> tuple[Any, ...]:
 def _whole(fitted: Fitted, side: int, ids: ShardedIds) -> Fitted:
     def collected(model: Factorization) -> Factorization:
         pieces = zip(*each(tuple, _arrays(model, side)), strict=True)
+        if model.blend:
+            model = model.with_histories(Histories.joined(each(Histories._make, model.blend.histories)))
         return model.with_side(side, *map(np.concatenate, pieces))
 
     model, holdout_model = collected(fitted.model), collected(fitted.holdout_model) if fitted.holdout_model else None
@@ -142,7 +157,8 @@ def _whole(fitted: Fitted, side: int, ids: ShardedIds) -> Fitted:
 
 def _in_parts(fitted: Fitted, side: int, ids: ShardedIds, folder: Location) -> Fitted:
     def written(model: Factorization) -> tuple[Parts, Factorization]:
-        found = each(_write_part, folder, ids.vocabularies, *_arrays(model, side))
+        histories = model.blend.histories if model.blend else None
+        found = each(_write_part, folder, ids.vocabularies, histories, *_arrays(model, side))
         parts = Parts([Part(folder / name, *facts) for name, *facts in found], ids.cuts)
         return parts, with_parts(model, side, parts)
 
@@ -156,11 +172,17 @@ def _in_parts(fitted: Fitted, side: int, ids: ShardedIds, folder: Location) -> F
 
 
 def _write_part(
-    folder: Location, ids: Vocabulary, counts: np.ndarray, offsets: np.ndarray, factor: np.ndarray
+    folder: Location,
+    ids: Vocabulary,
+    histories: Histories | None,
+    counts: np.ndarray,
+    offsets: np.ndarray,
+    factor: np.ndarray,
 ) -> tuple[str, int, int]:
     """Each attempt writes a file of its own, and only that of the one that counts is named."""
     check_shared(folder)
-    data = factor_table(ids.ids, factor, in_groups=True, count=counts.astype(np.int64), offset=offsets)
+    more = {"history": history_column(histories)} if histories else {}
+    data = factor_table(ids.ids, factor, in_groups=True, count=counts.astype(np.int64), offset=offsets, **more)
     file = folder / f"part-{token()}{token()}.parquet"
     file.write(data)
     return file.name, len(data), zlib.crc32(data)

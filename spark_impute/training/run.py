@@ -10,9 +10,13 @@ from .method import Method
 
 @dataclass(frozen=True)
 class Run:
-    """``given`` are the options as the user gave them. The method has them with their defaults filled in."""
+    """``given`` are the options as the user gave them. The method has them with their defaults filled in.
+
+    ``slots`` is how many tasks the engine runs at once.
+    """
 
     given: FitOptions
     dataset: Dataset
     method: Method
     trainer: Trainer
+    slots: int

@@ -55,7 +55,7 @@ def with_features(dataset: Dataset, described: Sequence[Descriptions | None]) ->
     uses, found = list[Feature](), list[Features | None]([None, None])
     for table in filter(None, described):
         side, ids, role = table.side, dataset.ids[table.side], ("row", "column")[table.side]
-        mine, active = features_of(side, table.columns), dataset.matrix.stats.counts[side] > 0
+        mine, active = features_of(side, table.columns, dataset.implicit), dataset.matrix.stats.counts[side] > 0
         notes = "; ".join(f'"{use.name}": {use.note}' for use in mine[:30]) + (
             f"; and {len(mine) - 30} more" if len(mine) > 30 else ""
         )

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..data.catalogue import names_in, resolved
 from ..data.entries import read_entries
+from ..data.features.reading import Descriptions
 from ..data.features.reading import fingerprint as features_fingerprint
 from ..data.ingest import Dataset, as_blocks, as_shards, declared_ids, with_all_ids
 from ..data.reading.layout import Long, Wanted
@@ -25,10 +26,11 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.context import Context
 from ..model.fitted import Fitted
 from ..model.record import Errors, ListQuality
-from ..options import FitOptions, ReadOptions, remembered
+from ..options import FitOptions, ReadOptions, RunOptions, remembered
 from ..plain import to_plain
 from ..progress import log
-from ..serving.recommending import Listing, list_quality
+from ..serving.list_quality import list_quality
+from ..serving.recommending import Listing
 from ..serving.scoring import evaluate
 from ..solving.journal import Journal
 from ..store.parts import parts_of
@@ -40,13 +42,14 @@ from .method import method_of
 from .placement import Placement
 from .run import Run
 from .side_information import descriptions, given_features, recorded, with_features
+from .timing import timing_of, validation_of
 
 _WANTED = {"auto": Wanted.EITHER, "explicit": Wanted.VALUES, "implicit": Wanted.EVENTS}
 
 
 @dataclass
 class Workspace:
-    """Ingested data on an open engine."""
+    """Ingested data on an open engine. ``split`` is the kind of validation that it allows."""
 
     given: FitOptions
     read: ReadOptions
@@ -57,6 +60,7 @@ class Workspace:
     placement: Placement
     exits: contextlib.ExitStack
     began: float
+    split: str
     ingested: float = 0.0
     _fingerprint: str | None = None
 
@@ -81,12 +85,12 @@ class Workspace:
 
     def run(self, checkpoint: Location | None = None, every: float = 60, start: Any = None) -> Run:
         """Begin a fit. A checkpoint is tied to the data, the options, the release and ``start``."""
-        method = method_of(self.given.resolved())
+        method = method_of(replace(self.given.resolved(), validation=self.split))
         if checkpoint and self.dataset.implicit:
             self.fingerprint()  # Now, before the counts are turned into confidences.
         known = [asdict(method.options), __version__, start]
         journal = Journal(checkpoint, lambda: json.dumps([self.fingerprint(), *known]), every)
-        return Run(self.given, self.dataset, method, method.trainer(journal))
+        return Run(self.given, self.dataset, method, method.trainer(journal), self.engine.slots)
 
     def validated(self, fitted: Fitted) -> Errors | ListQuality | None:
         """Score a model on the validation data: by its errors, or else by lists that leave the training cells out."""
@@ -135,12 +139,36 @@ class ReadNeeds:
     """A folder for the parts of a large model."""
 
 
+@dataclass(frozen=True)
+class Inputs:
+    """A fit's sources and options on an open engine, before the entries are read."""
+
+    given: FitOptions
+    read: ReadOptions
+    where: RunOptions
+    needs: ReadNeeds
+    feedback: str
+    source: Source
+    validation: Source | None
+    described: list[Descriptions | None]
+    engine: Engine
+    exits: contextlib.ExitStack
+    began: float
+
+
 @contextlib.contextmanager
 def open_workspace(
     data: Any, options: Sequence[Any], validate: Any = None, needs: ReadNeeds | None = None
 ) -> Iterator[Workspace]:
-    """Open an engine and read some data into it. Options that make no sense are refused before anything is read."""
-    (given, read, where), needs = options, needs or ReadNeeds()
+    """Open an engine and read some data into it."""
+    with open_inputs(data, options, validate, needs or ReadNeeds()) as inputs:
+        yield read_into(inputs)
+
+
+@contextlib.contextmanager
+def open_inputs(data: Any, options: Sequence[Any], validate: Any, needs: ReadNeeds) -> Iterator[Inputs]:
+    """Options that make no sense are refused before anything is opened."""
+    given, read, where = options
     feedback = given.resolved().feedback
     feedback, features = feedback if needs.fixed_feedback else given.given_feedback(), given_features(given)
     with contextlib.ExitStack() as exits:
@@ -154,29 +182,35 @@ def open_workspace(
         frames = [found.frame for found in (source, validation) if found and found.frame is not None]
         engine = exits.enter_context(open_engine(where, frames[0] if frames else None, source.size))
 
-        whole = needs.never_shard or needs.table or (needs.for_update and engine.in_driver)
-        placement = Placement(given, where, engine, needs.draft, whole)
-        if needs.whole_shape and source.sheet.shape:
-            placement.check_shape(*source.sheet.shape, False)
-        ids = declared_ids(source, needs.whole_shape), [found and found.distinct for found in described]
-        can_shard = not any(ids[0]) and not any(described)
-        most_ids = placement.most_ids if can_shard else None
-        entries = read_entries(source, engine, given.dtype, most_ids, given.window, feedback)
-        long_side = placement.long_side(*entries.shape, entries.implicit) if can_shard else None
-        if long_side is None or entries.has_times_as_ids(long_side):
-            entries, vocabularies = with_all_ids(entries, *ids)
-            placement.check_shape(len(vocabularies[ROWS]), len(vocabularies[COLUMNS]), entries.implicit)
-            dataset = as_blocks(entries, vocabularies, where.blocks, needs.sample_seed)
-        else:
-            dataset = as_shards(entries, long_side, where.blocks, needs.sample_seed)
+        yield Inputs(given, read, where, needs, feedback, source, validation, described, engine, exits, began)
 
-        context = Context(needs.table, partial(keys_of, dataset.ids))
-        dataset = with_features(replace(dataset, matrix=replace(dataset.matrix, context=context)), described)
-        given = replace(recorded(given), feedback="implicit") if dataset.implicit else recorded(given)
-        workspace = Workspace(given, read, engine, entries.source, validation, dataset, placement, exits, began)
-        _check(workspace, needs, feedback)
-        workspace.start_solving()
-        yield workspace
+
+def read_into(inputs: Inputs) -> Workspace:
+    given, where, needs, source, engine = inputs.given, inputs.where, inputs.needs, inputs.source, inputs.engine
+    whole = needs.never_shard or needs.table or (needs.for_update and engine.in_driver)
+    placement = Placement(given, where, engine, needs.draft, whole)
+    if needs.whole_shape and source.sheet.shape:
+        placement.check_shape(*source.sheet.shape, False)
+    ids = declared_ids(source, needs.whole_shape), [found and found.distinct for found in inputs.described]
+    can_shard = not any(ids[0]) and not any(inputs.described)
+    most_ids = placement.most_ids if can_shard else None
+    entries = read_entries(source, engine, given.dtype, most_ids, given.window, inputs.feedback)
+    entries = replace(entries, timing=timing_of(entries, given))
+    long_side = placement.long_side(entries) if can_shard else None
+    if long_side is None or entries.has_times_as_ids(long_side):
+        entries, vocabularies = with_all_ids(entries, *ids)
+        placement.check_shape(len(vocabularies[ROWS]), len(vocabularies[COLUMNS]), entries.implicit)
+        dataset = as_blocks(entries, vocabularies, where.blocks, needs.sample_seed)
+    else:
+        dataset = as_shards(entries, long_side, where.blocks, needs.sample_seed)
+    context = Context(needs.table, partial(keys_of, dataset.ids))
+    dataset = with_features(replace(dataset, matrix=replace(dataset.matrix, context=context)), inputs.described)
+    given = replace(recorded(given), feedback="implicit") if dataset.implicit else recorded(given)
+    read = inputs.read, engine, entries.source, inputs.validation, dataset
+    workspace = Workspace(given, *read, placement, inputs.exits, inputs.began, validation_of(dataset, given))
+    _check(workspace, needs, inputs.feedback)
+    workspace.start_solving()
+    return workspace
 
 
 def _check(workspace: Workspace, needs: ReadNeeds, feedback: str) -> None:

@@ -11,7 +11,7 @@ from ..cells.names import is_serial
 from ..cells.numbers import MISSING, decimal_mark, is_numeric, to_numbers
 from ..cells.times import NEVER, date_order, to_times
 
-_NEARLY_ALL = 0.9
+_MOSTLY, _NEARLY_ALL = 0.5, 0.9
 _RAMPS = 4
 _MANY_NUMBERS = 16  # More columns than this are an embedding, whose parts get one ramp each and share a group.
 _MOST_LEVELS = 1000  # In all, since each sweep factors a matrix of that size.
@@ -64,7 +64,9 @@ def _words(cells: pa.Array, separator: str) -> tuple[np.ndarray, pa.Array]:
         cells = compute("split_pattern", substitute(_text(cells), r"^[\[{](.*)[\]}]$", r"\1"), pattern=separator)
     if pa.types.is_nested(cells.type):
         lines, cells = to_numpy(compute("list_parent_indices", cells)), compute("list_flatten", cells)
-    words = compute("utf8_lower", compute("utf8_trim", _text(cells), characters=" \t\"'"))
+    words = compute(
+        "utf8_lower", compute("utf8_trim", _text(cells), characters=" \t\"'" + ".,;:!?()" * (separator == " "))
+    )
     kept = is_valid(words) & (~matches(words, MISSING) | matches(words, "^none$"))
     return lines[kept], words.filter(from_numpy(kept))
 
@@ -85,7 +87,7 @@ def _of_numbers(feature: Feature, values: np.ndarray, ramps: int) -> Feature:
     return replace(feature, knots=knots.tolist(), means=means)
 
 
-def _of_words(feature: Feature, cells: pa.Array, most: int) -> Feature:
+def _of_words(feature: Feature, cells: pa.Array, most: int, free_text: bool) -> Feature:
     listed = any(test(cells.type) for test in (pa.types.is_list, pa.types.is_large_list, pa.types.is_fixed_size_list))
     if pa.types.is_nested(cells.type) and (not listed or pa.types.is_nested(cells.type.value_type)):
         return replace(feature, use="nothing", note=f"passed over, as it is of type {cells.type}")
@@ -96,6 +98,14 @@ def _of_words(feature: Feature, cells: pa.Array, most: int) -> Feature:
         counts = np.bincount(to_numpy(words.indices), minlength=len(words.dictionary))
         if not separator or listed or len(counts) < 0.5 * len(words):
             break
+    if (
+        free_text
+        and text is not None
+        and len(counts) > _MOSTLY * len(words)
+        and matches(text, r"\S \S").mean() > _MOSTLY
+    ):
+        separator, words = " ", _words(cells, " ")[1].dictionary_encode()
+        counts = np.bincount(to_numpy(words.indices), minlength=len(words.dictionary))
     if len(counts) > _NEARLY_ALL * len(words):
         if text is not None and matches(text, _YEAR).mean() > 0.5:
             note = "passed over, as it is distinct on nearly every line, but for the year at its end"
@@ -106,7 +116,7 @@ def _of_words(feature: Feature, cells: pa.Array, most: int) -> Feature:
     if len(counts) < 2 and len(words) in (0, len(cells)):
         return replace(feature, use="nothing", note="passed over, as it does not vary")
     some = f"{len(levels):,}" if len(levels) == len(counts) else f"the commonest {len(levels):,} of {len(counts):,}"
-    note = f"a list, of {some} words" if separator else f"{some} categories"
+    note = f"{'text' if separator == ' ' else 'a list'}, of {some} words" if separator else f"{some} categories"
     return replace(feature, use="list" if separator else "category", note=note, levels=levels, separator=separator)
 
 
@@ -119,14 +129,16 @@ def _use_of(name: str, cells: pa.Array) -> str:
     return "number" if not pa.types.is_nested(cells.type) and is_numeric(cells) and not coded else "category"
 
 
-def features_of(side: int, columns: dict[str, pa.Array]) -> list[Feature]:
-    """Decide how to use each column."""
+def features_of(side: int, columns: dict[str, pa.Array], free_text: bool = False) -> list[Feature]:
+    """Decide how to use each column. With ``free_text``, a column of titles or descriptions gives its words."""
     uses = {name: _use_of(name, cells) for name, cells in columns.items()}
     categories = list(uses.values()).count("category")
     many, found = len(uses) - categories > _MANY_NUMBERS, []
     for k, (name, use) in enumerate(uses.items()):
         if use == "category":
-            found.append(_of_words(Feature(side, name, use, "", k + 1), columns[name], _MOST_LEVELS // categories))
+            found.append(
+                _of_words(Feature(side, name, use, "", k + 1), columns[name], _MOST_LEVELS // categories, free_text)
+            )
         else:
             feature = Feature(side, name, use, f"a {use}", 0 if many else k + 1)
             found.append(_of_numbers(feature, _numbers(columns[name], use), 1 if many else _RAMPS))

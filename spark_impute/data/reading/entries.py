@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -33,6 +33,15 @@ class Entries:
     dropped: Counter[str]
     place: Callable[[int], str]
 
+    def transposed(self) -> "Entries":
+        return replace(self, rows=self.columns, columns=self.rows)
+
+    def where(self, kept: np.ndarray) -> "Entries":
+        """Keep the marked entries."""
+        rows, columns = (ids.filter(from_numpy(kept)) for ids in (self.rows, self.columns))
+        times, place = None if self.times is None else self.times[kept], self.place
+        return Entries(rows, columns, self.values[kept], times, self.dropped, lambda k: place(np.flatnonzero(kept)[k]))
+
 
 def _place(batch: Batch, lines: np.ndarray, entry: int) -> str:
     return batch.place(int(lines[entry]))
@@ -57,6 +66,7 @@ class Portion:
     """A piece, with all that is needed to read it. ``column_ids`` are those of a wide layout.
 
     Ingest stores ``relabel(values)`` in place of the values, if that is given, and then leaves the times out.
+    Before that, each batch of entries goes through ``edit``.
     """
 
     piece: Piece
@@ -70,6 +80,7 @@ class Portion:
     valid_range: Any = None
     missing: Any = None
     relabel: Callable[[np.ndarray], np.ndarray] | None = None
+    edit: Callable[[Entries], Entries] | None = None
 
     @property
     def size(self) -> int:
@@ -78,6 +89,9 @@ class Portion:
 
     def entries(self, dtype: Any = np.float64) -> Iterator[Entries]:
         """Yield the entries, a batch at a time."""
+        return map(self.edit, self._entries(dtype)) if self.edit else self._entries(dtype)
+
+    def _entries(self, dtype: Any) -> Iterator[Entries]:
         if isinstance(self.layout, Long):
             for batch in self.piece.batches(list(self.layout.roles.values()), self.skip_bad):
                 yield self._long(batch, self.layout, dtype)

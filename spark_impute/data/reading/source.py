@@ -64,6 +64,12 @@ class Source:
     def is_event_log(self) -> bool:
         return is_event_log(self.sheet, self.layout)
 
+    def with_portions(self, **changes: Any) -> "Source":
+        """Change fields of every portion, also if the files are opened again."""
+        unsplit = self.unsplit
+        portions = [replace(portion, **changes) for portion in self.portions]
+        return replace(self, portions=portions, unsplit=unsplit and (lambda: unsplit().with_portions(**changes)))
+
     def bundles(self, size: int, slots: int) -> list[list[Portion]]:
         """Group neighbouring portions into bundles of at most about ``size`` entries, in whole rounds of ``slots``."""
         size = self.size // (slots * max(-(-self.size // (slots * size)), 1))

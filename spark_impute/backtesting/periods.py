@@ -1,0 +1,70 @@
+"""Cuts data by time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.cells.arrays import text_array
+from ..data.cells.times import DAY, NEVER, time_text, to_times
+from ..data.entries import ReadEntries, check_times
+from ..data.reading.entries import Entries
+from ..data.timeline import newest_period
+from ..errors import InputError
+from ..options import checked, number
+from ..progress import log
+
+_WEEK, _OF_SHORT_LOG = 7 * DAY, 1 / 20
+
+
+@dataclass(frozen=True)
+class Between:
+    """Keeps the entries after ``start`` and up to ``end``. One with no time counts as older than all."""
+
+    start: int | None
+    end: int
+    calendar: Callable[[np.ndarray], np.ndarray] | None = None
+
+    @property
+    def days(self) -> float:
+        assert self.start is not None
+        return (self.end - self.start) / DAY
+
+    def dated(self, times: np.ndarray) -> np.ndarray:
+        return self.calendar(times) if self.calendar else times
+
+    def marks(self, times: np.ndarray) -> np.ndarray:
+        times = self.dated(times)
+        return times <= self.end if self.start is None else (times > self.start) & (times <= self.end)
+
+    def __call__(self, entries: Entries) -> Entries:
+        return entries.where(self.marks(times_of(entries)))
+
+
+def times_of(entries: Entries) -> np.ndarray:
+    return np.full(len(entries.values), NEVER) if entries.times is None else entries.times
+
+
+def last_periods(entries: ReadEntries, count: int, days: Any, at: Any = None) -> list[Between]:
+    """Return periods of so many days, oldest first, that end with the data or begin ``at`` a time."""
+    label, stats = entries.source.label, entries.stats
+    check_times(label, stats, "a split by time")
+    period, end = newest_period(entries), stats.newest
+    usual = min(_WEEK, _OF_SHORT_LOG * ((period.end if period else end) - stats.oldest))
+    length = round(usual if days is None else checked("days", days, number(0, 1e5, above=True)) * DAY)
+    if not length:
+        raise InputError(f"All the times of {label} are the same, so it cannot be split by time.")
+    if at is not None:
+        (start,), _ = to_times(text_array([str(at)]))
+        if not stats.oldest < start <= end:
+            span = f"{time_text(stats.oldest)} to {time_text(end)}"
+            raise InputError(f"--at must be a date or time inside those of {label}, {span}, not {at!r}.")
+        return [Between(int(start) - 1, end if days is None else int(start) - 1 + length, entries.calendar)]
+    if period and end - period.end > length:
+        log.warning("%s: a few times are as late as %s, far after the rest, and are left out.", label, time_text(end))
+        end = period.end
+    if end - count * length < stats.oldest:
+        span = f"{label} covers {(end - stats.oldest) / DAY:.3g} days"
+        raise InputError(f"{span}, so testing on {count * length / DAY:.3g} leaves none to train on. Lower --days.")
+    return [Between(end - k * length, end - (k - 1) * length, entries.calendar) for k in range(count, 0, -1)]

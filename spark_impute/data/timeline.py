@@ -1,0 +1,52 @@
+"""Finds the period that the newest entries cover, from histograms of their times."""
+
+import numpy as np
+
+from ..matrix.past import Period
+from ..matrix.sharded_array import added
+from .cells.times import DAY, NEVER
+from .chunks import Chunk
+from .entries import ReadEntries
+
+_SHARE, _MOST_SHARE = 0.05, 1 / 3
+_WEEK, _ENOUGH = 7 * DAY, 20_000
+_STRAYS = 0.001  # So many times may be wrong, and lie far in the future.
+_BINS, _FINE_ENOUGH = 1 << 16, 1 << 13
+
+
+def newest_period(entries: ReadEntries) -> Period | None:
+    """Return the last week, or the time of the newest 20,000 entries if that is longer, but at most a twentieth of all.
+
+    Entries of one time stay together. If that would leave too few before the period, there is none.
+    """
+    low, high, total = entries.stats.oldest, entries.stats.newest, entries.stats.entries
+    if high == NEVER or low == high:
+        return None
+    while True:
+        width = (high - low) // _BINS + 1
+        counts = entries.chunks.fold(_histogram, added, low, width)
+        bins = np.flatnonzero(counts)
+        ends = np.minimum([low + (int(k) + 1) * width - 1 for k in bins], high)
+        later = total - np.cumsum(counts[bins])
+        # Only the newer half matters. Where stray times have squeezed it into a few bins, look at those alone.
+        middle, last = int(np.argmax(later <= total / 2)), int(np.argmax(later <= _STRAYS * total))
+        if width == 1 or bins[last] - bins[middle] >= _FINE_ENOUGH:
+            break
+        low, high = low + int(bins[middle]) * width, int(ends[last])
+    end = int(ends[last])
+    in_a_week = int(later[max(int(np.searchsorted(ends, end - _WEEK, "right")) - 1, 0)])
+    wanted = min(_SHARE * total, max(in_a_week, _ENOUGH))
+    possible = np.flatnonzero((later > 0) & (later <= _MOST_SHARE * total) & (ends < end))
+    if not len(possible):
+        return None
+    return Period(int(ends[possible[np.abs(np.log(later[possible] / wanted)).argmin()]]), end)
+
+
+def _histogram(chunks: list[Chunk], low: int, width: int) -> np.ndarray:
+    """Times outside the bins count in the first or the last, and an entry with no time is among the oldest."""
+    counts = np.zeros(_BINS + 1, np.int64)
+    for chunk in chunks:
+        times = np.clip(chunk.times.unpack(), low, low + _BINS * width)
+        counts += np.bincount((times - low) // width, minlength=_BINS + 1)
+        counts[0] += len(chunk.values) - len(times)
+    return counts

@@ -1,0 +1,116 @@
+"""Loops over events with times: recent counts, the newest cells, and each row's history."""
+
+import numpy as np
+
+from .arguments import Coordinates, Histories, Runs
+from .hashing import mix
+from .jit import helper, kernel
+
+HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
+"""Of the decayed counts, in lengths of the validation period. Each is a quarter of the one before."""
+_NEGLIGIBLE = 1e-12
+
+
+@helper
+def _decay(time: int, until: int, half_life: float) -> float:
+    return 2.0 ** (min(float(time) - float(until), 0.0) / half_life)
+
+
+@kernel
+def add_decayed(events: Coordinates, ends: np.ndarray, period: float, out: np.ndarray) -> None:
+    """Count each row's events up to the first of two ``ends``, and all of them as of the second.
+
+    ``out[row, end]`` has the plain count, and then a decayed count for each of the half-lives.
+    """
+    rows, _, values, times = events
+    for k in range(len(rows)):
+        if values[k] <= 0:
+            continue
+        for end in range(1 if times[k] > ends[0] else 0, 2):
+            out[rows[k], end, 0] += 1
+            weight = _decay(times[k], ends[end], HALF_LIVES[0] * period)
+            for h in range(len(HALF_LIVES)):
+                if weight < _NEGLIGIBLE:
+                    break
+                out[rows[k], end, h + 1] += weight
+                weight = (weight * weight) * (weight * weight)
+
+
+@kernel
+def find_cells(runs: Runs, pointers: np.ndarray, others: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> None:
+    """Write the position in some runs of each cell that they have. Row i's cells are ``pointers[i]:pointers[i + 1]``.
+
+    ``scratch`` has −1 for every possible index.
+    """
+    rows, starts, ends, indices = runs
+    for s in range(len(rows)):
+        first, end = pointers[rows[s]], pointers[rows[s] + 1]
+        if first == end:
+            continue
+        for cell in range(first, end):
+            scratch[others[cell]] = cell
+        for entry in range(starts[s], ends[s]):
+            cell = scratch[indices[entry]]
+            if first <= cell < end:
+                out[cell] = entry
+
+
+@kernel
+def move_marked_last(runs: Runs, values: np.ndarray, marked: np.ndarray, moved: Runs, new_values: np.ndarray) -> None:
+    """Copy each run with its marked entries at its end, and end the ``moved`` run there."""
+    _, starts, ends, indices = runs
+    for s in range(len(starts)):
+        front, back = starts[s], ends[s]
+        for entry in range(starts[s], ends[s]):
+            if marked[entry]:
+                back -= 1
+                to = back
+            else:
+                to = front
+                front += 1
+            moved.indices[to], new_values[to] = indices[entry], values[entry]
+        moved.ends[s] = front
+
+
+@kernel
+def condense(
+    events: Coordinates, pointers: np.ndarray, last: int, now: int, half_life: float, slots: np.ndarray, out: Histories
+) -> None:
+    """Turn each row's events up to the time ``last`` into its history. ``slots`` has −1 for every possible column.
+
+    Cells of one time are ordered by a hash, so that a cut history depends on neither the input's order nor the ids'.
+    """
+    _, columns, values, times = events
+    longest, done = np.diff(pointers).max(), 0
+    found, latest, keys = np.empty(longest, np.int32), np.empty(longest, np.int64), np.empty(longest, np.int64)
+    sums = np.empty((longest, 3))
+    for i in range(len(pointers) - 1):
+        size = 0
+        for k in range(pointers[i], pointers[i + 1]):
+            if times[k] > last:
+                continue
+            if slots[columns[k]] < 0:
+                slots[columns[k]], found[size], latest[size] = size, columns[k], times[k]
+                sums[size, 0] = sums[size, 1] = sums[size, 2] = 0
+                size += 1
+            slot = slots[columns[k]]
+            latest[slot] = max(latest[slot], times[k])
+            sums[slot, 0] += values[k]
+            if values[k] > 0:
+                sums[slot, 1] += 1
+                sums[slot, 2] += _decay(times[k], now, half_life)
+        for slot in range(size):
+            slots[found[slot]], keys[slot] = -1, np.int64(mix(np.uint64(found[slot]) + np.uint64(size << 32)))
+        shuffled = np.argsort(keys[:size], kind="mergesort")
+        for k in range(size):
+            keys[k] = ~latest[shuffled[k]]
+        order, newer = np.argsort(keys[:size], kind="mergesort"), 0
+        for k in range(size):
+            slot = shuffled[order[k]]
+            if keys[order[k]] != keys[order[newer]]:
+                newer = k
+            liked = sums[slot, 0] > 0
+            out.columns[done], out.newer[done] = found[slot], min(newer, 32767)
+            out.counts[done], out.decayed[done] = min(sums[slot, 1], 32767) * liked, sums[slot, 2] * liked
+            done += 1
+        out.pointers[i + 1] = done

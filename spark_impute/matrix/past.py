@@ -1,0 +1,175 @@
+"""What a block keeps of its entries' times, which its cells do not hold."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels import sorting, times
+from ..kernels.arguments import Coordinates, Grid, Histories, Runs
+from .blocks import COLUMNS, ROWS, Block, NewestCells, Part, Past, bits
+from .pieces import Pieces
+from .shards import Shards
+from .storage import Blocks
+
+_NO_TIME, _END_OF_TIME = np.iinfo(np.int64).min, np.iinfo(np.int64).max
+_REPEAT_HALF_LIFE = 4  # Of a row's own decayed counts, in lengths of the validation period.
+
+
+class Period(NamedTuple):
+    """The newest entries: those after ``start``. Ages count from ``end``, which a few stray times may lie past."""
+
+    start: int
+    end: int
+
+    @property
+    def length(self) -> float:
+        return float(max(self.end - self.start, 1))
+
+
+class Timing(NamedTuple):
+    """What ingest keeps of times: the cells of a ``period``, the columns' recent counts, and the rows' histories."""
+
+    period: Period | None = None
+    holds_out: bool = False
+    counts: bool = False
+    histories: bool = False
+
+
+def with_past(block: Block, side: int, other_count: int, pieces: Sequence[Coordinates], timing: Timing | None) -> Block:
+    """Give a block what is wanted of the pieces that it was built from."""
+    if timing is None:
+        return block
+    period, newest, decayed, histories, earlier = timing.period, None, None, None, None
+    if period and timing.holds_out:
+        newest = _newest_cells(block, other_count, pieces, period.start, add=timing.counts)
+    if period and timing.counts and side == COLUMNS:
+        decayed = np.zeros((block.count, 2, 1 + len(times.HALF_LIVES)))
+        for piece in pieces:
+            times.add_decayed(_unpacked(piece), np.array(period), period.length, decayed)
+    if timing.histories and side == ROWS:
+        events, pointers = _by_row(block.count, pieces)
+        histories = _condensed(events, pointers, other_count, period, None)
+        earlier = _condensed(events, pointers, other_count, period, period.start) if period and newest else None
+    return replace(block, past=Past(newest, decayed, histories, earlier))
+
+
+def _unpacked(piece: Coordinates) -> Coordinates:
+    rows, others, values, stamps = map(np.asarray, piece)
+    return Coordinates(rows, others, values, stamps if len(stamps) else np.full(len(rows), _NO_TIME))
+
+
+def _newest_cells(block: Block, other_count: int, pieces: Sequence[Coordinates], start: int, add: bool) -> NewestCells:
+    codes, values = [np.zeros(0, np.int64)], [np.zeros(0)]
+    for piece in pieces:
+        late = np.flatnonzero(np.asarray(piece.times) > start)
+        codes.append(piece.rows.take(late).astype(np.int64) << 32 | piece.others.take(late))
+        values.append(piece.values.take(late))
+    distinct, owners = np.unique(np.concatenate(codes), return_inverse=True)
+    pointers = np.searchsorted(distinct >> 32, np.arange(block.count + 1))
+    cells = NewestCells(pointers, distinct.astype(np.int32), np.zeros(len(distinct), block.values.dtype))
+    if not add:
+        return cells
+    whole = block.values[positions_in(block, "all", pointers, cells.others)]
+    earlier = whole - np.bincount(owners, np.concatenate(values), len(distinct))
+    return cells._replace(earlier=np.where(np.abs(earlier) > 1e-6 * np.abs(whole), earlier, 0).astype(whole.dtype))
+
+
+def positions_in(block: Block, part: Part, pointers: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Return where in a block's arrays each of some cells stands, or −1 if it is not in that part."""
+    out, most = np.full(len(others), -1), max(int(block.indices.max()), int(others.max(initial=0)))
+    times.find_cells(block.runs(part), pointers, others, np.full(most + 1, -1), out)
+    return out
+
+
+def hold_out_newest(item: Sequence[Block]) -> list[Block]:
+    """Hold out the cells that have no entry before the period. Of ratings, a cell's latest entry is its only one."""
+    return [_holding_out_newest(block) for block in item]
+
+
+def _holding_out_newest(block: Block) -> Block:
+    pointers, others, earlier = newest_of(block)
+    marked = np.zeros(len(block.indices), bool)
+    marked[positions_in(block, "all", pointers, others)[earlier == 0]] = True
+    indices, values, middles = np.zeros_like(block.indices), np.zeros_like(block.values), np.empty_like(block.middles)
+    moved = Runs(block.rows, block.pointers[:-1], middles, indices)
+    times.move_marked_last(block.runs("all"), block.values, marked, moved, values)
+    return replace(block, middles=middles, indices=indices, values=values)
+
+
+def as_before(item: Sequence[Block]) -> list[Block]:
+    """Take the period's repeats out of the training cells' values."""
+    return [_as_before(block) for block in item]
+
+
+def _as_before(block: Block) -> Block:
+    pointers, others, earlier = newest_of(block)
+    values = block.values.copy() if earlier.any() else block.values
+    values[positions_in(block, "all", pointers, others)[earlier != 0]] = earlier[earlier != 0]
+    return replace(block, values=values)
+
+
+def newest_of(block: Block) -> NewestCells:
+    assert block.past and block.past.newest
+    return block.past.newest
+
+
+def newest_gains(block: Block, among: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the marked rows' cells of the newest period as ``Block.cells`` does, repeats included."""
+    pointers, others, _ = newest_of(block)
+    rows = np.repeat(np.arange(block.count, dtype=np.int32), np.diff(pointers))
+    values = block.values[positions_in(block, "all", pointers, others)]
+    return rows[among[rows]] + np.int32(block.first), others[among[rows]], values[among[rows]]
+
+
+def _by_row(count: int, pieces: Sequence[Coordinates]) -> tuple[Coordinates, np.ndarray]:
+    """Return the events in the order of their rows, and where each row's begin."""
+    sizes, grid = np.zeros(count, np.int64), Grid(count, 31, 0, 0)
+    for piece in pieces:
+        sizes += np.bincount(np.asarray(piece.rows), minlength=count)
+    pointers = np.r_[0, np.cumsum(sizes)]
+    kinds = np.int32, pieces[0].values.dtype, np.int64
+    events, cursors = Coordinates(np.zeros(0, np.int32), *(np.empty(pointers[-1], k) for k in kinds)), pointers.copy()
+    for piece in map(_unpacked, pieces):
+        moved = events._replace(values=bits(events.values))
+        sorting.fill_runs(piece._replace(values=bits(piece.values)), grid, cursors, moved)
+    return events, pointers
+
+
+def _condensed(
+    events: Coordinates, pointers: np.ndarray, columns: int, period: Period | None, last: int | None
+) -> Histories:
+    out, slots = Histories.blank(len(pointers) - 1, len(events.others)), np.full(columns, -1, np.int32)
+    now, half_life = (period.end, _REPEAT_HALF_LIFE * period.length) if period else (_NO_TIME, 1.0)
+    if len(pointers) > 1:
+        until, now = (_END_OF_TIME, now) if last is None else (last, last)
+        times.condense(events, pointers, until, now, half_life, slots, out)
+    return Histories(out.pointers, *(array[: out.pointers[-1]] for array in out[1:]))
+
+
+def histories_of(item: Sequence[Block]) -> Histories:
+    """Return the histories of an item's rows."""
+    past: Any = item[ROWS].past
+    return past.histories
+
+
+def all_histories(blocks: Blocks) -> Any:
+    """Return every row's history. Those of sharded rows stay where they are, as pieces."""
+    if isinstance(blocks, Shards):
+        return Pieces(histories_of, blocks.items)
+    return Histories.joined(blocks.run(histories_of))
+
+
+def training_histories(item: Sequence[Block], newest: bool) -> Histories:
+    """Return them as they were before the ``newest`` period, or else without the cells that are held out at random."""
+    past: Any = item[ROWS].past
+    if newest:
+        return past.earlier_histories
+    return past.histories.where(positions_in(item[ROWS], "validation", *past.histories[:2]) < 0)
+
+
+def decayed_counts(item: Sequence[Block]) -> np.ndarray:
+    """Return the columns' counts as ``kernels.times.add_decayed`` lays them out."""
+    past: Any = item[COLUMNS].past
+    return past.decayed

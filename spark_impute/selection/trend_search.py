@@ -1,0 +1,75 @@
+"""Chooses the trend on the newest events: its half-life, its power, and how much popularity is added."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.times import HALF_LIVES
+from ..matrix.storage import Blocks
+from ..metrics.lists import list_sums, mean_ndcg
+from ..model.factorization import Factorization
+from ..model.ranking import ValidationLists
+from ..model.trend import Trend, recent_counts, trend_scale
+
+_POWERS = (0.0, 0.5, 1.0, 1.5)
+_POPULARITIES = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
+_LEAST_GAIN = 1.01
+
+
+class TrendSettings(NamedTuple):
+    """Half-lives are positions in a column's counts, where 0 is the plain count.
+
+    ``popular`` is the one of "recently popular", and ``popularity`` what the most popular column then gains.
+    """
+
+    popular: int = 1 + HALF_LIVES.index(1.0)
+    half_life: int = 0
+    power: float = 0.0
+    popularity: float = 0.0
+
+
+def trended(model: Factorization, counts: np.ndarray, settings: TrendSettings) -> Factorization:
+    """Give a model the trend of the columns' plain and decayed ``counts``."""
+    scale = trend_scale(counts[:, 0], counts[:, settings.half_life], settings.power)
+    return model.with_trend(Trend(scale, recent_counts(counts[:, 0], counts[:, settings.popular])), settings.popularity)
+
+
+def most_telling_half_life(lists: Blocks, model: Factorization, counts: np.ndarray) -> tuple[int, np.ndarray]:
+    """Return the half-life under which the most popular columns make the best lists, and those lists' sums."""
+    sums = np.sum(lists.run(_popular_sums, model, counts), 0)
+    best = 1 + int(np.argmax([mean_ndcg(one) for one in sums]))
+    return best, sums[best - 1]
+
+
+def _popular_sums(lists: ValidationLists, model: Factorization, counts: np.ndarray) -> list[np.ndarray]:
+    return [list_sums(lists, model, recent_counts(counts[:, 0], decayed)) for decayed in counts.T[1:]]
+
+
+def _trend_sums(
+    lists: ValidationLists, model: Factorization, counts: np.ndarray, tried: Sequence[TrendSettings]
+) -> list[np.ndarray]:
+    return [list_sums(lists, trended(model, counts, settings)) for settings in tried]
+
+
+def choose_trend(
+    lists: Blocks, model: Factorization, counts: np.ndarray, popular: int, allowed: bool
+) -> tuple[TrendSettings, np.ndarray]:
+    """Vary one setting at a time. Return the best and its lists' sums, or no trend where that does about as well."""
+    sums: dict[TrendSettings, np.ndarray] = {}
+
+    def best_with(tried: Sequence[TrendSettings]) -> TrendSettings:
+        if new := [settings for settings in tried if settings not in sums]:
+            sums.update(zip(new, np.sum(lists.run(_trend_sums, model, counts, new), 0), strict=True))
+        return max(sums, key=lambda settings: mean_ndcg(sums[settings]))
+
+    best = none = TrendSettings(popular, popular)
+    best_with([none._replace(power=power) for power in _POWERS[: None if allowed else 1]])
+    if allowed:
+        best = best_with([])
+        power = best.power or _POWERS[1]
+        near = [at for at in (popular - 1, popular + 1) if 0 < at <= len(HALF_LIVES)]
+        best = best_with([best._replace(half_life=at, power=power) for at in near])
+        best = best_with([best._replace(popularity=popularity) for popularity in _POPULARITIES])
+    best = best if mean_ndcg(sums[best]) > _LEAST_GAIN * mean_ndcg(sums[none]) else none
+    return best, sums[best]

@@ -1,0 +1,104 @@
+"""After the factors of events are fitted: the trend and the blend, each kept only where it wins on validation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.cells.times import DAY
+from ..kernels.blend import Columns
+from ..kernels.times import HALF_LIVES
+from ..matrix import past
+from ..matrix.blocks import COLUMNS
+from ..matrix.events import EventMatrix
+from ..matrix.observed import ObservedMatrix
+from ..metrics.lists import ENOUGH_ROWS, mean_ndcg, shown_ndcg
+from ..model.blend import Blend
+from ..model.fitted import Fitted
+from ..model.record import BlendChoice, HeldOutLists, TrendChoice
+from ..model.trend import recent_counts, trend_scale
+from ..progress import advance
+from ..selection.blend_search import Learned, learn
+from ..selection.trend_search import TrendSettings, choose_trend, most_telling_half_life, trended
+from .neighbours import neighbour_tables
+from .new_columns import with_cold_columns
+from .run import Run
+
+_BEFORE, _NOW = 0, 1
+_FEW_EVENTS = 0.3  # A count enters the blend as the logarithm of 1 plus its ratio to this.
+
+
+def with_lists(run: Run, fitted: Fitted, whole: ObservedMatrix, training: ObservedMatrix | None) -> Fitted:
+    """Finish a model of events. If there are ``training`` entries, the model has its holdout model of those."""
+    options, timing, holdout_model = run.method.options, run.dataset.timing, fitted.holdout_model
+    if not fitted.record.implicit:
+        return fitted
+    counts, settings, newest = None, TrendSettings(), options.validation == "newest"
+    if timing.period:
+        counts = whole.blocks.sums(COLUMNS, np.empty((0, 2, 1 + len(HALF_LIVES))), past.decayed_counts)
+        if newest and training and holdout_model:
+            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE])
+            holdout_model = trended(holdout_model, counts[:, _BEFORE], settings)
+        days = [timing.period.length / DAY * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
+        choice = TrendChoice(*timing.period, days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
+        fitted = replace(fitted, model=trended(fitted.model, counts[:, _NOW], settings)).noting(trend=choice)
+    fitted = replace(fitted, model=with_cold_columns(fitted.model, whole.context.features[COLUMNS]))
+    if options.ranking != "blend":
+        return fitted
+    assert training and holdout_model
+    advance("Learning the blend")
+    before = _blend(run, training, counts[:, _BEFORE] if counts is not None and newest else None, settings)
+    new = learn(training, holdout_model, before, newest, repeats=False)
+    again = learn(training, holdout_model, before, newest, repeats=True) if newest else new
+    del before
+    blend = replace(
+        _blend(run, whole, counts[:, _NOW] if counts is not None and newest else None, settings),
+        histories=past.all_histories(whole.blocks),
+        weights=_if_better(new),
+        repeat_weights=_if_better(again),
+    )
+    held_out = fitted.record.held_out
+    if blend.weights is not None and isinstance(held_out, HeldOutLists):
+        held_out = _with_gain(held_out, new)
+    choices = [BlendChoice(_if_better(found) is not None, *map(shown_ndcg, found[1:])) for found in (new, again)]
+    fitted = fitted.noting(held_out=held_out, blend=choices[0], blend_with_repeats=choices[1] if newest else None)
+    return replace(fitted, model=replace(fitted.model, blend=blend))
+
+
+def _with_trend_chosen(
+    run: Run, fitted: Fitted, training: ObservedMatrix, counts: np.ndarray
+) -> tuple[Fitted, TrendSettings]:
+    """Return the settings, and the model with the held-out score that they give."""
+    assert isinstance(training, EventMatrix) and training.validation_lists and fitted.holdout_model
+    advance("Choosing the trend")
+    lists, model, before = training.validation_lists, fitted.holdout_model, fitted.record.held_out
+    popular, of_recent = most_telling_half_life(lists, model, counts)
+    settings, sums = choose_trend(lists, model, counts, popular, run.method.options.trend == "auto")
+    now = run.method.metric.summary([sums], [of_recent])
+    if isinstance(now, HeldOutLists) and isinstance(before, HeldOutLists):
+        fitted = fitted.noting(held_out=replace(now, popular_ndcg=before.popular_ndcg, recent_ndcg=now.popular_ndcg))
+    return fitted, settings
+
+
+def _blend(run: Run, matrix: ObservedMatrix, counts: np.ndarray | None, settings: TrendSettings) -> Blend:
+    """Return a blend with no histories and no weights. Decayed ``counts`` are given only if they can be validated."""
+    if counts is None:
+        counts, settings = matrix.stats.counts[COLUMNS][:, None].astype(np.float64), TrendSettings(0)
+    recent = recent_counts(counts[:, 0], counts[:, settings.popular])
+    columns = (
+        np.log1p(counts / _FEW_EVENTS),
+        recent / (recent.max() or 1),
+        trend_scale(counts[:, 0], counts[:, settings.half_life], settings.power),
+    )
+    ordered, newest = run.dataset.facts.newest_time is not None, run.method.options.validation == "newest"
+    tables = neighbour_tables(matrix, ordered, newest, run.slots)
+    return Blend(None, Columns(*tables, *(np.ascontiguousarray(array, np.float32) for array in columns)))
+
+
+def _if_better(found: Learned) -> np.ndarray | None:
+    wins = found.of_blend[0] >= ENOUGH_ROWS and mean_ndcg(found.of_blend) > mean_ndcg(found.of_factors)
+    return found.weights if wins else None
+
+
+def _with_gain(held_out: HeldOutLists, found: Learned) -> HeldOutLists:
+    """The blend is learned on fewer rows than the baselines are scored on, so its gain is added to the factors'."""
+    return replace(held_out, ndcg=held_out.ndcg + shown_ndcg(found.of_blend) - shown_ndcg(found.of_factors))
