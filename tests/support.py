@@ -144,6 +144,40 @@ def events(rows=800, columns=200, entries=20_000):
     return pd.DataFrame({"user": user, "item": item}).sample(frac=1, random_state=0).reset_index(drop=True)
 
 
+def timed_events(users=400, items=160, days=60, entries=14_000, life=8.0, seed=0):
+    """Return a sorted log. Users have a taste, items fade by half in ``life`` days, and one leads to the next."""
+    rng = np.random.default_rng(seed)
+    day, user, born = (
+        np.sort(rng.uniform(0, days, entries)),
+        rng.integers(0, users, entries),
+        np.linspace(-15, days - 5, items),
+    )
+    age = day[:, None] - born
+    liking = 3.0 * (user[:, None] % 4 == np.arange(items) % 4) - np.where(age < 0, np.inf, age * np.log(2) / life)
+    log = pd.DataFrame({"user": user, "item": (liking + rng.gumbel(size=age.shape)).argmax(1)})
+    last = log.groupby("user")["item"].shift()
+    log["item"] = log["item"].mask(last.notna() & (rng.random(entries) < 0.3), last - 1).clip(0).astype(int)
+    return log.assign(time=1_700_000_000 + (day * 86_400).astype(int))
+
+
+def list_scores(lists, test, train=None, k=10):
+    """Score a table of lists, one user at a time. With ``train``, only its users count, and only their new items."""
+    wanted = test.groupby("user")["item"].agg(set).to_dict()
+    if train is not None:
+        had = train.groupby("user")["item"].agg(set)
+        wanted = {user: items - had[user] for user, items in wanted.items() if user in had}
+    listed, found = lists.to_pandas().groupby("row")["column"].agg(list), []
+    for user, items in wanted.items():
+        if items:
+            hits, most = np.array([item in items for item in listed[user]]), min(len(items), k)
+            gains, ranks = 1 / np.log2(np.arange(k) + 2), np.arange(len(hits)) + 1
+            precision = (hits * hits.cumsum() / ranks).sum() / most
+            found.append(
+                (hits @ gains[: len(hits)] / gains[:most].sum(), precision, hits.any(), hits.sum() / len(items))
+            )
+    return dict(zip(("ndcg_at_k", "map_at_k", "hit_rate_at_k", "recall_at_k"), np.mean(found, 0), strict=True))
+
+
 def wait_for(condition, what):
     deadline = time.monotonic() + 180
     while not condition():

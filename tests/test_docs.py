@@ -15,6 +15,8 @@ PAGES = [
     "docs/bayes.md",
     "docs/tables.md",
     "docs/recommendations.md",
+    "docs/next-period.md",
+    pytest.param("docs/mlflow.md", marks=pytest.mark.slow),
     "docs/report.md",
     "docs/from-r.md",
     "docs/examples/shop.md",
@@ -25,7 +27,9 @@ PAGES = [
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_run(page, cli, request):
+def test_examples_run(page, cli, request, monkeypatch):
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     names = {"spark": request.getfixturevalue("spark")} if request.node.get_closest_marker("spark") else {}
     assert run_examples(ROOT / page, cli, names)
 

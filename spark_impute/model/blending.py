@@ -58,6 +58,7 @@ def candidates(
             barred[excluded[ROWS][mine] - some.start, excluded[COLUMNS][mine]] = True
         columns, inputs = np.empty(len(scores) * count, np.int32), _blank_inputs(blend, len(scores) * count)
         kernels.inputs(scores, histories, blend.columns, barred, np.arange(len(scores) + 1) * count, columns, inputs)
+        inputs[inputs[:, OF_THE_CELL] == 0, OF_THE_CELL:] = blend.usual_popularity
         yield some, columns.reshape(-1, count), inputs.reshape(len(scores), count, -1)
 
 
@@ -78,7 +79,7 @@ def inputs_of(model: Factorization, rows: np.ndarray, columns: np.ndarray) -> It
         pointers, at = bounds[some.start : some.stop + 1], order[bounds[some.start] : bounds[some.stop]]
         inputs, asked = _blank_inputs(blend, len(at)), columns[at].astype(np.int32)
         kernels.inputs(scores, histories, blend.columns, _ALL_GIVEN, pointers - pointers[0], asked, inputs)
-        inputs[asked < 0, OF_THE_CELL:] = 0
+        inputs[(asked < 0) | (inputs[:, OF_THE_CELL] == 0), OF_THE_CELL:] = blend.usual_popularity
         yield at, inputs
 
 

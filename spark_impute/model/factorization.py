@@ -107,7 +107,7 @@ class Factorization:
             counts=joined(self.counts, counts),
             scales=self.scales and added.scales and joined(self.scales, added.scales[ROWS], 1),
             described=self.described and joined(self.described, counts == 0),
-            blend=self.blend and self.blend.with_columns(indices),
+            blend=self.blend and self.blend.with_columns(indices, new, counts),
         )
         if not self.trend:
             return model

@@ -54,7 +54,8 @@ def factor_table(ids: pa.Array, factor: np.ndarray, in_groups: bool = False, **c
     """Return the bytes of a Parquet table with a row for each id. One ``in_groups`` can be read a little at a time."""
     arrays = {name: array if isinstance(array, pa.Array) else from_numpy(array) for name, array in columns.items()}
     table = pa.table({"id": ids, **arrays, "factors": list_column(factor)})
-    return _parquet(table, ["id"], row_group_size=GROUP if in_groups else _LARGE_GROUP, write_page_checksum=in_groups)
+    rows = GROUP if in_groups or "history" in columns else _LARGE_GROUP
+    return _parquet(table, ["id"], row_group_size=rows, write_page_checksum=in_groups)
 
 
 def _parquet(table: pa.Table, sorted_by: list[str] | None = None, **more: Any) -> Any:

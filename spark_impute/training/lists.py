@@ -12,7 +12,7 @@ from ..matrix.blocks import COLUMNS
 from ..matrix.events import EventMatrix
 from ..matrix.observed import ObservedMatrix
 from ..metrics.lists import ENOUGH_ROWS, mean_ndcg, shown_ndcg
-from ..model.blend import Blend
+from ..model.blend import Blend, popularity_inputs
 from ..model.fitted import Fitted
 from ..model.record import BlendChoice, HeldOutLists, TrendChoice
 from ..model.trend import recent_counts, trend_scale
@@ -24,7 +24,6 @@ from .new_columns import with_cold_columns
 from .run import Run
 
 _BEFORE, _NOW = 0, 1
-_FEW_EVENTS = 0.3  # A count enters the blend as the logarithm of 1 plus its ratio to this.
 
 
 def with_lists(run: Run, fitted: Fitted, whole: ObservedMatrix, training: ObservedMatrix | None) -> Fitted:
@@ -85,7 +84,7 @@ def _blend(run: Run, matrix: ObservedMatrix, counts: np.ndarray | None, settings
         counts, settings = matrix.stats.counts[COLUMNS][:, None].astype(np.float64), TrendSettings(0)
     recent = recent_counts(counts[:, 0], counts[:, settings.popular])
     columns = (
-        np.log1p(counts / _FEW_EVENTS),
+        popularity_inputs(counts),
         recent / (recent.max() or 1),
         trend_scale(counts[:, 0], counts[:, settings.half_life], settings.power),
     )

@@ -230,7 +230,7 @@ def test_what_makes_no_sense_is_refused(world):
         (lambda: si.fit(train, solver="als", column_features=features), "needs --solver bayes"),
         (lambda: si.fit(train, solver="bayes", lambda_=3), "no such --lambda"),
         (lambda: si.fit(train, column_features=features.assign(item=features.title)), "describes none"),
-        (lambda: si.fit(train, feedback="implicit", column_features=features), "implicit feedback"),
+        (lambda: si.fit(train, feedback="implicit", row_features=features), "implicit feedback"),
         (lambda: si.path(train, solver="bayes"), "no path"),
         (lambda: si.update(world["described"], train), "Pass them again"),
         (lambda: si.fit(train, lambda_=9).predict(1, 1, interval=0.9), "--solver bayes"),

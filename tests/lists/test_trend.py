@@ -1,0 +1,123 @@
+"""Events with times validate on the newest, and the trend wins where columns come and go."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spark_impute as si
+from tests.support import events, list_scores, ratings
+
+DAY = 86_400
+
+
+def ndcg(model, past, later):
+    return list_scores(model.recommend(exclude=past), later, past)["ndcg_at_k"]
+
+
+def test_the_newest_new_cells_of_known_rows_are_held_out(trended, past):
+    manifest = trended.manifest
+    old = past[past.time * 10**6 <= manifest["trend"]["period_start"]]
+    new = past.drop_duplicates(["user", "item"]).drop(old.index, errors="ignore")
+    assert len(old) / len(past) == pytest.approx(0.95, abs=0.002)
+    assert manifest["held_out"]["entries"] == new.user.isin(old.user).sum()
+
+
+def test_the_trend_wins_next_period_and_the_reported_score_foretells_it(trended, past, later):
+    found, held_out = ndcg(trended, past, later), trended.manifest["held_out"]
+    assert found > 1.2 * ndcg(si.fit(past, max_rank=8, trend="none"), past, later)
+    assert found > trended.evaluate(later, exclude=past)["recent_ndcg_at_k"]
+    assert 1 / 1.5 < held_out["ndcg"] / found < 1.5
+    assert held_out["ndcg"] > held_out["recent_ndcg"] > held_out["popular_ndcg"]
+
+
+def test_the_model_stays_a_plain_factorization(trended, tmp_path):
+    trended.save(tmp_path / "model")
+    rows, columns = (pd.read_parquet(tmp_path / "model" / f"{side}.parquet") for side in ("rows", "columns"))
+    products = np.stack(columns.factors) @ rows.factors[5] + columns.offset
+    assert trended.manifest["format_version"] == 1 and columns.scale.std() > 0.1
+    np.testing.assert_allclose(si.load(tmp_path / "model").predict(rows.id[5], columns.id), products, atol=1e-5)
+
+
+def test_an_unknown_row_gets_what_is_popular_now(trended, past):
+    trend = trended.manifest["trend"]
+    ages = (trend["period_end"] / 10**6 - past.time).clip(0) / DAY
+    recent = (2 ** (-ages / trend["recent_half_life_days"])).groupby(past["item"]).sum()
+    assert trended.recommend("nobody", 5)["column"].to_pylist() == recent.nlargest(5).index.tolist()
+
+
+def test_a_known_row_folds_in_to_its_own_scores(past):
+    model = si.fit(past, max_rank=8, tol=1e-7, lambda_=8, unseen_weight=0.3)
+    again, items = model.fold_in(past[past.user == 7]), model.column_ids
+    assert model.manifest["trend"]["power"]
+    np.testing.assert_allclose(again.predict(7, items), model.predict(7, items), atol=0.01)
+
+
+def test_measures_equal_those_worked_out_by_hand(trended, past, later):
+    known = later[later["item"].isin(past["item"])]
+    expected, found = list_scores(trended.recommend(exclude=past), known, past), trended.evaluate(known, exclude=past)
+    assert {key: found[key] for key in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        (lambda log: 1_700_000_000, "All the times are the same"),
+        (lambda log: 1_700_000_000 + log.index, "less than a day"),
+        (lambda log: 1_700_000_000 + 9 * DAY * (log.index >= len(log) - 5), "Only|Too many"),
+        (lambda log: 1_700_000_000 + DAY * log.user, "Only"),
+    ],
+)
+@pytest.mark.parametrize("ranking", ["factors", "blend"])
+def test_times_that_cannot_validate_fall_back_and_say_so(cli, log, times, words, ranking):
+    log.assign(time=times(log)).to_csv("log.csv", index=False)
+    ran = cli("fit", "log.csv", "--out", "model", "--max-rank", 4, "--ranking", ranking)
+    assert any(word in ran.err for word in words.split("|")) and "held out at random" in ran.err
+    manifest = si.load("model").manifest
+    assert "at random" in ran.out and manifest["options"]["validation"] == "random"
+    assert 0.05 < manifest["held_out"]["ndcg"] < 0.6  # More would be a leak.
+
+
+def test_a_few_times_in_the_far_future_change_little(trended, past):
+    wrong = past.assign(time=past.time.mask(past.index < 3, 4_000_000_000))
+    found = si.fit(wrong, max_rank=8).manifest["trend"]["period_start"]
+    assert abs(found - trended.manifest["trend"]["period_start"]) < 10**6 * DAY / 10
+
+
+def test_lists_that_lose_say_so_everywhere(cli, past, later):
+    past.to_csv("past.csv", index=False), later.to_csv("later.csv", index=False)
+    weak, words = ["--trend", "none", "--max-rank", 1], "do not beat the recently popular"
+    ran = cli("update", "store", "past.csv", *weak)
+    assert words in ran.err and words in ran.out and "recently popular: " in ran.out
+    assert words in cli("evaluate", "store", "later.csv", "--exclude", "past.csv").err
+    assert words in cli("report", "store", "--out", "page.html").out
+    assert words not in cli("fit", "past.csv", "--out", "model", "--max-rank", 8).err
+
+
+def test_without_times_nothing_changes_and_newest_is_refused():
+    log = events(200, 60, 3000)
+    assert "trend" not in si.fit(log, max_rank=4).manifest
+    with pytest.raises(si.InputError, match="has no times"):
+        si.fit(log, validation="newest")
+
+
+def test_ratings_validate_on_the_newest_if_asked():
+    frame = ratings().assign(time=lambda frame: 1_700_000_000 + 1000 * frame.index)
+    frame.loc[len(frame) * 19 // 20 :, "rating"] += 2
+    errors = [si.fit(frame, validation=way).manifest["held_out"]["rmse"] for way in ("auto", "newest")]
+    assert errors[0] < 1 and errors[1] > 1.5
+
+
+@pytest.mark.parametrize("ranking", ["factors", "blend"])
+def test_nightly_updates_keep_up_with_a_fresh_fit(log, past, later, tmp_path, ranking):
+    for days in (2, 1, 0):
+        model = si.update(tmp_path / "s", past[past.time <= past.time.max() - days * DAY], max_rank=8, ranking=ranking)
+    fresh = si.fit(past, max_rank=8, ranking=ranking)
+    assert model.manifest["version"] == 3
+    assert model.manifest["trend"]["period_end"] == fresh.manifest["trend"]["period_end"]
+    assert model.manifest["held_out"]["ndcg"] == pytest.approx(fresh.manifest["held_out"]["ndcg"], rel=0.1)
+    assert ndcg(si.load(tmp_path / "s"), past, later) > 0.9 * ndcg(fresh, past, later)
+
+
+def test_path_scores_on_the_newest_too(trended, past):
+    held_out = si.path(past, steps=2, max_rank=4)[-1].manifest["held_out"]
+    assert held_out["entries"] == trended.manifest["held_out"]["entries"]
