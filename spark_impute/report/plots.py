@@ -136,9 +136,9 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
     if record.path and score:
         axes = _along_path(record, lambda point: point.held_out(measure), f"held-out {score.name}")
         axes.axhline(score.baseline, color=BASELINE, linestyle="--", label=score.baseline_name)
-        yield _finish(
-            axes, f"Held-out {score.name} along the λ path", "The search goes from left to right until it gets worse."
-        )
+        note = " A trend or a blend is added afterwards." if record.trend or record.blend else ""
+        caption = f"The search goes from left to right until it gets worse.{note}"
+        yield _finish(axes, f"Held-out {score.name} along the λ path", caption)
         axes = _along_path(record, lambda point: point.rank, "rank")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         yield _finish(axes, "Rank along the λ path", "The number of components that each λ keeps.")

@@ -16,7 +16,7 @@ from ..model.blend import Blend, popularity_inputs
 from ..model.fitted import Fitted
 from ..model.record import BlendChoice, HeldOutLists, TrendChoice
 from ..model.trend import recent_counts, trend_scale
-from ..progress import advance
+from ..progress import advance, log
 from ..selection.blend_search import Learned, learn
 from ..selection.trend_search import TrendSettings, choose_trend, most_telling_half_life, trended
 from .neighbours import neighbour_tables
@@ -72,6 +72,9 @@ def _with_trend_chosen(
     lists, model, before = training.validation_lists, fitted.holdout_model, fitted.record.held_out
     popular, of_recent = most_telling_half_life(lists, model, counts)
     settings, sums = choose_trend(lists, model, counts, popular, run.method.options.trend == "auto")
+    log.info(
+        "With the best trend: held-out NDCG %.5g; recently popular: %.5g.", shown_ndcg(sums), shown_ndcg(of_recent)
+    )
     now = run.method.metric.summary([sums], [of_recent])
     if isinstance(now, HeldOutLists) and isinstance(before, HeldOutLists):
         fitted = fitted.noting(held_out=replace(now, popular_ndcg=before.popular_ndcg, recent_ndcg=now.popular_ndcg))
