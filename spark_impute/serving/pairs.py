@@ -25,7 +25,7 @@ def pair_items(
     fitted: Fitted, pairs: Source, exclude: Source | None, rows: Vocabulary | None, engine: Engine
 ) -> tuple[Collection, Vocabularies]:
     """Return blocks in which a pair's value is above zero unless it is excluded, and the ids of those blocks."""
-    entries = read_entries(marked_cells(pairs, _all, exclude), engine, np.float32, may_be_empty=True)
+    entries = read_entries(marked_cells(pairs, _all, exclude), engine, np.float32)
     report_dropped(pairs.label, entries.stats.dropped)
     entries, found = with_all_ids(entries, (rows, None))
     ids = rows or fitted.ids[ROWS].alike(found[ROWS].ids), fitted.ids[COLUMNS].alike(found[COLUMNS].ids)
