@@ -200,7 +200,9 @@ class FitOptions(_Checked):
     gamma: float | None = _option(None, "X", number(0, above=True), "Shape of mcp, scad or log. Default: tuned.")
     p: float | None = _option(None, "X", number(0, 1, above=True), "Power of schatten and lp. Default: tuned; lp 0.5.")
     proximal: float = _option(0.0, "X", number(0), "Proximal weight, which shortens the svd solver's steps.")
-    loss: str = _choice("squared", ("squared", "huber", "lp"), "huber and lp resist outliers.")
+    loss: str = _choice(
+        "squared", ("squared", "huber", "lp", "logistic"), "huber and lp resist outliers; logistic is for 0 and 1."
+    )
     delta: float | None = _option(None, "X", number(0, above=True), "Where huber turns linear. Default: estimated.")
     unshrink: bool = _switch("Refit the singular values by least squares.")
     unshrink_core: bool = _switch("Refit a full rank-by-rank core by least squares.")
@@ -306,7 +308,7 @@ class FitOptions(_Checked):
             p=self.p or (0.5 if lp else None),
             center=self.center or ("none" if self.classic or implicit else "both"),
             weighting=(0.0 if self.classic or lp or bayes else 0.5) if self.weighting is None else self.weighting,
-            clip=self.clip or ("none" if self.classic or lp or implicit else "auto"),
+            clip=self.clip or ("none" if self.classic or lp or implicit or self.loss == "logistic" else "auto"),
             max_iter=self.max_iter or (100 if quick else 300 + (self.samples or 700) if bayes else 1000),
             tol=(2e-4 if quick else 5e-3 if bayes else 1e-6) if self.tol is None else self.tol,
         )
@@ -363,6 +365,10 @@ class FitOptions(_Checked):
             (loss == "lp" and self.lambda_ == 0, f"--loss lp needs a λ above 0. {lp} --lambda auto."),
             (loss == "huber" and penalty == "rank", "--penalty rank needs --loss squared. Or use --penalty mcp."),
             (loss == "huber" and solver != "als", f"--loss huber does not run on --solver {solver}. Use --solver als."),
+            (
+                loss == "logistic" and (solver, penalty, self.scale) != ("als", "nuclear", "none"),
+                "--loss logistic needs the default --solver, --penalty and --scale.",
+            ),
             (self.delta and loss != "huber", "--delta belongs to the Huber loss. Add --loss huber."),
             (penalty == "rank" and solver != "svd", f"--penalty rank does not run on {solver}. Use --solver svd."),
             (penalty != "nuclear" and solver == "als-em", f"--penalty {penalty} needs --solver als or --solver svd."),

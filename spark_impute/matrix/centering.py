@@ -13,11 +13,12 @@ from . import jobs
 from .blocks import COLUMNS, ROWS
 from .estimate import Centering, swapped
 from .observed import KAPPA, ObservedMatrix
-from .sharded_array import zeros
+from .sharded_array import additive, zeros
 
 HUBER = 1.345  # In standard deviations; 95% as efficient as the mean on Gaussian data.
 _SCALED_HUBER = 2.5
 _WELL_OBSERVED = 20
+_LEAST_DAMPING = 1e-4
 
 
 def sides(choice: str | None) -> tuple[bool, bool]:
@@ -70,6 +71,20 @@ def fit_centering(
     return centering
 
 
+def learned_damping(matrix: ObservedMatrix, noise: float, curvature: float = 1.0) -> tuple[float, float]:
+    """Return for each side the ``noise``'s variance over the offsets', by one step of EM from the matrix's damping."""
+    found = []
+    for counts, offsets, kappa in zip(matrix.stats.counts, matrix.centering.offsets, matrix.damping, strict=True):
+        squares, unsure, rows = _offset_sums(offsets / matrix.centering.unit, counts * curvature, kappa).tolist()
+        found.append(float(np.clip(noise * rows / (squares + noise * unsure or 1), _LEAST_DAMPING, KAPPA)))
+    return found[ROWS], found[COLUMNS]
+
+
+@additive
+def _offset_sums(offsets: np.ndarray, masses: np.ndarray, kappa: float) -> np.ndarray:
+    return np.array([offsets @ offsets, np.sum((masses > 0) / (masses + kappa)), np.count_nonzero(masses)])
+
+
 def _moments(matrix: ObservedMatrix, centering: Centering, side: int, kind: Loss, count: int) -> list[np.ndarray]:
     affines = centering.affine(ROWS, np.float64), centering.affine(COLUMNS, np.float64)
     arguments = side, matrix.part, affines, kind, count
@@ -91,7 +106,7 @@ def fit_side(
     counts = matrix.stats.counts[side]
     seen = np.maximum(counts, 1)
     first, mass, *squares = _moments(matrix, centering, side, kind, 5 if scale else 2)
-    prior = KAPPA * damped * (np.maximum(1 - counts / _WELL_OBSERVED, 0) if centering.scales else 1.0)
+    prior = matrix.damping[side] * damped * (np.maximum(1 - counts / _WELL_OBSERVED, 0) if centering.scales else 1.0)
     step = zeros(counts)
     if center:
         pull = prior * mass / seen

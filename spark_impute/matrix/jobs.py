@@ -82,7 +82,22 @@ def _implicit_residuals(item: Item, view: View, kind: Loss) -> tuple[np.ndarray,
     return out, products.implicit_residuals(runs, block.values, view.factors(block), kind.unseen_weight, out)
 
 
+def _logistic_residuals(item: Item, view: View) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values less their probabilities, as ``residuals`` lays them out, and each one's loss."""
+    errors, values = residuals(item, view), item[view.side].cells(view.part)[2]
+    scores = values - errors[:-LANES].astype(np.float64)
+    errors[:-LANES] = values - probabilities(scores)
+    return errors, np.logaddexp(0, scores) - values * scores
+
+
+def probabilities(scores: np.ndarray) -> np.ndarray:
+    """The logistic function, which stops just short of 0 and 1."""
+    return 1 / (1 + np.exp(-np.clip(scores, -15, 15)))
+
+
 def loss(item: Item, view: View, kind: Loss) -> float:
+    if kind.logistic:
+        return float(_logistic_residuals(item, view)[1].sum())
     if kind.implicit:
         return _implicit_residuals(item, view, kind)[1]
     return products.total_loss(residuals(item, view), kind)
@@ -114,7 +129,10 @@ def residual_product(item: Item, view: View, right: Operand, kind: Loss) -> np.n
     if not view.other.rank and not kind.implicit:
         # With offsets alone, this is the gradient at zero against ``right``: one pass, and no residuals in memory.
         return gradient(item, replace(view, other=right), kind)[1][:, : right.rank]
-    errors = _implicit_residuals(item, view, kind)[0] if kind.implicit else residuals(item, view)
+    if kind.logistic:
+        errors = _logistic_residuals(item, view)[0]
+    else:
+        errors = _implicit_residuals(item, view, kind)[0] if kind.implicit else residuals(item, view)
     if kind.huber:
         np.clip(errors, -kind.width, kind.width, out=errors)
     return _multiply(item[view.side], view.part, errors, right)
@@ -289,6 +307,14 @@ def prediction_errors(
     scores = standard**2 if cap is None else np.minimum(np.abs(standard), cap)
     squares, owners = errors**2, groups[rows].astype(np.intp)
     return np.array([np.bincount(owners, term, count) for term in (None, squares, np.abs(errors), squares**2, scores)])
+
+
+def binary_errors(item: Item, view: View, groups: np.ndarray, count: int) -> np.ndarray:
+    """Return the same for probabilities, with the logistic loss as the score, and then the sum of its squares."""
+    errors, losses = _logistic_residuals(item, view)
+    squares, owners = errors[:-LANES].astype(np.float64) ** 2, groups[item[ROWS].cells(view.part)[0]].astype(np.intp)
+    terms = None, squares, squares**0.5, squares**2, losses, losses**2
+    return np.array([np.bincount(owners, term, count) for term in terms])
 
 
 def component_equations(item: Item, view: View) -> tuple[np.ndarray, np.ndarray]:

@@ -63,6 +63,7 @@ class ObservedMatrix:
     ``part`` says whether held-out entries count. ``centering`` is where estimates start, ``refines`` says which
     sides' offsets the solvers go on to improve, and ``theta`` weights the penalty. With no ``huber_width`` the loss is
     the squared one. A row's weight is relative to ``mean_counts``, by default those of the rows that have entries.
+    ``damping`` is each side's ridge on its offsets.
     """
 
     blocks: Blocks
@@ -76,6 +77,7 @@ class ObservedMatrix:
     mean_counts: tuple[float, float] | None = None
     nonnegative: bool = False
     context: Context = Context()
+    damping: tuple[float, float] = (KAPPA, KAPPA)
 
     @classmethod
     def of(cls, blocks: Blocks, dtype: Any, part: Part = "all") -> "ObservedMatrix":
@@ -117,6 +119,11 @@ class ObservedMatrix:
     @property
     def loss_kind(self) -> Loss:
         return Loss.of(self.huber_width)
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether a ridge step knows the loss that it leaves. Otherwise it knows only a bound."""
+        return not (self.loss_kind.huber or self.loss_kind.logistic)
 
     @property
     def delta(self) -> float | None:
@@ -183,8 +190,12 @@ class ObservedMatrix:
     def offset_penalty(self, estimate: Estimate) -> float:
         """Return the refined offsets' part of the objective."""
         centering = estimate.centering
-        refined = [centering.offsets[side] / centering.unit for side in (ROWS, COLUMNS) if self.refines[side]]
-        return KAPPA / 2 * sum(float(summed(np.dot, offsets, offsets)) for offsets in refined)
+        refined = [
+            (self.damping[side], centering.offsets[side] / centering.unit)
+            for side in (ROWS, COLUMNS)
+            if self.refines[side]
+        ]
+        return sum(kappa / 2 * float(summed(np.dot, offsets, offsets)) for kappa, offsets in refined)
 
     def mean_squares(self, side: int, factor: np.ndarray) -> np.ndarray:
         """Return the mean, over the entries, of the square of each column of one side's factor."""
@@ -216,7 +227,7 @@ class ObservedMatrix:
                 side, np.zeros_like(offsets)
             )
             prepared = prepared.with_factor(1 - side, np.c_[other, np.ones(len(other))])
-        penalty = Ridge(self.weights[side], ridge, ridge * 0, ridge * 0, refines, KAPPA)
+        penalty = Ridge(self.weights[side], ridge, ridge * 0, ridge * 0, refines, self.damping[side])
         arguments = self.view(prepared, side), penalty, everywhere, self.loss_kind, settings
         solved = np.concatenate(self.blocks.run(jobs.solve_nonnegative, *arguments))
         estimate = estimate.with_factor(side, np.ascontiguousarray(solved[:, :rank]))
@@ -238,7 +249,7 @@ class ObservedMatrix:
         step = RidgeStep(
             view=self.view(estimate, side),
             offsets=estimate.centering.offsets[side] / unit if refines else zeros(counts[side], np.int8),
-            penalty=Ridge(self.weights[side], ridge, shared, ridge * 0, refines, KAPPA),
+            penalty=Ridge(self.weights[side], ridge, shared, ridge * 0, refines, self.damping[side]),
             loss=self.loss_kind,
             settings=settings,
             other_counts=counts[1 - side],
@@ -256,7 +267,7 @@ class ObservedMatrix:
                 sums = self.residual_product(side, estimate, np.ones((self.shape[1 - side], 1), self.dtype))[:, 0]
                 counts, centering = self.stats.counts[side], estimate.centering
                 totals = sums.astype(np.float64) * centering.unit + counts * centering.offsets[side]
-                estimate = estimate.with_offsets(side, totals / (counts + KAPPA))
+                estimate = estimate.with_offsets(side, totals / (counts + self.damping[side]))
         return estimate, self.loss(estimate)
 
     def robust_spread(self, estimate: Estimate, part: Part | None = None) -> float:

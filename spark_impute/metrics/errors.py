@@ -59,6 +59,26 @@ class CappedMae(Rmse):
     _cap = 3.0
 
 
+class LogLoss(Rmse):
+    """For probabilities. After the usual sums, it has that of the squares of the losses."""
+
+    name = "log_loss"
+
+    def sums(self, training: ObservedMatrix, estimate: Estimate) -> np.ndarray:
+        view, groups = training.view(estimate, ROWS, "validation"), activity_groups(training.stats.counts[ROWS])
+        return np.sum(training.blocks.run(jobs.binary_errors, view, groups, len(ACTIVITY)), 0)
+
+    def score(self, sums: Any) -> float:
+        return super().score(sums) ** 2
+
+    def summary(self, sums: Any, baseline: Any) -> HeldOut | None:
+        if not (errors := super().summary(sums, baseline)):
+            return None
+        loss, squares = self.score(sums), float(np.sum(sums[_ERROR_SUMS])) / errors.entries
+        error = (max(squares - loss**2, 0) / errors.entries) ** 0.5
+        return replace(errors, log_loss=loss, offsets_log_loss=self.score(baseline), log_loss_error=error)
+
+
 class RmseAndCoverage(Rmse):
     """For a model with intervals. After the usual sums, it counts the entries inside the interval of each level."""
 

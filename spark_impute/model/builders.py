@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..matrix import events
+from ..matrix.binary import as_binary
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.centering import HUBER
 from ..matrix.dense import cross
 from ..matrix.estimate import Estimate
-from ..matrix.observed import ObservedMatrix, mean_counts
+from ..matrix.observed import KAPPA, ObservedMatrix, mean_counts
 from ..objectives.implicit import as_events
 from ..options import FitOptions
 from ..plain import from_arrays
@@ -51,6 +52,7 @@ class FactorBuilder:
             damped=not self.options.classic,
             delta=matrix.huber_width,
             nonnegative=matrix.nonnegative,
+            damping=None if matrix.damping == (KAPPA, KAPPA) else list(matrix.damping),
         )
 
     def mean_column_mass(self, fitted: Fitted) -> float:
@@ -69,6 +71,14 @@ class LpBuilder(FactorBuilder):
         """New rows get Huber's loss, which is convex, with the ridge of Gaussian factors under this much noise."""
         ridge = spread**2 * matrix.shape[ROWS] / values
         return replace(super().row_problem(matrix, values, penalty, spread), ridge=ridge.tolist(), delta=HUBER * spread)
+
+
+class LogisticBuilder(FactorBuilder):
+    def build(self, matrix: ObservedMatrix, estimate: Estimate) -> Factorization:
+        return replace(super().build(matrix, estimate), logistic=True)
+
+    def fold_in(self, fitted: Fitted, new: ObservedMatrix, columns: np.ndarray) -> Factorization:
+        return super().fold_in(fitted, as_binary(new), columns)
 
 
 class ImplicitBuilder(FactorBuilder):

@@ -9,6 +9,7 @@ import numpy as np
 from ..kernels.products import add_offsets, pair_products
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Centering, Estimate, LowRank, Pair, swapped
+from ..matrix.jobs import probabilities
 from ..matrix.sharded_array import rowwise
 from ..solvers.posterior import NewRowPrior
 from ..solvers.spread import Spread, reach
@@ -21,6 +22,8 @@ _TIE_BREAK = 1e-9  # The most popular column's offset: too small to matter, unle
 @dataclass(frozen=True)
 class Factorization:
     """prediction = mean + row offset + column offset + row factor · column factor, then clipped.
+
+    If the model is ``logistic``, that sum is the logarithm of the odds, and the prediction is the probability.
 
     The factors include ``scales`` and ``unit``, which are kept to restart a solver. Index −1 is an unknown one.
     A posterior mean also has a ``spread`` and a prior for ``prior``, and may mark ids as ``described``.
@@ -42,6 +45,7 @@ class Factorization:
     trend: Trend | None = None
     blend: Blend | None = None
     cold_columns: np.ndarray | None = None
+    logistic: bool = False
 
     @classmethod
     def of(cls, estimate: Estimate, counts: Pair, clip: tuple[float, float] | None) -> "Factorization":
@@ -88,7 +92,16 @@ class Factorization:
         offsets, factors, counts = self.offsets[::-1], self.factors[::-1], self.counts[::-1]
         scales, described = self.scales and self.scales[::-1], self.described and self.described[::-1]
         return Factorization(
-            self.mean, offsets, factors, self.values, counts, scales, self.unit, self.clip, described=described
+            self.mean,
+            offsets,
+            factors,
+            self.values,
+            counts,
+            scales,
+            self.unit,
+            self.clip,
+            described=described,
+            logistic=self.logistic,
         )
 
     def with_columns(self, indices: np.ndarray, new: np.ndarray, added: "Factorization") -> "Factorization":
@@ -177,6 +190,8 @@ class Factorization:
         return out
 
     def clipped(self, predictions: np.ndarray) -> np.ndarray:
+        """Turn sums of offsets and products into predictions."""
+        predictions = probabilities(predictions) if self.logistic else predictions
         return np.minimum(np.maximum(predictions, self.clip[0]), self.clip[1]) if self.clip else predictions
 
     def without_offsets(self) -> "Factorization":

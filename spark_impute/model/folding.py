@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..kernels.arguments import StepSettings
-from ..matrix.blocks import ROWS
+from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.centering import fit_side, sides
 from ..matrix.observed import ObservedMatrix
 from .factorization import Factorization
 from .record import RowProblem
 
 _LEAST_RIDGE = 1e-6  # A concave penalty leaves large components free, which a short row cannot determine.
-_ROBUST_ROUNDS = 15
+_ROBUST_ROUNDS, _LOGISTIC_ROUNDS = 15, 40
 _EXACT = StepSettings(2000, enough=1e-14)
 
 
@@ -22,8 +22,9 @@ def fold_in(model: Factorization, problem: RowProblem, new: ObservedMatrix, colu
     center, scale, rounds = (
         sides(problem.center)[ROWS],
         sides(problem.scale)[ROWS],
-        _ROBUST_ROUNDS if problem.delta else 1,
+        _ROBUST_ROUNDS if problem.delta else _LOGISTIC_ROUNDS if model.logistic else 1,
     )
+    new = replace(new, damping=(problem.damping[ROWS], problem.damping[COLUMNS])) if problem.damping else new
     refines, means = (center and problem.refined, False), (problem.mean_count, 1.0)
     prepared = replace(new, theta=problem.weighting, mean_counts=means, huber_width=problem.delta, refines=refines)
     if (center or scale) and not refines[ROWS]:

@@ -67,8 +67,13 @@ class HeldOut:
     mae_error: float
     by_activity: list[GroupErrors]
     calibration: list[Coverage] | None = sparse()
+    log_loss: float | None = sparse()
+    offsets_log_loss: float | None = sparse()
+    log_loss_error: float | None = sparse()
 
     def score(self, measure: str) -> Score:
+        if measure == "log_loss":
+            return Score("log loss", self.log_loss or 0, self.log_loss_error or 0, self.offsets_log_loss or 0)
         if measure == "mae":
             return Score("MAE", self.mae, self.mae_error, self.offsets_mae)
         return Score("RMSE", self.rmse, self.rmse_error, self.offsets_rmse)
@@ -163,6 +168,7 @@ class Errors:
     calibration: list[Coverage] | None = sparse()
     offsets_rmse: float | None = sparse()
     by_activity: list[GroupErrors] | None = sparse()
+    log_loss: float | None = sparse()
 
     def score(self) -> Score:
         return Score("RMSE", self.rmse, 0, self.offsets_rmse or 0)
@@ -180,6 +186,7 @@ class PathPoint:
     held_out_rmse: float | None = None
     held_out_mae: float | None = None
     held_out_ndcg: float | None = sparse()
+    held_out_log_loss: float | None = sparse()
     unseen_weight: float | None = sparse()
 
     def held_out(self, measure: str) -> float | None:
@@ -207,6 +214,7 @@ class RowProblem:
     delta: float | None
     nonnegative: bool = sparse(False)
     typical_count: float | None = sparse()
+    damping: list[float] | None = sparse()
 
 
 @dataclass(frozen=True)

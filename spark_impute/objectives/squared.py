@@ -5,11 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..matrix.centering import fit_centering, sides
+from ..matrix.centering import fit_centering, learned_damping, sides
 from ..matrix.estimate import Centering, Estimate
-from ..matrix.observed import ObservedMatrix
+from ..matrix.observed import KAPPA, ObservedMatrix
+from ..matrix.sharded_array import summed
 from ..matrix.spectral_norm import lambda_max
 from ..options import FitOptions
+
+_MOSTLY, _DAMPING_ROUNDS = 0.75, 4
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Objective:
         else:
             how: dict[str, Any] = {"damped": not (options.classic or apart), "robust": self.robust, "apart": apart}
             centering = fit_centering(matrix, center, scale, tol=tol, cycles=cycles, start=start, **how)
+            if self.refines_offsets and not self.robust and any(center):
+                matrix, centering = _with_damping(replace(matrix, centering=centering), center, tol, cycles, whole)
         refines, theta = center if self.refines_offsets else (False, False), options.weighting or 0.0
         return replace(matrix, centering=centering, theta=theta, refines=refines, nonnegative=options.nonnegative)
 
@@ -75,3 +80,27 @@ class Objective:
         return (
             matrix.robust_spread(estimate) if self.robust else float(np.sqrt(2 * loss / max(matrix.stats.entries, 1)))
         )
+
+
+def _with_damping(
+    matrix: ObservedMatrix, center: tuple[bool, bool], tol: float, cycles: int, whole: ObservedMatrix | None
+) -> tuple[ObservedMatrix, Centering]:
+    """Learn the damping where the offsets explain most of the variance, as in panels. Ratings keep the usual one.
+
+    Deciding so takes no pass over the entries, so ratings pay nothing.
+    """
+    centering, stats = matrix.centering, matrix.stats
+    explained = sum(
+        float(summed(np.dot, (counts + 2 * KAPPA) * offsets, offsets))
+        for counts, offsets in zip(stats.counts, centering.offsets, strict=True)
+    )
+    if whole.damping == matrix.damping if whole else explained <= _MOSTLY * stats.entries * centering.unit**2:
+        return matrix, centering
+    for _ in range(1 if whole else _DAMPING_ROUNDS):
+        noise = 2 * matrix.loss(matrix.zero()) / max(stats.entries, 1)
+        matrix = replace(matrix, damping=whole.damping if whole else learned_damping(matrix, noise))
+        centering = fit_centering(
+            matrix, center, (False, False), damped=True, tol=tol * noise, cycles=cycles, start=centering
+        )
+        matrix = replace(matrix, centering=centering)
+    return matrix, centering

@@ -68,7 +68,7 @@ def _is_small_step(run: Run, old: Record) -> bool:
         "als",
         "nuclear",
         "explicit",
-    ) and not options.nonnegative
+    ) and not (options.nonnegative or options.loss == "logistic")
     exact = given.classic or given.certify or given.tol is not None
     small = abs(run.dataset.matrix.stats.entries / old.entries - 1) <= thresholds.current().small_update
     return plain and old.has_options(given) and small and not exact

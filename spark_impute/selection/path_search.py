@@ -64,7 +64,12 @@ class PathSearch:
             point = min(points, key=lambda point: metric.score(point.notes.errors))
             score, shown = metric.score(point.notes.errors), path_point(trainer, point.notes).held_out(metric.name)
             scores.append(score)
-            log.info("λ = %.4g: held-out %s %.5g.", point.notes.lambda_, metric.name.upper(), shown)
+            log.info(
+                "λ = %.4g: held-out %s %.5g.",
+                point.notes.lambda_,
+                metric.name.upper().replace("LOG_LOSS", "log loss"),
+                shown,
+            )
             idle = 0 if score < least * (1 - _LEAST_GAIN) else idle + 1
             if score < least and (best or not idle) and point.notes.rank:
                 best, least = point, score

@@ -71,7 +71,7 @@ def path_point(trainer: Trainer, notes: Notes) -> PathPoint:
         notes.lambda_ or 0.0, *gamma_and_p(trainer.options.penalty, notes.shape), notes.rank, notes.objective
     )
     summary = trainer.metric.summary(notes.errors, notes.errors)
-    measures = {f"held_out_{name}": getattr(summary, name, None) for name in ("rmse", "mae", "ndcg")}
+    measures = {f"held_out_{name}": getattr(summary, name, None) for name in ("rmse", "mae", "ndcg", "log_loss")}
     return replace(point, unseen_weight=notes.unseen_weight, **measures)  # type: ignore[arg-type]
 
 

@@ -39,6 +39,11 @@ def by_activity(entries: np.ndarray, squares: np.ndarray, baseline_squares: np.n
     ]
 
 
+def log_losses(probabilities: np.ndarray, values: np.ndarray) -> np.ndarray:
+    inside = np.clip(probabilities, 1e-15, 1 - 1e-15)
+    return -values * np.log(inside) - (1 - values) * np.log1p(-inside)
+
+
 def _sum_bundle(measure: Measure, total: Any, bundle: list[Portion]) -> tuple[Any, Counter[str]]:
     dropped: Counter[str] = Counter()
     for portion in bundle:
@@ -75,7 +80,13 @@ def _errors(
         len(rows) - np.count_nonzero(model.known(ROWS, rows)),
         len(rows) - np.count_nonzero(model.known(COLUMNS, columns)),
     )
-    sums = [len(rows), errors @ errors, np.abs(errors).sum(), *unknown]
+    sums = [len(rows), errors @ errors, np.abs(errors).sum(), *unknown, 0]
+    if model.logistic:
+        if len(rows) and (outside := np.abs(entries.values - 0.5) > 0.5).any():
+            raise InputError(
+                f"{entries.place(int(outside.argmax()))}: this model is of values of 0 and 1. Recode the test."
+            )
+        sums[-1] = log_losses(errors + entries.values, entries.values).sum()
     if groups is None:
         return np.array(sums)
     terms = None, errors**2, (model.clipped(model.baseline(rows, columns)) - entries.values) ** 2
@@ -99,13 +110,14 @@ def evaluate(
     result = Errors(
         (squares / count) ** 0.5, mae, mae / (span or 1), int(count), int(unknown[ROWS]), int(unknown[COLUMNS])
     )
+    result = replace(result, log_loss=float(sums[5]) / count) if fitted.model.logistic else result
     if levels:
         shares, widths = (covered / count).tolist()
         calibration = list(map(Coverage, levels[1:], shares[1:])) or None
         result = replace(result, interval=levels[0], coverage=shares[0], mean_width=widths[0], calibration=calibration)
     if not detailed:
         return result
-    grouped = sums[5:].reshape(3, -1)
+    grouped = sums[6:].reshape(3, -1)
     return replace(result, offsets_rmse=float(grouped[2].sum() / count) ** 0.5, by_activity=by_activity(*grouped))
 
 

@@ -30,7 +30,7 @@ from .folders import MANIFEST, listed_table, publish, read_manifest, read_table
 from .parts import GROUP, Part, PartColumn, PartIds, Parts, with_parts
 
 FORMAT, FORMAT_VERSION = "spark-impute-model", 3
-_WHOLE, _IN_PARTS, _BLENDED = 1, 2, 3  # A model has the oldest format that can hold it.
+_WHOLE, _IN_PARTS, _NOT_A_PRODUCT = 1, 2, 3
 _LARGE_GROUP = 1 << 16  # Writing a row group takes several times its size.
 SIDES = ("rows", "columns")
 _OF_FILES = (
@@ -46,6 +46,7 @@ _OF_FILES = (
     "clip",
     "unknown",
     "blend_weights",
+    "link",
 )
 _DAMAGE = (KeyError, TypeError, ValueError, IndexError, OSError, pa.ArrowException)
 
@@ -91,6 +92,7 @@ def _numbers(model: Factorization) -> dict[str, Any]:
     if spread := model.spread:
         pairs = {"noise": spread.noise, "variance": spread.variances}
         numbers["unknown"] = {name: [float(side[-1]) for side in pair] for name, pair in pairs.items()}
+    numbers |= {"link": "logistic"} if model.logistic else {}
     return numbers | ({"blend_weights": blends.weights_of(model.blend)} if model.blend else {})
 
 
@@ -130,8 +132,15 @@ def _layout(fitted: Fitted) -> dict[str, Any] | None:
 
 def manifest_of(fitted: Fitted, in_parts: bool = True) -> dict[str, Any]:
     layout = _layout(fitted) if in_parts else None
-    opening = {"format": FORMAT, "format_version": _BLENDED if fitted.model.blend else _IN_PARTS if layout else _WHOLE}
-    return opening | to_plain(fitted.record) | _numbers(fitted.model) | ({"parts": layout} if layout else {})
+    body = to_plain(fitted.record) | _numbers(fitted.model) | ({"parts": layout} if layout else {})
+    return {"format": FORMAT, "format_version": _version_of(body)} | body
+
+
+def _version_of(manifest: dict[str, Any]) -> int:
+    """Return the oldest format that can hold a model."""
+    return (
+        _NOT_A_PRODUCT if {"blend_weights", "link"} & manifest.keys() else _IN_PARTS if "parts" in manifest else _WHOLE
+    )
 
 
 def encode(fitted: Fitted, for_update: bool, in_parts: bool = False) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -201,7 +210,7 @@ def checked_manifest(folder: Location) -> dict[str, Any]:
     version = manifest.get("format_version")
     if manifest.get("format") != FORMAT or type(version) is not int or version < 1:
         raise InputError(f"{folder} is not a model: its {MANIFEST} is damaged, or another program's.")
-    if version > (_BLENDED if "blend_weights" in manifest else _IN_PARTS if "parts" in manifest else _WHOLE):
+    if version > _version_of(manifest):
         raise InputError(
             f"{folder} has a form of format {version} that is newer than this release. Upgrade spark-impute."
         )
@@ -261,6 +270,7 @@ def _read(
     trended = "recent" in tables[COLUMNS].schema.names
     scales = pair("scale") if "scale" in tables[ROWS].schema.names and not trended else None
     model = Factorization(mean, pair("offset"), pair("factors"), values, pair("count"), scales, unit, clip)
+    model = replace(model, logistic=True) if numbers.get("link") == "logistic" else model
     if "unknown" in numbers:
         noise, variances = (
             (

@@ -7,12 +7,13 @@ import numpy as np
 from .. import thresholds
 from ..matrix.blocks import ROWS
 from ..metrics.base import Metric
-from ..metrics.errors import CappedMae, Rmse, RmseAndCoverage
+from ..metrics.errors import CappedMae, LogLoss, Rmse, RmseAndCoverage
 from ..metrics.lists import Ndcg
-from ..model.builders import FactorBuilder, ImplicitBuilder, LpBuilder, PosteriorBuilder
+from ..model.builders import FactorBuilder, ImplicitBuilder, LogisticBuilder, LpBuilder, PosteriorBuilder
 from ..model.record import Record, Score
 from ..objectives.huber import Huber
 from ..objectives.implicit import Implicit
+from ..objectives.logistic import Logistic
 from ..objectives.lp import Lp
 from ..objectives.squared import Objective
 from ..options import PENALTIES, FitOptions
@@ -36,6 +37,7 @@ _LOSSES: dict[str, tuple[type[Objective], type[FactorBuilder], type[Metric]]] = 
     "squared": (Objective, FactorBuilder, Rmse),
     "huber": (Huber, FactorBuilder, CappedMae),
     "lp": (Lp, LpBuilder, CappedMae),
+    "logistic": (Logistic, LogisticBuilder, LogLoss),
     "implicit": (Implicit, ImplicitBuilder, Ndcg),
     "posterior": (Objective, PosteriorBuilder, RmseAndCoverage),
 }

@@ -73,7 +73,9 @@ def by_entries(fitted: Fitted, entries: Any, options: Mapping[str, Any]) -> Fitt
     method, problem = method_of(fitted.record.options), fitted.record.row_problem
     center, scale = (_OTHER_SIDE.get(sides, sides) for sides in (problem.center, problem.scale))
     problem = replace(problem, center=center, scale=scale, refined=method.objective.refines_offsets)
-    problem = replace(problem, mean_count=method.builder.mean_column_mass(fitted))
+    problem = replace(
+        problem, mean_count=method.builder.mean_column_mass(fitted), damping=problem.damping and problem.damping[::-1]
+    )
     transposed = fitted.transposed.noting(row_problem=problem)
 
     def work(context: ServingContext, source: Source) -> Fitted:

@@ -70,5 +70,6 @@ def on_validation(candidate: Fitted, current: Fitted, workspace: Workspace) -> I
     else:
         return
     if worse:
-        scores = f"{method.metric.name.upper()} is {both[0]:.4g}, against {both[1]:.4g} for the current version"
+        measure = "NDCG" if candidate.record.implicit else "MAE" if power == 1 else "RMSE"
+        scores = f"{measure} is {both[0]:.4g}, against {both[1]:.4g} for the current version"
         yield FailedCheck("validation", f"On {where} of {workspace.validation.label}, its {scores}.")
