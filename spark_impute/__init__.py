@@ -13,6 +13,7 @@ __all__ = [
     "NotPromotedError",
     "__version__",
     "backtest",
+    "complete",
     "fit",
     "load",
     "path",
@@ -25,6 +26,7 @@ __all__ = [
 _HOMES = {
     "decomposition": ("Decomposition", "svd"),
     "model": ("Model", "load"),
+    "tables": ("complete",),
     "training": ("backtest", "fit", "path", "update"),
 }
 

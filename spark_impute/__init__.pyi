@@ -16,6 +16,7 @@ __all__ = [
     "NotPromotedError",
     "__version__",
     "backtest",
+    "complete",
     "fit",
     "load",
     "path",
@@ -38,7 +39,7 @@ def backtest(
     gamma: float | None = None,
     p: float | None = None,
     proximal: float = 0.0,
-    loss: Literal["squared", "huber", "lp"] = "squared",
+    loss: Literal["squared", "huber", "lp", "logistic"] = "squared",
     delta: float | None = None,
     unshrink: bool = False,
     unshrink_core: bool = False,
@@ -60,9 +61,12 @@ def backtest(
     samples: int | None = None,
     row_features: Any = None,
     column_features: Any = None,
-    validation: Literal["auto", "random", "newest"] = "auto",
+    validation: Literal["auto", "random", "newest", "gaps"] = "auto",
     trend: Literal["auto", "none"] = "auto",
     ranking: Literal["factors", "blend"] = "factors",
+    transform: Literal["auto", "none", "log", "sqrt"] = "auto",
+    order: Literal["auto", "none", "rows", "columns"] = "auto",
+    period: int | None = None,
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -115,8 +119,8 @@ def backtest(
         Power of schatten and lp. Default: tuned; lp 0.5.
     proximal : float, default 0.0
         Proximal weight, which shortens the svd solver's steps.
-    loss : {"squared", "huber", "lp"}, default "squared"
-        huber and lp resist outliers.
+    loss : {"squared", "huber", "lp", "logistic"}, default "squared"
+        huber and lp resist outliers; logistic is for 0 and 1.
     delta : float, default None
         Where huber turns linear. Default: estimated.
     unshrink : bool, default False
@@ -159,12 +163,18 @@ def backtest(
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default None
         The same for the columns, and for implicit feedback too.
-    validation : {"auto", "random", "newest"}, default "auto"
+    validation : {"auto", "random", "newest", "gaps"}, default "auto"
         Which entries are held out, to tune and to report the error.
     trend : {"auto", "none"}, default "auto"
         Favour the columns that are popular lately, where that helps lists.
     ranking : {"factors", "blend"}, default "factors"
         What orders the lists. blend adds neighbours and popularity, and stores histories.
+    transform : {"auto", "none", "log", "sqrt"}, default "auto"
+        Fill a table on this scale, and answer on the data's.
+    order : {"auto", "none", "rows", "columns"}, default "auto"
+        The side of a table that is in time order.
+    period : int, default None
+        Times in a season; 1 is none. Default: detected.
     layout : {"auto", "long", "wide"}, default "auto"
         A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
@@ -207,10 +217,16 @@ def backtest(
     True
     """
 
-def fit(
+def complete(
     data: Any,
+    out: str | os.PathLike[str] | None = None,
     *,
-    validate: Any = None,
+    only: str | Sequence[Any] | None = None,
+    round: bool = False,
+    categories: bool = False,
+    imputations: int | None = None,
+    interval: float | None = None,
+    return_errors: bool = False,
     lambda_: float | str = "auto",
     max_rank: int | None = None,
     solver: Literal["als", "als-em", "svd", "bayes"] | None = None,
@@ -219,7 +235,7 @@ def fit(
     gamma: float | None = None,
     p: float | None = None,
     proximal: float = 0.0,
-    loss: Literal["squared", "huber", "lp"] = "squared",
+    loss: Literal["squared", "huber", "lp", "logistic"] = "squared",
     delta: float | None = None,
     unshrink: bool = False,
     unshrink_core: bool = False,
@@ -241,9 +257,208 @@ def fit(
     samples: int | None = None,
     row_features: Any = None,
     column_features: Any = None,
-    validation: Literal["auto", "random", "newest"] = "auto",
+    validation: Literal["auto", "random", "newest", "gaps"] = "auto",
     trend: Literal["auto", "none"] = "auto",
     ranking: Literal["factors", "blend"] = "factors",
+    transform: Literal["auto", "none", "log", "sqrt"] = "auto",
+    order: Literal["auto", "none", "rows", "columns"] = "auto",
+    period: int | None = None,
+    layout: Literal["auto", "long", "wide"] = "auto",
+    columns: Sequence[str] | None = None,
+    header: Literal["auto", "yes", "no"] = "auto",
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal["auto", "point", "comma"] = "auto",
+    dates: Literal["auto", "dmy", "mdy"] = "auto",
+    sheet: str | None = None,
+    bad_lines: Literal["error", "skip"] = "error",
+    valid_range: str | tuple[float, float] | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    engine: Literal["auto", "local", "spark"] = "auto",
+    master: str | None = None,
+    threads: int | None = None,
+    blocks: int | None = None,
+    work_dir: str | None = None,
+) -> Any:
+    """Fill a table's holes, and leave its other cells as they are.
+
+    Return the table as the kind that was given. For a file, that is an Arrow table, or the name of ``out``.
+
+    Parameters
+    ----------
+    data
+        A pandas DataFrame or Series, an Arrow table, an array with NaN for the holes, or the path of a wide table.
+    out : path, default None
+        A file to write, if ``data`` is one.
+    only : str or list, default None
+        The columns to fill. The others keep their holes, and still help.
+    round : bool, default False
+        Fill columns of whole numbers with whole numbers.
+    categories : bool, default False
+        Also fill columns of a few recurring words.
+    imputations : int, default None
+        Return a list of so many plausible completions.
+    interval : float, default None
+        Return a list of the filled table and of its lower and upper bounds at this level, such as 0.9.
+    return_errors : bool, default False
+        Also return a dict, with what was chosen and its errors as ``gaps``, and each column's as ``by_column``.
+
+    Other Parameters
+    ----------------
+    lambda_ : float or str, default "auto"
+        Strength of the penalty; auto uses held-out error.
+    max_rank : int, default None
+        Most components. Default: 32; 64 for implicit feedback.
+    solver : {"als", "als-em", "svd", "bayes"}, default None
+        The algorithm. Default: als, or the one that other options need.
+    svd : {"randomized", "update", "lanczos"}, default None
+        The svd solver's SVD. Default: update.
+    penalty : {"nuclear", "rank", "mcp", "scad", "log", "schatten"}, default "nuclear"
+        Penalty on the singular values.
+    gamma : float, default None
+        Shape of mcp, scad or log. Default: tuned.
+    p : float, default None
+        Power of schatten and lp. Default: tuned; lp 0.5.
+    proximal : float, default 0.0
+        Proximal weight, which shortens the svd solver's steps.
+    loss : {"squared", "huber", "lp", "logistic"}, default "squared"
+        huber and lp resist outliers; logistic is for 0 and 1.
+    delta : float, default None
+        Where huber turns linear. Default: estimated.
+    unshrink : bool, default False
+        Refit the singular values by least squares.
+    unshrink_core : bool, default False
+        Refit a full rank-by-rank core by least squares.
+    center : {"none", "rows", "columns", "both"}, default None
+        Offsets to fit. Default: both; none under --classic.
+    scale : {"none", "rows", "columns", "both"}, default "none"
+        Scales to fit.
+    weighting : float, default None
+        Power of an id's count in its penalty. Default: 0.5.
+    classic : bool, default False
+        The papers' problem: no weighting, clipping or centering unless asked.
+    clip : str or tuple[float, float], default None
+        Range of the predictions. Default: auto, the range seen.
+    dtype : {"float32", "float64"}, default "float32"
+        Precision of values and factors.
+    max_iter : int, default None
+        Most iterations of a solve. Default: 100 to 1000.
+    tol : float, default None
+        Stop when the objective falls by a smaller share than this.
+    seed : int, default 0
+        Seed of the random start and of the holdout.
+    certify : bool, default False
+        Bound the distance to the global optimum.
+    window : float, default None
+        Train on the newest so many days. Default: on all.
+    feedback : {"auto", "explicit", "implicit"}, default "auto"
+        explicit has values to predict; implicit has events.
+    unseen_weight : float or str, default "auto"
+        What an unseen cell counts, under implicit feedback.
+    confidence : {"log", "linear", "none"}, default None
+        How an event's weight grows with its count. Default: log.
+    nonnegative : bool, default False
+        Keep the factors at or above zero. With --center none, so are the predictions.
+    samples : int, default None
+        Draws that bayes averages. Default: until more no longer help.
+    row_features : Any, default None
+        Side information for bayes: a row's id, then any columns.
+    column_features : Any, default None
+        The same for the columns, and for implicit feedback too.
+    validation : {"auto", "random", "newest", "gaps"}, default "auto"
+        Which entries are held out, to tune and to report the error.
+    trend : {"auto", "none"}, default "auto"
+        Favour the columns that are popular lately, where that helps lists.
+    ranking : {"factors", "blend"}, default "factors"
+        What orders the lists. blend adds neighbours and popularity, and stores histories.
+    transform : {"auto", "none", "log", "sqrt"}, default "auto"
+        Fill a table on this scale, and answer on the data's.
+    order : {"auto", "none", "rows", "columns"}, default "auto"
+        The side of a table that is in time order.
+    period : int, default None
+        Times in a season; 1 is none. Default: detected.
+    layout : {"auto", "long", "wide"}, default "auto"
+        A line of the file is one entry (long) or a whole row (wide).
+    columns : Sequence[str], default None
+        Names, or positions from 1. Events may leave VALUE out, or empty.
+    header : {"auto", "yes", "no"}, default "auto"
+        Whether text files name their columns.
+    separator : str, default None
+        Field separator. Default: detected.
+    encoding : str, default None
+        Text encoding. Default: detected.
+    decimal : {"auto", "point", "comma"}, default "auto"
+        The decimal mark.
+    dates : {"auto", "dmy", "mdy"}, default "auto"
+        How to read a date such as 01/02/2024.
+    sheet : str, default None
+        The sheet of an .xlsx file. Default: the only one with data.
+    bad_lines : {"error", "skip"}, default "error"
+        Stop at a bad line, or count it and go on.
+    valid_range : str or tuple[float, float], default None
+        A value outside it is a bad line. An empty end is open.
+    missing : str or float or Sequence[str or float], default None
+        Values that mean missing. NAME=CODE is for one column of a table.
+    engine : {"auto", "local", "spark"}, default "auto"
+        Threads in this process, or Spark.
+    master : str, default None
+        Spark master, or sc://HOST for Connect. Default: the running session's, or local[*].
+    threads : int, default None
+        Cores to use on this machine. Default: all.
+    blocks : int, default None
+        Blocks a side. Default: by size.
+    work_dir : str, default None
+        A folder shared with executors, for Connect, tables and large models.
+
+    Examples
+    --------
+    >>> import numpy as np, spark_impute as si
+    >>> table = np.add.outer(10 * np.arange(20.0), np.arange(5))
+    >>> table[17:, 2] = np.nan
+    >>> si.complete(table)[17:, 2].round()
+    array([172., 182., 192.])
+    """
+
+def fit(
+    data: Any,
+    *,
+    validate: Any = None,
+    lambda_: float | str = "auto",
+    max_rank: int | None = None,
+    solver: Literal["als", "als-em", "svd", "bayes"] | None = None,
+    svd: Literal["randomized", "update", "lanczos"] | None = None,
+    penalty: Literal["nuclear", "rank", "mcp", "scad", "log", "schatten"] = "nuclear",
+    gamma: float | None = None,
+    p: float | None = None,
+    proximal: float = 0.0,
+    loss: Literal["squared", "huber", "lp", "logistic"] = "squared",
+    delta: float | None = None,
+    unshrink: bool = False,
+    unshrink_core: bool = False,
+    center: Literal["none", "rows", "columns", "both"] | None = None,
+    scale: Literal["none", "rows", "columns", "both"] = "none",
+    weighting: float | None = None,
+    classic: bool = False,
+    clip: str | tuple[float, float] | None = None,
+    dtype: Literal["float32", "float64"] = "float32",
+    max_iter: int | None = None,
+    tol: float | None = None,
+    seed: int = 0,
+    certify: bool = False,
+    window: float | None = None,
+    feedback: Literal["auto", "explicit", "implicit"] = "auto",
+    unseen_weight: float | str = "auto",
+    confidence: Literal["log", "linear", "none"] | None = None,
+    nonnegative: bool = False,
+    samples: int | None = None,
+    row_features: Any = None,
+    column_features: Any = None,
+    validation: Literal["auto", "random", "newest", "gaps"] = "auto",
+    trend: Literal["auto", "none"] = "auto",
+    ranking: Literal["factors", "blend"] = "factors",
+    transform: Literal["auto", "none", "log", "sqrt"] = "auto",
+    order: Literal["auto", "none", "rows", "columns"] = "auto",
+    period: int | None = None,
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -289,8 +504,8 @@ def fit(
         Power of schatten and lp. Default: tuned; lp 0.5.
     proximal : float, default 0.0
         Proximal weight, which shortens the svd solver's steps.
-    loss : {"squared", "huber", "lp"}, default "squared"
-        huber and lp resist outliers.
+    loss : {"squared", "huber", "lp", "logistic"}, default "squared"
+        huber and lp resist outliers; logistic is for 0 and 1.
     delta : float, default None
         Where huber turns linear. Default: estimated.
     unshrink : bool, default False
@@ -333,12 +548,18 @@ def fit(
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default None
         The same for the columns, and for implicit feedback too.
-    validation : {"auto", "random", "newest"}, default "auto"
+    validation : {"auto", "random", "newest", "gaps"}, default "auto"
         Which entries are held out, to tune and to report the error.
     trend : {"auto", "none"}, default "auto"
         Favour the columns that are popular lately, where that helps lists.
     ranking : {"factors", "blend"}, default "factors"
         What orders the lists. blend adds neighbours and popularity, and stores histories.
+    transform : {"auto", "none", "log", "sqrt"}, default "auto"
+        Fill a table on this scale, and answer on the data's.
+    order : {"auto", "none", "rows", "columns"}, default "auto"
+        The side of a table that is in time order.
+    period : int, default None
+        Times in a season; 1 is none. Default: detected.
     layout : {"auto", "long", "wide"}, default "auto"
         A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
@@ -407,7 +628,7 @@ def path(
     gamma: float | None = None,
     p: float | None = None,
     proximal: float = 0.0,
-    loss: Literal["squared", "huber", "lp"] = "squared",
+    loss: Literal["squared", "huber", "lp", "logistic"] = "squared",
     delta: float | None = None,
     unshrink: bool = False,
     unshrink_core: bool = False,
@@ -429,9 +650,12 @@ def path(
     samples: int | None = None,
     row_features: Any = None,
     column_features: Any = None,
-    validation: Literal["auto", "random", "newest"] = "auto",
+    validation: Literal["auto", "random", "newest", "gaps"] = "auto",
     trend: Literal["auto", "none"] = "auto",
     ranking: Literal["factors", "blend"] = "factors",
+    transform: Literal["auto", "none", "log", "sqrt"] = "auto",
+    order: Literal["auto", "none", "rows", "columns"] = "auto",
+    period: int | None = None,
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -482,8 +706,8 @@ def path(
         Power of schatten and lp. Default: tuned; lp 0.5.
     proximal : float, default 0.0
         Proximal weight, which shortens the svd solver's steps.
-    loss : {"squared", "huber", "lp"}, default "squared"
-        huber and lp resist outliers.
+    loss : {"squared", "huber", "lp", "logistic"}, default "squared"
+        huber and lp resist outliers; logistic is for 0 and 1.
     delta : float, default None
         Where huber turns linear. Default: estimated.
     unshrink : bool, default False
@@ -526,12 +750,18 @@ def path(
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default None
         The same for the columns, and for implicit feedback too.
-    validation : {"auto", "random", "newest"}, default "auto"
+    validation : {"auto", "random", "newest", "gaps"}, default "auto"
         Which entries are held out, to tune and to report the error.
     trend : {"auto", "none"}, default "auto"
         Favour the columns that are popular lately, where that helps lists.
     ranking : {"factors", "blend"}, default "factors"
         What orders the lists. blend adds neighbours and popularity, and stores histories.
+    transform : {"auto", "none", "log", "sqrt"}, default "auto"
+        Fill a table on this scale, and answer on the data's.
+    order : {"auto", "none", "rows", "columns"}, default "auto"
+        The side of a table that is in time order.
+    period : int, default None
+        Times in a season; 1 is none. Default: detected.
     layout : {"auto", "long", "wide"}, default "auto"
         A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None
@@ -679,7 +909,7 @@ def update(
     gamma: float | None = ...,
     p: float | None = ...,
     proximal: float = ...,
-    loss: Literal["squared", "huber", "lp"] = ...,
+    loss: Literal["squared", "huber", "lp", "logistic"] = ...,
     delta: float | None = ...,
     unshrink: bool = ...,
     unshrink_core: bool = ...,
@@ -701,9 +931,12 @@ def update(
     samples: int | None = ...,
     row_features: Any = ...,
     column_features: Any = ...,
-    validation: Literal["auto", "random", "newest"] = ...,
+    validation: Literal["auto", "random", "newest", "gaps"] = ...,
     trend: Literal["auto", "none"] = ...,
     ranking: Literal["factors", "blend"] = ...,
+    transform: Literal["auto", "none", "log", "sqrt"] = ...,
+    order: Literal["auto", "none", "rows", "columns"] = ...,
+    period: int | None = ...,
     layout: Literal["auto", "long", "wide"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
@@ -757,8 +990,8 @@ def update(
         Power of schatten and lp. Default: tuned; lp 0.5.
     proximal : float, default <stored>
         Proximal weight, which shortens the svd solver's steps.
-    loss : {"squared", "huber", "lp"}, default <stored>
-        huber and lp resist outliers.
+    loss : {"squared", "huber", "lp", "logistic"}, default <stored>
+        huber and lp resist outliers; logistic is for 0 and 1.
     delta : float, default <stored>
         Where huber turns linear. Default: estimated.
     unshrink : bool, default <stored>
@@ -801,12 +1034,18 @@ def update(
         Side information for bayes: a row's id, then any columns.
     column_features : Any, default <stored>
         The same for the columns, and for implicit feedback too.
-    validation : {"auto", "random", "newest"}, default <stored>
+    validation : {"auto", "random", "newest", "gaps"}, default <stored>
         Which entries are held out, to tune and to report the error.
     trend : {"auto", "none"}, default <stored>
         Favour the columns that are popular lately, where that helps lists.
     ranking : {"factors", "blend"}, default <stored>
         What orders the lists. blend adds neighbours and popularity, and stores histories.
+    transform : {"auto", "none", "log", "sqrt"}, default <stored>
+        Fill a table on this scale, and answer on the data's.
+    order : {"auto", "none", "rows", "columns"}, default <stored>
+        The side of a table that is in time order.
+    period : int, default <stored>
+        Times in a season; 1 is none. Default: detected.
     layout : {"auto", "long", "wide"}, default "auto"
         A line of the file is one entry (long) or a whole row (wide).
     columns : Sequence[str], default None

@@ -238,7 +238,9 @@ class FitOptions(_Checked):
     )
     row_features: Any = _option(None, "FILE", _features, "Side information for bayes: a row's id, then any columns.")
     column_features: Any = _option(None, "FILE", _features, "The same for the columns, and for implicit feedback too.")
-    validation: str = _choice("auto", ("auto", *SPLITS), "Which entries are held out, to tune and to report the error.")
+    validation: str = _choice(
+        "auto", ("auto", *SPLITS, "gaps"), "Which entries are held out, to tune and to report the error."
+    )
     trend: str = _choice(
         "auto", ("auto", "none"), "Favour the columns that are popular lately, where that helps lists."
     )
@@ -247,6 +249,24 @@ class FitOptions(_Checked):
         ("factors", "blend"),
         "What orders the lists. blend adds neighbours and popularity, and stores histories.",
     )
+
+    transform: str = _choice(
+        "auto", ("auto", "none", "log", "sqrt"), "Fill a table on this scale, and answer on the data's."
+    )
+    order: str = _choice("auto", ("auto", "none", "rows", "columns"), "The side of a table that is in time order.")
+    period: int | None = _option(
+        None, "N", number(1, 1000, whole=True), "Times in a season; 1 is none. Default: detected."
+    )
+
+    @property
+    def for_gaps(self) -> list[str]:
+        """The options that are set, and that only a dense table can follow."""
+        named = {"transform": self.transform in ("log", "sqrt"), "order": self.order in ("rows", "columns")}
+        return [
+            name
+            for name, given in (named | {"period": self.period, "validation": self.validation == "gaps"}).items()
+            if given
+        ]
 
     @property
     def rank_cap(self) -> int:
@@ -280,7 +300,9 @@ class FitOptions(_Checked):
             "row_features",
         )
         known = declared(FitOptions)
-        return [name for name in names if getattr(self, name) not in neutral.get(name, (known[name].default,))]
+        return [
+            name for name in names if getattr(self, name) not in neutral.get(name, (known[name].default,))
+        ] + self.for_gaps
 
     def resolved(self) -> "FitOptions":
         """Fill in the dependent defaults, and refuse a combination that makes no sense."""
@@ -369,6 +391,7 @@ class FitOptions(_Checked):
                 loss == "logistic" and (solver, penalty, self.scale) != ("als", "nuclear", "none"),
                 "--loss logistic needs the default --solver, --penalty and --scale.",
             ),
+            (self.period and self.order == "none", "--period needs a side in time order. Leave out --order none."),
             (self.delta and loss != "huber", "--delta belongs to the Huber loss. Add --loss huber."),
             (penalty == "rank" and solver != "svd", f"--penalty rank does not run on {solver}. Use --solver svd."),
             (penalty != "nuclear" and solver == "als-em", f"--penalty {penalty} needs --solver als or --solver svd."),

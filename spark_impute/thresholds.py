@@ -30,6 +30,10 @@ class Thresholds:
     """On Spark, a model whose sharded side has more ids than this is saved in parts."""
     histories_in_parts: int = 5_000_000
     """On Spark, a blend of more events than this leaves the rows with the executors, and is saved in parts."""
+    all_methods: int = 250_000
+    """A table of more cells than this is filled by the factorization alone, unless it is in time order,"""
+    ordered_table: int = 5_000_000
+    """and then of more than this."""
     block_entries: int = 6_000_000
     """The most entries in a block."""
     two_rounds: float = 3_000_000

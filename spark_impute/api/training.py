@@ -6,6 +6,7 @@ from typing import Any
 from ..backtesting.backtest import backtest as run_backtest
 from ..errors import InputError, NotPromotedError
 from ..files import Location, PathLike
+from ..gaps.fitting import with_gaps
 from ..options import GROUPS, FitOptions
 from ..retraining.update import UpdateOptions, update_model, update_store
 from ..store.versions import Store
@@ -35,7 +36,7 @@ def fit(data: Any, *, validate: Any = None, **options: Any) -> Model:
     >>> si.fit(table, classic=True, lambda_=0.01).predict(1, 1).round(1)
     array([4.])
     """
-    return Model(train(data, options, validate))
+    return Model(train(data, options, validate, with_gaps=with_gaps))
 
 
 @with_options(*GROUPS)

@@ -23,13 +23,30 @@ def command(
     imputations: Annotated[
         int | None, typer.Option(metavar="M", help="Write M plausible completions, as FILE-1, FILE-2 and so on.")
     ] = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN,...", help="The columns to fill. Default: all.")
+    ] = None,
+    interval: Annotated[
+        float | None, typer.Option(metavar="LEVEL", help="Also write the fills' bounds, as FILE-lower and FILE-upper.")
+    ] = None,
+    report: Annotated[
+        str | None, typer.Option(metavar="FILE.html", help="A page that draws the gaps and fills.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Fill a table's holes. Here the defaults center and scale each column, and keep fills within its range."""
-    from ..imputation.complete import Wishes, complete, file_names
+    """Fill a table's holes, in the way that does best on hidden cells that are shaped like them."""
+    from ..imputation.complete import complete, file_names
+    from ..imputation.wishes import Wishes
+    from ..report.page import page_file, write_page
 
-    record, columns = complete(table, out, options, Wishes(bool(round), bool(categories), imputations))
-    files = file_names(out, imputations)
+    wishes, page = (
+        Wishes(bool(round), bool(categories), imputations, only or None, interval),
+        report and page_file(report),
+    )
+    *_, fitted, columns = complete(table, out, options, wishes)
+    if page:
+        write_page(page, table, fitted)
+    record, files = fitted.record, file_names(out, wishes)
     filled, kept = sum(column.filled for column in columns), sum(column.kept for column in columns)
     lines = [
         ("Filled", f"{filled:,} cells, written to {', '.join(files)}"),

@@ -38,7 +38,7 @@ CheckpointEvery = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Time between checkpoints. Default: 60.")
 ]
 
-_JOB_KEYS = ("validate", "keep", "accept", "checkpoint_every", "round", "categories", "imputations")
+_JOB_KEYS = ("validate", "keep", "accept", "checkpoint_every", "round", "categories", "imputations", "only")
 
 
 class _File(os.PathLike[str]):

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _KEYS = (
     "rows", "columns", "entries", "rank", "lambda", "objective", "iterations", "converged", "engine", "seconds",
     "lambda_max", "gamma", "p", "unseen_weight", "draws", "held_out", "solve_seconds", "validation",
-    "duality_gap", "limited_by_rank", "trend", "blend", "blend_with_repeats",
+    "duality_gap", "limited_by_rank", "trend", "blend", "blend_with_repeats", "gaps",
 )  # fmt: skip
 
 
@@ -19,6 +19,8 @@ def fit_result(record: "Record") -> dict[str, Any]:
     """Return what ``--json`` prints for a fit."""
     plain, data = to_plain(record), record.data
     counts = {"repeated": data.repeated, "missing": data.missing, "bad_lines": data.bad_lines}
+    for drawn in ("series", "picture") if record.gaps else ():
+        del plain["gaps"][drawn]
     return (
         {key: plain[key] for key in _KEYS if key in plain}
         | counts
@@ -37,7 +39,7 @@ def _features(record: "Record") -> dict[str, Any]:
 
 def fit_summary(record: "Record", *more: tuple[str, str]) -> str:
     """Describe a fit for a person."""
-    from ..model.describing import held_out_text, list_lines
+    from ..model.describing import choice_lines, held_out_text
     from ..training.method import score_of
 
     if record.imported_from:
@@ -55,10 +57,13 @@ def fit_summary(record: "Record", *more: tuple[str, str]) -> str:
         if uses := [f"{use.name} ({use.note})" for use in record.features or () if use.side == side]:
             lines.append((name, ", ".join(uses[:8]) + (f" and {len(uses) - 8} more" if len(uses) > 8 else "")))
     limit = {0: ": offsets alone", record.options.rank_cap: ", the most that --max-rank allows"}.get(record.rank, "")
-    lines.append(("Rank", f"{record.rank}{limit}"))
+    rank = record.rank if not record.gaps or record.gaps.rank is None else record.gaps.rank
+    lines.append(
+        ("Rank", f"{rank}{limit}" if rank == record.rank else f"{rank}, and {record.rank - rank} more for the fills")
+    )
     if record.held_out and (score := score_of(record)):
         lines.append((f"Held-out {score.name}", held_out_text(record, score)))
-    lines += list_lines(record)
+    lines += choice_lines(record)
     if record.validation:
         validation = record.validation.score()
         lines.append((f"Validation {validation.name}", f"{validation.value:.4g}"))

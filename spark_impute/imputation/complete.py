@@ -1,94 +1,61 @@
 """Writes a file's table again, with its holes filled."""
 
 import re
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ..data.cells.arrays import compute, from_numpy, is_text, substitute, text_array
+from ..data.cells.numbers import to_numbers
+from ..data.reading.layout import row_column
 from ..data.reading.source import open_sheets
 from ..data.writers import Output
 from ..errors import InputError
-from ..model.record import Record
-from ..options import GROUPS, checked, number, split
-from ..progress import quietly
-from ..training.data_warnings import warn_in_table
-from ..training.fit import warn_if_unsettled
-from .filler import Filler, column_errors, one_draw, table_options
+from ..options import GROUPS, split
+from ..progress import log
+from .imputation import labels_among
 from .reading import Table, read_table
+from .wishes import Completed, Wishes, completed
 
 
-@dataclass(frozen=True)
-class Wishes:
-    """Whether to round and to fill categories, and how many plausible completions take the likeliest one's place."""
-
-    rounding: bool = False
-    categories: bool = False
-    imputations: int | None = None
+def file_names(out: str, wishes: Wishes) -> list[str]:
+    """Name the files of several completions: filled-1.csv and filled-2.csv, or filled-lower.csv."""
+    return [re.sub(r"(\.[^./]+(\.(gz|bz2|zst))?)?$", rf"{suffix}\1", out, count=1) for suffix in wishes.suffixes]
 
 
-@dataclass(frozen=True)
-class ColumnSummary:
-    """``error`` and ``mean_error`` are in ``measure``, on ``held_out`` cells. ``kept`` cells stay as they were."""
-
-    name: str
-    filled: int
-    kept: int
-    held_out: int
-    measure: str
-    error: float | None
-    mean_error: float | None
-
-
-def file_names(out: str, imputations: int | None) -> list[str]:
-    """Number the files of several completions: filled-1.csv, filled-2.csv and so on."""
-    return [
-        re.sub(r"(\.[^./]+(\.(gz|bz2|zst))?)?$", rf"-{k + 1}\1", out, count=1) for k in range(imputations or 0)
-    ] or [out]
-
-
-def complete(path: str, out: str, options: Mapping[str, Any], wishes: Wishes) -> tuple[Record, list[ColumnSummary]]:
-    given, read, _ = split(options, *GROUPS)
-    if wishes.imputations is not None:
-        checked("imputations", wishes.imputations, number(1, 1000, whole=True))
-        options = one_draw(options, given.seed) | {"samples": given.samples}
-    if split(table_options(options), *GROUPS)[0].resolved().feedback == "implicit":
-        raise InputError("complete fills in values, and implicit feedback predicts none. Use fit and recommend.")
+def complete(path: str, out: str, options: Mapping[str, Any], wishes: Wishes) -> Completed:
+    wishes.check(options)
+    began, read = time.perf_counter(), split(options, *GROUPS)[1]
     sheets = open_sheets(path, read, split=False)
     if len(sheets) > 1 or sheets[0].long or read.layout == "long":
         raise InputError(f"{path}: complete takes one wide table. For a list of entries, use fit and predict.")
     sheet = sheets[0]
     separator = sheet.separator if sheet.separator not in (" ", "::") else ","
-    outputs = [replace(Output.of(name, separator, [path]), dashes=True) for name in file_names(out, wishes.imputations)]
+    outputs = [replace(Output.of(name, separator, [path]), dashes=True) for name in file_names(out, wishes)]
     table = read_table(sheet, read, wishes.categories)
-    values, holes = table.values, np.isnan(table.values) & ~table.kept
-    filler = Filler.of(values, [len(words or ()) for words in table.words], options, wishes.rounding)
-    warn_in_table(sheet.label, table.names, np.where(filler.sizes > 0, np.nan, values), sheet.named)
-    with quietly():
-        fitted = filler.fit(values, options)
-    warn_if_unsettled(fitted)
-    errors = column_errors(values, filler, fitted, options)
-    if wishes.imputations is None:
-        _write(table, filler.filled(values, fitted, trained=True), holes, outputs[0])
-    for output, seed in zip(
-        outputs, np.random.default_rng(given.seed).integers(2**31, size=wishes.imputations or 0).tolist(), strict=False
+    if (
+        read.columns
+        and wishes.only is None
+        and np.isnan(to_numbers(table.columns[row_column(sheet, read) or 0])[0]).mean() % 1
     ):
-        with quietly():  # A chain of its own for each, so that they differ in all that is unsure.
-            drawn = filler.fit(values, one_draw(options, seed))
-        _write(table, filler.filled(values, drawn, trained=False, seed=seed), holes, output)
-    summaries = [
-        ColumnSummary(
-            name, int(holes[:, j].sum()), int(table.kept[:, j].sum()), int(errors.cells[j]),
-            "share wrong" if filler.sizes[j] else "RMSE",
-            *(float(error[j]) if errors.cells[j] else None for error in (errors.of_fills, errors.of_mean)),
+        log.warning(
+            '--columns names the row labels, so "%s" is not filled. To fill it alone, use --only.', read.columns[0]
         )
-        for j, name in enumerate(table.names)
-    ]  # fmt: skip
-    facts = replace(fitted.record.data, source=sheet.label, missing=int(holes.sum()), bad_lines=table.skipped)
-    return replace(fitted.record, data=facts), summaries
+    others = {
+        name: cells.take(from_numpy(table.lines))
+        for k, (name, cells) in enumerate(zip(sheet.names, table.columns, strict=True))
+        if k not in table.used
+    }
+    labels, sizes = labels_among(table.names, others, options), [len(words or ()) for words in table.words]
+    found = completed(sheet.label, table.values, table.kept, sizes, labels, options, wishes, sheet.named)
+    for filled, output in zip(found.completions, outputs, strict=True):
+        _write(table, np.where(found.holes, filled, table.values), found.holes, output)
+    facts = replace(found.fitted.record.data, source=sheet.label, bad_lines=table.skipped)
+    return found._replace(fitted=found.fitted.noting(data=facts, seconds=round(time.perf_counter() - began, 3)))
 
 
 def _write(table: Table, filled: np.ndarray, holes: np.ndarray, output: Output) -> None:
@@ -98,7 +65,12 @@ def _write(table: Table, filled: np.ndarray, holes: np.ndarray, output: Output) 
         marked[table.lines] = holes[:, j]
         if (words := table.words[j]) is not None:
             fills = words.take(from_numpy(filled[holes[:, j], j].astype(np.int32)))
-        elif sheet.textual and not output.separator and len(table.lines) == len(marked) and not table.kept[:, j].any():
+        elif (
+            sheet.textual
+            and not output.separator
+            and len(table.lines) == len(marked)
+            and not np.isnan(filled[:, j]).any()
+        ):
             columns[k] = from_numpy(filled[:, j])
             continue
         else:

@@ -1,5 +1,6 @@
 """A pandas DataFrame that has more than numbers in it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..data.cells.ids import from_python
 from ..data.cells.numbers import codes_for, column_mark, to_values
 from ..errors import InputError
 from . import kinds
+from .imputation import Labels, labels_among
 
 Kinds = dict[int, list[Any] | None]
 """The positions of the columns to fill, each with its categories if it has any."""
@@ -71,6 +73,20 @@ def _parsed(frame: Any, k: int, words: list[Any] | None, codes: Any) -> kinds.Pa
 
 def values_of(frame: Any, used: Kinds, codes: Any) -> np.ndarray:
     return np.column_stack([_parsed(frame, k, words, codes)[0] for k, words in used.items()]).astype(np.float64)
+
+
+def others_in(frame: Any, used: Kinds, codes: Any) -> np.ndarray:
+    """Mark the cells that hold something which is no value."""
+    return np.column_stack([_parsed(frame, k, words, codes)[1] for k, words in used.items()])
+
+
+def labels_of(frame: Any, used: Kinds, options: Mapping[str, Any]) -> Labels:
+    """Take the rows' times from the index, or else from a column that is not filled."""
+    index = frame.index.to_timestamp() if hasattr(frame.index, "to_timestamp") else frame.index
+    others = [frame.iloc[:, k] for k in range(frame.shape[1]) if k not in used]
+    indices = [index] * (index.nlevels == 1 and (index.name is not None or type(index).__name__ != "RangeIndex"))
+    named = {str(cells.name or ""): from_python(cells) for cells in (*indices, *others)}
+    return labels_among([str(frame.columns[k]) for k in used], named, options)
 
 
 def with_fills(frame: Any, used: Kinds, filled: np.ndarray, codes: Any) -> Any:

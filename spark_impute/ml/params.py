@@ -12,7 +12,20 @@ from ..options import FitOptions, ReadOptions, RunOptions, declared
 OWN = {
     name[0] + name.title().replace("_", "")[1:]: option
     for name, option in declared(FitOptions).items()
-    if name not in ("lambda_", "max_rank", "max_iter", "seed", "certify", "window", "feedback", "nonnegative")
+    if name
+    not in (
+        "lambda_",
+        "max_rank",
+        "max_iter",
+        "seed",
+        "certify",
+        "window",
+        "feedback",
+        "nonnegative",
+        "transform",
+        "order",
+        "period",
+    )
 } | {"workDir": declared(RunOptions)["work_dir"], "missing": declared(ReadOptions)["missing"]}
 C = TypeVar("C", bound=type)
 

@@ -12,7 +12,7 @@ from ..matrix.estimate import Centering, Estimate, LowRank, Pair, swapped
 from ..matrix.jobs import probabilities
 from ..matrix.sharded_array import rowwise
 from ..solvers.posterior import NewRowPrior
-from ..solvers.spread import Spread, reach
+from ..solvers.spread import FillWidths, Spread, reach, reach_at
 from .blend import Blend
 from .trend import Trend
 
@@ -27,6 +27,7 @@ class Factorization:
 
     The factors include ``scales`` and ``unit``, which are kept to restart a solver. Index −1 is an unknown one.
     A posterior mean also has a ``spread`` and a prior for ``prior``, and may mark ids as ``described``.
+    A table that was validated on its gaps has the ``widths`` of its intervals.
     A model of events may have a ``trend``, a ``blend``, and ``cold_columns``, which turn 1 and a new column's
     features into its factor.
     """
@@ -46,6 +47,7 @@ class Factorization:
     blend: Blend | None = None
     cold_columns: np.ndarray | None = None
     logistic: bool = False
+    widths: FillWidths | None = None
 
     @classmethod
     def of(cls, estimate: Estimate, counts: Pair, clip: tuple[float, float] | None) -> "Factorization":
@@ -163,8 +165,17 @@ class Factorization:
             [gather(scale, at, np.median(scale)) for scale, at in zip(self.scales, (rows, columns), strict=True)], 0
         )
 
+    @property
+    def has_intervals(self) -> bool:
+        return bool(self.spread or self.widths)
+
     def intervals(self, rows: np.ndarray, columns: np.ndarray, levels: Sequence[float]) -> Iterator[Pair]:
         """Yield, for each level, the bounds between which that share of the values is expected."""
+        if self.widths:
+            centers, halves = self.predict(rows, columns), self.widths.halves[rows, columns]
+            for times in (reach_at(level, self.widths.reaches) for level in levels):
+                yield centers - times * halves, centers + times * halves
+            return
         assert self.spread
         centers, deviations = (
             self._unclipped(rows, columns),

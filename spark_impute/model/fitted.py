@@ -14,7 +14,9 @@ from ..data.cells.ranges import ShardedIds
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Estimate, Pair, swapped
 from ..matrix.pieces import Pieces, persisted
+from ..options import FitOptions
 from .factorization import Factorization
+from .fills import without_fills
 from .record import Record
 from .reference import ReferenceSample
 from .scorer import Scorer, scorer_of
@@ -95,6 +97,19 @@ class Fitted(Predictor):
         return Predictor(
             self.ids, replace(self.model, prior=None) if self.model.prior else self.model, roles=self.roles
         )
+
+    @cached_property
+    def factorized(self) -> "Fitted":
+        """The model without the components that carry a table's fills, which say nothing of other rows."""
+        record = self.record
+        if not record.gaps or (rank := record.gaps.rank) is None:
+            return self
+        named: dict[Any, Any] = {"auto": (record.data.lowest, record.data.highest), "none": None}
+        clip = named.get(record.options.clip, record.options.clip)
+        problem = replace(record.row_problem, ridge=record.row_problem.ridge[:rank])
+        options = replace(record.options, validation="random", max_rank=FitOptions(**record.arguments).rank_cap)
+        record = replace(record, rank=rank, row_problem=problem, gaps=None, options=options)
+        return replace(self, model=without_fills(self.model, rank, clip), record=record, memo=Memo())
 
     @cached_property
     def transposed(self) -> "Fitted":

@@ -72,7 +72,7 @@ class HeldOut:
     log_loss_error: float | None = sparse()
 
     def score(self, measure: str) -> Score:
-        if measure == "log_loss":
+        if measure == "log_loss" and self.log_loss is not None:
             return Score("log loss", self.log_loss or 0, self.log_loss_error or 0, self.offsets_log_loss or 0)
         if measure == "mae":
             return Score("MAE", self.mae, self.mae_error, self.offsets_mae)
@@ -150,6 +150,50 @@ class BlendChoice:
     used: bool
     ndcg: float
     factors_ndcg: float
+
+
+@dataclass(frozen=True)
+class GapErrors:
+    """A kind of gap: its cells, how many like them were hidden, and the RMSE expected there beside the best baseline's."""
+
+    kind: str
+    cells: int
+    held_out: int
+    rmse: float | None
+    baseline: str | None
+    baseline_rmse: float | None
+
+
+@dataclass(frozen=True)
+class Series:
+    """Some ``values`` of a series from a position on. A filled one has the half width of its 90% interval."""
+
+    name: str
+    first: int
+    values: list[float]
+    half_widths: list[float]
+
+
+@dataclass(frozen=True)
+class GapChoice:
+    """How a table's gaps were filled. ``methods`` have their weights. ``errors`` may be ``in_deviations`` of the columns.
+
+    The ``picture`` has a word for each of some series: a value is 0 to 9 within its range, and a fill is a to j.
+    In a model, the components after the first ``rank`` carry the fills.
+    """
+
+    transform: str
+    scaled: str | None
+    order: str | None
+    period: int | None
+    leaves_range: bool
+    logistic: bool
+    methods: dict[str, float]
+    errors: list[GapErrors]
+    in_deviations: bool
+    series: list[Series]
+    picture: list[str]
+    rank: int | None = sparse()
 
 
 @dataclass(frozen=True)
@@ -276,6 +320,7 @@ class Record:
     trend: TrendChoice | None = sparse()
     blend: BlendChoice | None = sparse()
     blend_with_repeats: BlendChoice | None = sparse()
+    gaps: GapChoice | None = sparse()
     solve_seconds: float | None = sparse()
     validation: Errors | ListQuality | None = sparse()
     reading: dict[str, Any] | None = sparse()

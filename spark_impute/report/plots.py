@@ -38,7 +38,7 @@ def new_axes(x: str, y: str, whole_x: bool = False) -> Any:
     return axes
 
 
-def _finish(axes: Any, title: str, caption: str) -> Plot:
+def finished(axes: Any, title: str, caption: str) -> Plot:
     if axes.get_legend_handles_labels()[1]:
         axes.figure.legend(frameon=False, fontsize=9, loc="outside upper center", ncols=3)
     svg = io.BytesIO()
@@ -84,14 +84,14 @@ def _by_activity(groups: list[GroupErrors], where: str) -> Plot:
     axes.set_xticks(
         places, [f"{name}\nn = {group.entries:,}" for name, group in zip(names, groups, strict=True)], fontsize=8
     )
-    return _finish(axes, "Error by row activity", "Rows with more entries should gain more over the offsets.")
+    return finished(axes, "Error by row activity", "Rows with more entries should gain more over the offsets.")
 
 
 def _calibration(points: list[Coverage], where: str) -> Plot:
     axes = new_axes("level of the interval", f"share of {where} values inside")
     axes.plot([0, 1], [0, 1], "--", color=BASELINE, label="as claimed")
     axes.plot([point.level for point in points], [point.coverage for point in points], "o-", color=MODEL, label="model")
-    return _finish(axes, "Calibration", "Above the line, intervals are wider than they need be; below it, too narrow.")
+    return finished(axes, "Calibration", "Above the line, intervals are wider than they need be; below it, too narrow.")
 
 
 def _across_versions(versions: list[Version], current: Score) -> Plot:
@@ -104,7 +104,7 @@ def _across_versions(versions: list[Version], current: Score) -> Plot:
     axes.plot(list(alike), baselines, "o--", color=BASELINE, label=current.baseline_name)
     axes.plot(list(alike), [score.value for score in alike.values()], "o-", color=MODEL, label="model")
     axes.axvline(next(v.number for v in versions if v.current), color=MARK, linestyle=":", label="current")
-    return _finish(
+    return finished(
         axes, f"{current.name} across versions", "Each is measured on entries that its starting point never saw."
     )
 
@@ -124,7 +124,7 @@ def _nights(versions: list[Version], refused: list[Refusal]) -> Plot:
     ):
         if points := [(k + 1, run[3]) for k, run in enumerate(runs) if (run[2], run[4]) == state]:
             axes.plot(*zip(*points, strict=True), label=label, markersize=5, **style)
-    return _finish(
+    return finished(
         axes, "Nights", "The versions that are kept, and the runs that were refused since the first of them."
     )
 
@@ -135,13 +135,15 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
     score, measure = score_of(record), method_of(record.options).metric.name
     if record.path and score:
         axes = _along_path(record, lambda point: point.held_out(measure), f"held-out {score.name}")
-        axes.axhline(score.baseline, color=BASELINE, linestyle="--", label=score.baseline_name)
+        if record.held_out and (record.implicit or getattr(record.held_out, "by_activity", None)):
+            # A table's baseline was scored on other cells than the path.
+            axes.axhline(score.baseline, color=BASELINE, linestyle="--", label=score.baseline_name)
         note = " A trend or a blend is added afterwards." if record.trend or record.blend else ""
         caption = f"The search goes from left to right until it gets worse.{note}"
-        yield _finish(axes, f"Held-out {score.name} along the λ path", caption)
+        yield finished(axes, f"Held-out {score.name} along the λ path", caption)
         axes = _along_path(record, lambda point: point.rank, "rank")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-        yield _finish(axes, "Rank along the λ path", "The number of components that each λ keeps.")
+        yield finished(axes, "Rank along the λ path", "The number of components that each λ keeps.")
     if isinstance(errors := test or record.held_out, Errors | HeldOut) and errors.by_activity:
         yield _by_activity(errors.by_activity, "test" if test else "held-out")
         if errors.calibration:
@@ -150,14 +152,14 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
         axes = new_axes("component", "singular value", whole_x=True)
         axes.bar(range(1, len(values) + 1), values, color=MODEL)
         axes.set_xlim(0.3, len(values) + 0.7)
-        yield _finish(axes, "Spectrum", "A tail that stays high means that more components would help.")
+        yield finished(axes, "Spectrum", "A tail that stays high means that more components would help.")
     if history := record.history:
         axes = new_axes("iteration", "objective", whole_x=True)
         axes.plot(range(1, len(history) + 1), [step.objective for step in history], "o-", color=MODEL, markersize=4)
         note = (
             "The loss of each draw, which should only wander." if record.draws else "The last solve, on all the data."
         )
-        yield _finish(axes, "Convergence", note)
+        yield finished(axes, "Convergence", note)
     if versions and score:
         yield _across_versions(versions, score)
     if versions:

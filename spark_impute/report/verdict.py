@@ -24,7 +24,7 @@ def verdict(record: Record, test: Errors | ListQuality | None, refused: list[Ref
         elif gain < -0.005:
             remedy = "check that the test is like the data" if record.draws else "raise --lambda, or leave it at auto"
             troubles.append(f"The low-rank term makes predictions worse: {remedy}.")
-    if not record.rank:
+    if not record.rank and not record.gaps:
         remedy = "more entries for each row would help" if record.path else "lower --lambda, or leave it at auto"
         troubles.append(f"The rank is 0, so the model is its offsets alone: {remedy}.")
     if not record.converged:
@@ -36,7 +36,7 @@ def verdict(record: Record, test: Errors | ListQuality | None, refused: list[Ref
     if refused:
         runs = "The last update was" if len(refused) == 1 else f"The last {len(refused)} updates were"
         troubles.append(f"{runs} refused ({', '.join(refused[-1].checks)}), so it is growing stale.")
-    if record.rank == record.options.rank_cap < min(record.rows, record.columns):
+    if not record.gaps and record.rank == record.options.rank_cap < min(record.rows, record.columns):
         advice.append(f"The rank is at its limit, so --max-rank {2 * record.rank} may predict a little better.")
     if not score:
         given, way = ("--samples", "leave that out") if record.draws else ("λ", "fit with --lambda auto")

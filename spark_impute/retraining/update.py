@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..data.ingest import Dataset
+from ..gaps.fitting import with_gaps
 from ..matrix.blocks import COLUMNS, ROWS
 from ..model.factorization import gather
 from ..model.fitted import Fitted
@@ -102,10 +104,14 @@ def _warn_of_lost_data(previous: Fitted, dataset: Dataset) -> None:
 
 def update_model(previous: Fitted, data: Any, given: Mapping[str, Any], validate: Any) -> Fitted:
     """Retrain a model, with no store and no gate."""
-    needs = ReadNeeds(previous.column_names, fixed_feedback=not previous.record.imported_from, for_update=True)
+    needs = ReadNeeds(
+        previous.column_names, fixed_feedback=not previous.record.imported_from, for_update=True, fills_gaps=True
+    )
     with open_workspace(data, inherit(previous, given), validate, needs) as workspace:
         _warn_of_lost_data(previous, workspace.dataset)
-        fitted = workspace.finish(refit(workspace.run(), previous, given.get("lambda_") == "auto"))
+        fitted = workspace.finish(
+            with_gaps(workspace, partial(refit, workspace.run(), previous.factorized, given.get("lambda_") == "auto"))
+        )
     warn_if_beaten(score_of(fitted.record), "held-out")
     return fitted
 
@@ -120,14 +126,16 @@ def _retrain(
     if current and _is_repeat(current.record, workspace, retune):
         log.info("The data and options are unchanged, so version %s stays.", version)
         return Outcome(current, version, False)
+    served, current = current, current and current.factorized
     gate, entries = Gate(current, workspace, settings.accept), workspace.dataset.matrix.stats.entries
     if failures := gate.before_fitting() + gate.standing(_withdrawn(store, workspace, retune)):
-        return Outcome(current, version, False, failures, entries)
+        return Outcome(served, version, False, failures, entries)
     workspace.start_solving()
     run = workspace.run(store.folder / _CHECKPOINT, settings.every, [name, retune, gate.new_world])
-    candidate = workspace.finish(
-        fit(run, for_store=True) if current is None or gate.new_world else refit(run, current, retune)
+    solve = (
+        partial(fit, run, for_store=True) if current is None or gate.new_world else partial(refit, run, current, retune)
     )
+    candidate = workspace.finish(with_gaps(workspace, solve))
     warn_if_beaten(score_of(candidate.record), "held-out")
     if failures := gate.after_fitting(candidate):
         return Outcome(candidate, version, False, failures, entries)
@@ -145,7 +153,9 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
         seed = current.reference.state.seed if current and current.reference else options[0].seed
         with drafting(store.folder / "parts") as draft:
             expected = current.column_names if current else ()
-            needs = ReadNeeds(expected, sample_seed=seed, fixed_feedback=bool(current), for_update=True, draft=draft)
+            needs = ReadNeeds(
+                expected, sample_seed=seed, fixed_feedback=bool(current), for_update=True, draft=draft, fills_gaps=True
+            )
             with open_workspace(data, options, validate, needs) as workspace:
                 outcome = _retrain(workspace, store, name, current, retune, settings)
             if outcome.promoted and outcome.fitted:

@@ -164,7 +164,7 @@ def _at_once(
 
 def similar(fitted: Fitted, columns: pa.Array | None, ask: Ask, output: Destination, options: Mapping[str, Any]) -> Any:
     """List the columns that are like some columns, or with an ``ask`` by column the rows that are like some rows."""
-    listing, fitted = listing_of(fitted, ask), seen_from(fitted, ask.by)
+    listing, fitted = listing_of(fitted, ask), seen_from(fitted.factorized, ask.by)
     indices, schema = recommending.column_indices(fitted, columns), recommending.similar_schema(fitted)
 
     def work(context: ServingContext) -> Any:

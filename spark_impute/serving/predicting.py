@@ -37,8 +37,8 @@ def interval_level(fitted: Predictor, interval: Any) -> float | None:
         return None
     if not 0 < (level := checked("interval", interval, number(-np.inf))) < 1:
         raise InputError(f"--interval must be a share between 0 and 1, such as 0.9, not {interval!r}.")
-    if fitted.model.spread is None:
-        raise InputError("This model has no intervals. Fit it with --solver bayes, which has.")
+    if not fitted.model.has_intervals:
+        raise InputError("This model has no intervals. Fit it with --solver bayes, or a table with --validation gaps.")
     return level
 
 

@@ -98,7 +98,7 @@ def evaluate(
 ) -> Errors:
     """Return the errors over every line. ``detailed`` adds the offsets-only error, and both by row activity."""
     groups = activity_groups(fitted.model.counts[ROWS]) if detailed else None
-    levels = [level or 0.9, *LEVELS * detailed] if fitted.model.spread else []
+    levels = [level or 0.9, *LEVELS * detailed] if fitted.model.has_intervals else []
     batches, dropped = total(source, engine, partial(_scored, fitted.light(), groups, levels), [])
     sums, covered = (np.sum([batch[k] for batch in batches], 0) for k in (0, 1))
     report_dropped(source.label, dropped)

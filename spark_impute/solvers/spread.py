@@ -1,7 +1,9 @@
 """Prediction intervals: the variance of a value about its posterior mean."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,3 +32,18 @@ class Spread:
 def reach(level: float) -> float:
     """Return the half width of a central interval, in standard deviations."""
     return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def reach_at(level: float, reaches: Sequence[float]) -> float:
+    """Return an interval's half width, given those at the ``LEVELS``. Beyond them it grows as a Gaussian's does."""
+    return reach(level) * float(np.interp(level, LEVELS, np.divide(reaches, list(map(reach, LEVELS)))))
+
+
+class FillWidths(NamedTuple):
+    """The half width of each cell's 90% interval, with one more row and column for unknown ids.
+
+    At each of the ``LEVELS``, it is multiplied by its ``reaches``.
+    """
+
+    halves: np.ndarray
+    reaches: list[float]

@@ -19,7 +19,7 @@ from .parts import Part
 MANIFEST = "manifest.json"
 _TABLE = r"[a-z-]+\d*(\.[0-9a-f]{8})?\.parquet"
 _OURS = (
-    r"((shadow-)?(rows|columns)(-\d+)?|witnesses|prints|prior|neighbours)(\.[0-9a-f]{8})?\.parquet"
+    r"((shadow-)?(rows|columns)(-\d+)?|witnesses|prints|prior|neighbours|intervals)(\.[0-9a-f]{8})?\.parquet"
     r"|\..*\.[0-9a-f]{8}\.tmp|\..*\.next"
 )
 

@@ -23,7 +23,7 @@ from ..model.reference import Cells, Fingerprints, ReferenceSample, ReferenceSta
 from ..model.trend import Trend
 from ..plain import from_arrays, from_plain, to_plain
 from ..solvers.posterior import NewRowPrior
-from ..solvers.spread import Spread
+from ..solvers.spread import LEVELS, FillWidths, Spread
 from . import blends
 from .blends import histories_in, history_column, list_column, matrix_in
 from .folders import MANIFEST, listed_table, publish, read_manifest, read_table
@@ -47,6 +47,7 @@ _OF_FILES = (
     "unknown",
     "blend_weights",
     "link",
+    "reaches",
 )
 _DAMAGE = (KeyError, TypeError, ValueError, IndexError, OSError, pa.ArrowException)
 
@@ -92,6 +93,7 @@ def _numbers(model: Factorization) -> dict[str, Any]:
     if spread := model.spread:
         pairs = {"noise": spread.noise, "variance": spread.variances}
         numbers["unknown"] = {name: [float(side[-1]) for side in pair] for name, pair in pairs.items()}
+    numbers |= {"reaches": model.widths.reaches} if model.widths else {}
     numbers |= {"link": "logistic"} if model.logistic else {}
     return numbers | ({"blend_weights": blends.weights_of(model.blend)} if model.blend else {})
 
@@ -153,6 +155,8 @@ def encode(fitted: Fitted, for_update: bool, in_parts: bool = False) -> tuple[di
         tables["prior"] = _prior_table(fitted.model.prior)
     if fitted.model.blend:
         tables["neighbours"] = _parquet(blends.columns_table(fitted.model.blend))
+    if fitted.model.widths:
+        tables["intervals"] = _parquet(pa.table({"half_widths": list_column(fitted.model.widths.halves)}))
     if fitted.model.cold_columns is not None:
         tables["prior"] = _parquet(pa.table({"cold_columns": list_column(fitted.model.cold_columns)}))
     if for_update and fitted.holdout_model:
@@ -172,6 +176,11 @@ def decode(manifest: dict[str, Any], table: Callable[[str], Any], for_update: bo
     record, (ids, model) = record_of(manifest), read(table, manifest, "")
     holdout_model = read(table, manifest["shadow"], "shadow-")[1] if for_update and "shadow" in manifest else None
     model = replace(model, prior=_read_prior(table("prior"))) if model.spread else model
+    if "reaches" in manifest:
+        widths = FillWidths(matrix_in(parquet_table(table("intervals"))["half_widths"]), manifest["reaches"])
+        if widths.halves.shape != (len(ids[ROWS]) + 1, len(ids[COLUMNS]) + 1) or len(widths.reaches) != len(LEVELS):
+            raise ValueError("its intervals do not fit its tables")
+        model = replace(model, widths=widths)
     if record.implicit and model.described:
         model = replace(model, cold_columns=matrix_in(parquet_table(table("prior"))["cold_columns"]))
     if len(record.row_problem.ridge) != len(model.values):

@@ -1,7 +1,8 @@
 """A fit from nothing: read, split, search, solve and assemble."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..files import Location
@@ -18,7 +19,7 @@ from .assembly import HoldoutFit, assemble
 from .lists import with_lists
 from .method import score_of
 from .run import Run
-from .workspace import ReadNeeds, open_workspace
+from .workspace import ReadNeeds, Workspace, open_workspace
 
 
 def train(
@@ -28,10 +29,13 @@ def train(
     checkpoint: Location | None = None,
     every: float = 60,
     needs: ReadNeeds | None = None,
+    with_gaps: Callable[[Workspace, Callable[[], Fitted]], Fitted] | None = None,
 ) -> Fitted:
-    """Read some data and fit it, with a checkpoint ``every`` so many seconds."""
+    """Read some data and fit it, with a checkpoint ``every`` so many seconds. ``with_gaps`` may add a table's fills."""
+    needs = replace(needs or ReadNeeds(), fills_gaps=bool(with_gaps))
     with open_workspace(data, split(options, *GROUPS), validate, needs) as workspace:
-        fitted = workspace.finish(fit(workspace.run(checkpoint, every)))
+        solve = partial(fit, workspace.run(checkpoint, every))
+        fitted = workspace.finish(with_gaps(workspace, solve) if with_gaps else solve())
     warn_if_unsettled(fitted)
     warn_if_beaten(score_of(fitted.record), "held-out")
     return fitted

@@ -57,6 +57,11 @@ def folded(
     """
     if source := fitted.record.imported_from:
         raise InputError(f"{source} does not save its penalty, so its model cannot fold rows in. Update it first.")
+    if fitted.record.gaps and side_of(by) == COLUMNS:
+        raise InputError(
+            "This model holds a table's fills, which a new column would change. Fit the whole table again."
+        )
+    fitted = fitted.factorized
     if side_of(by) == COLUMNS:
         if features[ROWS] is not None:
             raise InputError("--by column adds columns, so it takes no --row-features.")

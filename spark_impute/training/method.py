@@ -90,7 +90,7 @@ def method_of(options: FitOptions) -> Method:
         objective=objective,
         penalty_type=penalty_named(options.penalty),
         solver=(Admm if lp else _SOLVERS[str(options.solver)])(options),
-        split=split_named(options.validation),
+        split=split_named("random" if options.validation == "gaps" else options.validation),
         path=path,
         search=_search(options, path, objective, default),
         metric=metric_type(builder := builder_type(options)),

@@ -32,7 +32,7 @@ def validation_of(dataset: Dataset, given: FitOptions) -> str:
     """Return the name of the split that the data allows."""
     period, label = dataset.timing.period, dataset.facts.source
     if not (period and dataset.timing.holds_out):
-        return "random" if given.validation in ("auto", "newest") else given.validation
+        return "random" if given.validation in ("auto", "newest", "gaps") else given.validation
     since = time_text(period.start)
     if (rows := rows_to_validate(dataset.matrix)) < _LEAST_ROWS:
         _fall_back(label, f"Only {rows} of the rows from before {since} have a new entry after it")

@@ -26,7 +26,7 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.context import Context
 from ..model.fitted import Fitted
 from ..model.record import Errors, ListQuality
-from ..options import FitOptions, ReadOptions, RunOptions, remembered
+from ..options import FitOptions, ReadOptions, RunOptions, flag, remembered
 from ..plain import to_plain
 from ..progress import log
 from ..serving.list_quality import list_quality
@@ -42,6 +42,7 @@ from .method import method_of
 from .placement import Placement
 from .run import Run
 from .side_information import descriptions, given_features, recorded, with_features
+from .time_ids import with_absent_times
 from .timing import timing_of, validation_of
 
 _WANTED = {"auto": Wanted.EITHER, "explicit": Wanted.VALUES, "implicit": Wanted.EVENTS}
@@ -137,6 +138,8 @@ class ReadNeeds:
     """Shard on Spark only. In one process, the gate samples from all the ids."""
     draft: Location | None = None
     """A folder for the parts of a large model."""
+    fills_gaps: bool = False
+    """The caller goes on to fill a table's gaps, so it can follow the options for those."""
 
 
 @dataclass(frozen=True)
@@ -170,6 +173,8 @@ def open_inputs(data: Any, options: Sequence[Any], validate: Any, needs: ReadNee
     """Options that make no sense are refused before anything is opened."""
     given, read, where = options
     feedback = given.resolved().feedback
+    if given.for_gaps and not needs.fills_gaps:
+        raise InputError(f"That {flag(given.for_gaps[0])} is for fit, update and complete. Leave it out here.")
     feedback, features = feedback if needs.fixed_feedback else given.given_feedback(), given_features(given)
     with contextlib.ExitStack() as exits:
         session = exits.enter_context(session_first(where, any(map(names_in, [data, validate, *features]))))
@@ -187,7 +192,7 @@ def open_inputs(data: Any, options: Sequence[Any], validate: Any, needs: ReadNee
 
 def read_into(inputs: Inputs) -> Workspace:
     given, where, needs, source, engine = inputs.given, inputs.where, inputs.needs, inputs.source, inputs.engine
-    whole = needs.never_shard or needs.table or (needs.for_update and engine.in_driver)
+    whole = needs.never_shard or needs.table or bool(given.for_gaps) or (needs.for_update and engine.in_driver)
     placement = Placement(given, where, engine, needs.draft, whole)
     if needs.whole_shape and source.sheet.shape:
         placement.check_shape(*source.sheet.shape, False)
@@ -199,6 +204,7 @@ def read_into(inputs: Inputs) -> Workspace:
     long_side = placement.long_side(entries) if can_shard else None
     if long_side is None or entries.has_times_as_ids(long_side):
         entries, vocabularies = with_all_ids(entries, *ids)
+        vocabularies = with_absent_times(entries, vocabularies, given) if needs.fills_gaps else vocabularies
         placement.check_shape(len(vocabularies[ROWS]), len(vocabularies[COLUMNS]), entries.implicit)
         dataset = as_blocks(entries, vocabularies, where.blocks, needs.sample_seed)
     else:
