@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy.signal
 
 from spark_impute.data.entries import read_entries
 from spark_impute.data.ingest import as_blocks, declared_ids, with_all_ids
@@ -238,3 +239,28 @@ def run_examples(page, cli, names):
             cli(*shlex.split(command, comments=True))
             ran += 1
     return ran
+
+
+def sensors(days=30, period=12, count=8, seed=0):
+    """Return hourly readings that share a daily curve, each day's level and slow noise, and have a little of their own."""
+    rng, size = np.random.default_rng(seed), days * period
+    curve = np.tile(np.sin(np.arange(period) * 2 * np.pi / period), days) * (1 + 0.3 * rng.normal(size=days)).repeat(
+        period
+    )
+    slow = scipy.signal.lfilter([1], [1, -0.9], rng.normal(size=(size, count + 1)), 0)
+    values = (
+        np.outer(curve + 0.1 * slow[:, -1], rng.uniform(5, 15, count)) + 0.4 * slow[:, :-1] + rng.uniform(40, 90, count)
+    )
+    hours = pd.date_range("2024-01-01", periods=size, freq="h", name="time")
+    return pd.DataFrame(values + 0.1 * rng.normal(size=values.shape), hours, [f"sensor {k}" for k in range(count)])
+
+
+def gaps_like(kind, shape, period=12):
+    rng = np.random.default_rng(1)
+    if kind == "days":
+        return (rng.random((shape[0] // period, shape[1])) < 0.2).repeat(period, 0)
+    return np.broadcast_to(rng.random(shape if kind == "cells" else (shape[0], 1)) < 0.2, shape)
+
+
+def rmse(errors):
+    return float(np.sqrt(np.mean(np.square(np.asarray(errors, float)))))

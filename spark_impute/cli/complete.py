@@ -60,7 +60,7 @@ def command(
             column.measure,
             column.error,
             column.mean_error,
-            _verdict(column.error, column.mean_error),
+            _verdict(column.error, column.mean_error) if column.filled else "",
         ]
         for column in columns
     ]
@@ -69,7 +69,9 @@ def command(
     text = f"{fit_summary(replace(record, held_out=None), *lines)}\n\n{aligned([head, *by_column])}"
     show(
         as_json,
-        fit_result(record) | {"filled": filled, "kept": kept, "files": files, "by_column": to_plain(columns)},
+        fit_result(record)
+        | ({"draws": imputations} if imputations else {})
+        | {"filled": filled, "kept": kept, "files": files, "by_column": to_plain(columns)},
         text,
     )
 

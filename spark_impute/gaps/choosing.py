@@ -56,7 +56,7 @@ def choose(table: Table) -> tuple[Filling, Validation | None, Fitted]:
     recipe, validation = recipe._replace(options=low_rank.with_settings(options, tuned, times)), None
     if table.folds:
         recipe, validation = _validated(table, recipe)
-    filling = Filling(table, recipe)
+    filling = Filling(table, recipe._replace(options=options) if times == 1 else recipe)
     if times == 1:
         filling.methods.low_rank = tuned
     return filling, validation, filling.methods.low_rank

@@ -9,7 +9,7 @@ import numpy as np
 from ..engines.blas import one_blas_thread
 from ..matrix.blocks import COLUMNS
 from ..model.fitted import Fitted
-from ..model.record import GapChoice, GapErrors, HeldOut, Series
+from ..model.record import Coverage, GapChoice, GapErrors, GroupErrors, HeldOut, Series
 from ..solvers.spread import LEVELS, reach
 from .choosing import Validation, choose
 from .errors import by_kind
@@ -108,9 +108,19 @@ class Completion:
             for power in (2, 1)
         ]
         unsure = (2 * len(np.unique(self.validation.cells.copies))) ** -0.5
+        rmse, mae, of_means, mae_of_means = errors
+        whole = [GroupErrors(0, len(ours), rmse, of_means)]
         return HeldOut(
-            len(ours), errors[0], errors[1], errors[2], errors[3], unsure * errors[0], unsure * errors[1], []
+            len(ours), rmse, mae, of_means, mae_of_means, unsure * rmse, unsure * mae, whole, self._calibration()
         )
+
+    def _calibration(self) -> list[Coverage] | None:
+        """Set the intervals by half of the copies of gaps, and count what they cover of the other half."""
+        assert self.validation
+        scores, odd = self._scores[1], self.validation.cells.copies % 2 == 1
+        if odd.all() or not odd.any():
+            return None
+        return [Coverage(level, float(np.mean(scores[odd] <= np.quantile(scores[~odd], level)))) for level in LEVELS]
 
     def _gap_errors(self, units: np.ndarray | float) -> list[GapErrors]:
         if not self.validation:

@@ -89,7 +89,10 @@ def _plan(workspace: Workspace) -> _Plan | None:
     usual = all(name in _USUAL or value == "bayes" for name, value in options.items())
     if dataset.implicit or not (asked or (usual and matrix.stats.entries < cells)):
         return None
-    times, wide = times_of_ids(workspace.source, dataset.ids, given), isinstance(workspace.source.layout, Wide)
+    times, wide = (
+        times_of_ids(workspace.source, dataset.ids, given),
+        workspace.source.sheet.dense or isinstance(workspace.source.layout, Wide),
+    )
     timed = any(side is not None for side in times) or (wide and any(map(names_time, workspace.source.sheet.names)))
     if not (asked or timed or (wide and cells <= limits.all_methods)):
         return None

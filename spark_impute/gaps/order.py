@@ -11,8 +11,9 @@ from ..options import FitOptions
 from .given import is_exact
 from .scaling import moments
 
-_SMOOTH, _RELATED = 1 / 3, 0.95  # The most roughness of an order with no labels, and of one with them.
+_SMOOTH, _RELATED = 1 / 3, 0.9  # The most roughness of an order with no labels, and of one with them.
 _FEWEST_TIMES, _FEWEST_UNLABELLED = 4, 12
+_MOST_CELLS = 50_000  # To judge the roughness by.
 _LONGEST_PERIOD, _LEAST_PEAK = 400, 0.1
 
 
@@ -88,6 +89,7 @@ def period_of(series: np.ndarray) -> int | None:
     heights = correlations[lags] - np.minimum.accumulate(correlations)[lags]
     peaks = (correlations[lags] > correlations[lags - 1]) & (correlations[lags] >= correlations[lags + 1])
     peaks &= heights > np.maximum(_LEAST_PEAK + 4 / np.sqrt(np.maximum(pairs[lags], 1)), 0.4 * heights.max(initial=0))
+    peaks &= correlations[lags] > min(3 / np.sqrt(size), 0.5)
     if not peaks.any():
         return None
     first = int(lags[peaks.argmax()])

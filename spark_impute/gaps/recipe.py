@@ -140,5 +140,7 @@ class Filling:
             fills[:, table.binary] = probabilities(
                 binary_inputs(fills[:, table.binary], shares, logistic) @ recipe.binary
             )
+        if not table.order:
+            fills[np.isnan(rows).all(1)] = moments(table.values, 0)[0]
         bounds = bounds_of(table.values, is_alike(table, recipe), rows)
         return np.where(np.isnan(rows), within_bounds(table, fills, bounds, bounded), rows)

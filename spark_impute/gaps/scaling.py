@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 
 _SKEWED, _MOST_ROWS = 0.75, 5000
+_MOST_ZEROS = 0.2  # No transform spreads out a heap of zeros.
 UNLIKE = 0.7  # The standard deviation of the logarithms of some sizes, from which on the small ones need care.
 
 
@@ -38,7 +39,9 @@ def row_sizes(values: np.ndarray) -> np.ndarray | None:
     logs -= moments(logs, 0)[0]
     sizes = moments(logs, 1)[0]
     unlike = sizes.std() > max(UNLIKE, moments(logs - sizes[:, None], None)[1][0])
-    return np.exp(sizes) if unlike and np.count_nonzero(values == 0) < 0.2 * np.count_nonzero(values > 0) else None
+    return (
+        np.exp(sizes) if unlike and np.count_nonzero(values == 0) < _MOST_ZEROS * np.count_nonzero(values > 0) else None
+    )
 
 
 def transformable(values: np.ndarray, binary: np.ndarray, transform: str, given: bool) -> np.ndarray:
@@ -48,6 +51,7 @@ def transformable(values: np.ndarray, binary: np.ndarray, transform: str, given:
         raise InputError(
             f"--transform {transform} needs columns of measures with no negative value, and there are none."
         )
+    able &= given or np.count_nonzero(values == 0, 0) <= _MOST_ZEROS * np.count_nonzero(values >= 0, 0)
     if given or not able.any() or row_sizes(values) is not None:
         return able
     skewed = able & (_skews(values[:: len(values) // _MOST_ROWS + 1]) > _SKEWED)

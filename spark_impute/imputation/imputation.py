@@ -74,7 +74,7 @@ class Imputation:
             raise InputError("--loss logistic needs a column of 0 and 1, or with --categories one of two words.")
         label, of_rows = label_column(labels.names, values) if of_rows is None else (None, of_rows)
         of_columns = None if filler.sizes.any() else of_columns
-        idle = filler.idle & (of_columns is None) & ~(binary.all() and not filler.sizes.any())
+        idle = filler.idle & (of_columns is None) & (not binary.all() or bool(filler.sizes.any()))
         used = ~idle & (np.arange(len(idle)) != label) & (~np.isnan(values).all(0) | (of_columns is not None))
         used = used if used.any() else ~np.isnan(values).all(0)
         if given.order == "columns" and filler.sizes.any():

@@ -19,11 +19,12 @@ class Logistic(Objective):
         self, matrix: ObservedMatrix, rough: bool, near: Centering | None, whole: ObservedMatrix | None
     ) -> ObservedMatrix:
         """Fit the offsets alone, and learn their damping on the way."""
+        matrix = as_binary(matrix)
         stats, center = matrix.stats, sides(self.options.center)
         share = (stats.mean * stats.entries + 0.5) / (stats.entries + 1)
         centering = replace(Centering.none(stats.counts), mean=float(np.log(share / (1 - share))) * any(center))
         theta = self.options.weighting or 0.0
-        matrix = replace(as_binary(matrix), centering=centering, theta=theta, refines=center, damping=(1.0, 1.0))
+        matrix = replace(matrix, centering=centering, theta=theta, refines=center, damping=(1.0, 1.0))
         before = np.inf
         for _ in range(_MOST_CYCLES * any(center)):
             estimate, loss = matrix.refine_offsets(matrix.zero())

@@ -78,7 +78,7 @@ def write_page(
         test=errors,
         lists=lists,
         verdict=sentences,
-        plots=list(plots(fitted.factorized, errors, list(versions), list(refused))),
+        plots=list(plots(fitted, errors, list(versions), list(refused))),
         refused=refused[::-1][:10],
         busiest={"rows": _busiest(fitted, 0), "columns": _busiest(fitted, 1)},
     )

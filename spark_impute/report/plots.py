@@ -135,8 +135,7 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
     score, measure = score_of(record), method_of(record.options).metric.name
     if record.path and score:
         axes = _along_path(record, lambda point: point.held_out(measure), f"held-out {score.name}")
-        if record.held_out and (record.implicit or getattr(record.held_out, "by_activity", None)):
-            # A table's baseline was scored on other cells than the path.
+        if not record.gaps:  # Whose baseline was scored on other cells than the path.
             axes.axhline(score.baseline, color=BASELINE, linestyle="--", label=score.baseline_name)
         note = " A trend or a blend is added afterwards." if record.trend or record.blend else ""
         caption = f"The search goes from left to right until it gets worse.{note}"
@@ -144,11 +143,11 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
         axes = _along_path(record, lambda point: point.rank, "rank")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         yield finished(axes, "Rank along the λ path", "The number of components that each λ keeps.")
-    if isinstance(errors := test or record.held_out, Errors | HeldOut) and errors.by_activity:
+    if isinstance(errors := test or (not record.gaps and record.held_out), Errors | HeldOut) and errors.by_activity:
         yield _by_activity(errors.by_activity, "test" if test else "held-out")
         if errors.calibration:
             yield _calibration(errors.calibration, "test" if test else "held-out")
-    if values := fitted.model.values.tolist():
+    if values := fitted.factorized.model.values.tolist():
         axes = new_axes("component", "singular value", whole_x=True)
         axes.bar(range(1, len(values) + 1), values, color=MODEL)
         axes.set_xlim(0.3, len(values) + 0.7)

@@ -25,7 +25,7 @@ def names_time(name: str) -> bool:
 def label_column(names: Sequence[str], values: np.ndarray) -> tuple[int | None, np.ndarray | None]:
     """Find a column of numbers that runs through the rows' times. Return its position and those, if there is one."""
     steps = np.diff(values, axis=0)
-    running = np.flatnonzero((np.all(steps > 0, 0) | np.all(steps < 0, 0)) & (values.shape[1] > 1))
+    running = np.flatnonzero((np.all(steps > 0, 0) | np.all(steps < 0, 0)) & (values.shape[1] > 1 and len(values) > 2))
     for j in running.tolist():
         # Years are no label where a measure that merely grows could look like them.
         if (names_time(names[j]) or np.ptp(steps[:, j]) == 0) and (
