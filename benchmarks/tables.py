@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 from sklearn import datasets
+from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 
@@ -27,20 +28,18 @@ def tables():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for solver in ("als", "bayes"):
-        SoftImputer(solver=solver).fit_transform([[1, 2], [2, np.nan], [3, 6]])  # Loads the kernels.
-    line(
-        "table",
-        *(f"{name} {what}" for name in ("SoftImputer", "bayes", "KNN", "Iterative") for what in ("error", "seconds")),
-    )
+    SoftImputer().fit_transform(np.random.default_rng(0).normal(size=(50, 3)))  # Loads the kernels.
+    trees = ExtraTreesRegressor(50, min_samples_leaf=2, max_features=0.5, n_jobs=-1, random_state=0)
+    names = "SoftImputer", "KNN", "Iterative", "extra trees"
+    line("table", *(f"{name} {what}" for name in names for what in ("error", "seconds")))
     for name, train, test in tables():
         spread, hidden, cells = np.nanstd(np.fmax(train, test), 0), ~np.isnan(test), []
         spread[spread == 0] = 1
         for imputer, unit in (
             (SoftImputer(), 1),
-            (SoftImputer(solver="bayes"), 1),
             (KNNImputer(n_neighbors=10), spread),
             (IterativeImputer(random_state=0), 1),
+            (IterativeImputer(trees, max_iter=4, random_state=0), 1),
         ):
             seconds, filled = timed(lambda: imputer.fit_transform(train / unit) * unit)
             cells += [f"{rmse((filled / spread)[hidden], (test / spread)[hidden]):.3f}", f"{seconds:.2f}"]

@@ -187,7 +187,7 @@ class SoftImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return filler.filled(values, self.model_._fitted, seed)
 
     def transform(self, X: Any) -> Any:
-        """Fill any rows, seen or not. Each is filled by itself, unless the table is in time order or far wider than long."""
+        """Fill any rows, seen or not: each by itself, or beside the training rows if the method needs those."""
         check_is_fitted(self)
         values = self._values(X, reset=False)
         filled = self._filled(X, values.astype(np.float64, copy=False))

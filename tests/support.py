@@ -242,7 +242,7 @@ def run_examples(page, cli, names):
 
 
 def sensors(days=30, period=12, count=8, seed=0):
-    """Return hourly readings that share a daily curve, each day's level and slow noise, and have a little of their own."""
+    """Return hourly readings that share a daily curve, each day's level and some slow noise."""
     rng, size = np.random.default_rng(seed), days * period
     curve = np.tile(np.sin(np.arange(period) * 2 * np.pi / period), days) * (1 + 0.3 * rng.normal(size=days)).repeat(
         period

@@ -1,6 +1,6 @@
-"""Chooses how to fill a table on its hidden cells: the scale, λ, the methods' weights, and whether fills stay in range."""
+"""Chooses on a table's hidden cells: the scale, λ, the methods' weights, and whether fills stay in range."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from ..matrix.jobs import probabilities
 from ..model.fitted import Fitted
 from ..progress import advance
 from . import low_rank
-from .errors import by_kind, variances_of
+from .errors import Variances, by_kind, variances_of
 from .given import factor_options
-from .kinds import KINDS, Hidden
+from .kinds import KINDS, Hidden, depths_of
 from .methods import INTERPOLATION, LOW_RANK, MEANS, POSTERIOR_MEANS, TWO_WAY, interpolated, methods_for, two_way_means
 from .recipe import Filling, Recipe, bounds_of, is_alike, logistic_fit, scaled_methods, within_bounds
 from .scaling import Scaled, moments, units_of
@@ -22,13 +22,15 @@ _LEAST_GAIN = 0.97  # Of the error, for another scale to replace the usual one.
 _TIMES_LAMBDA = (0.3, 1.0, 3.0, 10.0)
 _FEWEST_BINARY = 3
 _CELLS_TO_CHOOSE_BY = 40_000  # Scales and λ are compared on as many folds as have so many cells in all.
+_MOST_FOLDS = 8
 _JOINT_OFFSETS = {"center": "both", "scale": "none"}
 
 
 class Validation(NamedTuple):
     """The hidden cells of all folds, each with its value, its fill, the baselines' fills and the fill's deviation.
 
-    A deviation is as the other copies of gaps would have it, and a ``fitted`` one as all do. ``shocks`` are the scaled errors in their own standard deviations.
+    A deviation is as the other copies of gaps would have it, and a ``fitted`` one as all do.
+    ``shocks`` are the scaled errors in their own standard deviations.
     """
 
     cells: Hidden
@@ -41,9 +43,8 @@ class Validation(NamedTuple):
 
 
 def choose(table: Table) -> tuple[Filling, Validation | None, Fitted]:
-    """Return the chosen way to fill, how it did if any cell could be hidden, and the factorization of all the values."""
-    rows, columns = table.values.shape
-    variances = np.zeros(len(KINDS)), np.ones(columns), np.ones(rows)
+    """Return the chosen way to fill, how it did if any cell could be hidden, and the factorization."""
+    variances = tuple(Variances.unknown(table.values.shape))
     options = factor_options(table.options) | (_JOINT_OFFSETS if table.is_open else {})
     everywhere = np.ones(len(KINDS))
     recipe = Recipe(
@@ -63,37 +64,36 @@ def choose(table: Table) -> tuple[Filling, Validation | None, Fitted]:
 
 
 def _some_folds(table: Table) -> list[Hidden]:
-    return table.folds[: max(_CELLS_TO_CHOOSE_BY // table.values.size, 1)]
+    return table.folds[: int(np.clip(_CELLS_TO_CHOOSE_BY // table.values.size, 1, _MOST_FOLDS))]
 
 
 def _with_scale(table: Table, recipe: Recipe) -> Recipe:
-    """Try the transforms, and then the other way to scale, with the methods that are quickest for their accuracy."""
+    """Try each transform with each way to scale, by the methods that are quickest for their accuracy."""
     suited = methods_for(table.values.shape, bool(table.order), table.period)
-    names = [name for name in POSTERIOR_MEANS if name in suited][
-        : 1 + 2 * (table.values.size < _CELLS_TO_CHOOSE_BY / 4)
-    ]
+    names = [name for name in POSTERIOR_MEANS if name in suited][: 1 + (table.values.size < _CELLS_TO_CHOOSE_BY / 4)]
     others = ["none" if table.order else "rows"] * (table.is_open and table.values.shape[1] > 3)
-    if len(table.transforms) == 1 and not others:
+    tried = [
+        recipe._replace(transform=name, transformed=marked, scaled=scaled)
+        for name, marked in table.transforms.items()
+        for scaled in ("columns", *others)
+    ]
+    if len(tried) == 1:
         return recipe
-    units, shares, errors = table.fair_units, table.gaps.counts + 1e-9, dict[Any, float]()
+    units, shares, folds = table.fair_units, table.gaps.counts + 1e-9, _some_folds(table)
 
-    def error(tried: Recipe) -> float:
-        if (key := (tried.transform, tried.scaled)) not in errors:
-            advance("Choosing the scale", len(errors), len(table.transforms) + 2)
-            squares = []
-            for fold in _some_folds(table):
-                scaled, methods = scaled_methods(table, table.without(fold), tried)
-                fills = np.array([scaled.restored(methods.fills(name)) for name in names or [LOW_RANK]])
-                squares.append((((fills - table.values) / units) ** 2)[:, fold.rows, fold.columns])
-            kinds = np.concatenate([fold.kinds for fold in _some_folds(table)])
-            best = np.min([by_kind(of_method, kinds) for of_method in np.hstack(squares)], 0)
-            errors[key] = float(shares @ best) ** 0.5
-        return errors[key] * _LEAST_GAIN ** -((tried.transform != "none") + (tried.scaled != "columns"))
+    def error(at: int) -> float:
+        advance("Choosing the scale", at, len(tried))
+        squares = []
+        for fold in folds:
+            scaled, methods = scaled_methods(table, table.without(fold), tried[at])
+            fills = np.array([scaled.restored(methods.fills(name)) for name in names or [LOW_RANK]])
+            squares.append((((fills - table.values) / units) ** 2)[:, fold.rows, fold.columns])
+        kinds = np.concatenate([fold.kinds for fold in folds])
+        best = np.min([by_kind(of_method, kinds) for of_method in np.hstack(squares)], 0)
+        changes = (tried[at].transform != "none") + (tried[at].scaled != "columns")
+        return float(shares @ best) ** 0.5 / _LEAST_GAIN**changes
 
-    recipe = min(
-        (recipe._replace(transform=name, transformed=marked) for name, marked in table.transforms.items()), key=error
-    )
-    return min([recipe, *(recipe._replace(scaled=other) for other in others)], key=error)
+    return tried[min(range(len(tried)), key=error)]
 
 
 def _times_lambda(table: Table, recipe: Recipe, tuned: Fitted) -> float:
@@ -131,6 +131,7 @@ def _fold_results(table: Table, recipe: Recipe, fold: Hidden) -> dict[str, np.nd
         TWO_WAY: two_way_means(rest),
     }
     found[MEANS] = moments(rest, 1)[0][:, None] if table.order and table.order.side == COLUMNS else moments(rest, 0)[0]
+    found["depths"] = depths_of(~np.isnan(rest), bool(table.order))
     found |= {"shares": moments(rest, 0)[0]} | ({INTERPOLATION: interpolated(rest)} if table.order else {})
     if recipe.logistic is not None:
         found["logistic"] = np.full(rest.shape, 0.5)
@@ -152,7 +153,7 @@ def _validated(table: Table, recipe: Recipe) -> tuple[Recipe, Validation]:
     errors = np.column_stack([(at[f"by {name}"] - at["values"]) / at["units"] for name in table.methods])
     weights, unseen_weights = stacked(errors, cells)
     error = np.sum(errors * unseen_weights, 1)
-    variances, unseen = variances_of(error, cells, table.values.shape)
+    variances, unseen = variances_of(error, cells, at["depths"], table.values.shape)
 
     # The cells stand side by side, as one row of a table that has a column for each.
     scaling = scaled_methods(table, table.values, recipe)[0].scaling
@@ -164,7 +165,7 @@ def _validated(table: Table, recipe: Recipe) -> tuple[Recipe, Validation]:
     )
     scaled_fills, deviations = (at["values"] + error * at["units"])[None], np.sqrt(unseen) * at["units"]
     fills, slopes = scaled.restored(scaled_fills, deviations**2)[0], scaled.slopes(scaled_fills, deviations)[0]
-    of_all = variances.kinds[cells.kinds] * variances.columns[cells.columns] * variances.rows[cells.rows]
+    of_all = variances.at(cells.kinds, at["depths"], cells.columns, cells.rows)
     binary, more = table.binary[cells.columns] & table.is_open, np.sqrt(of_all / unseen)
     if binary.any():
         inputs = binary_inputs(fills, at["shares"], at.get("logistic"))[binary]

@@ -58,7 +58,7 @@ class Completion:
         return slopes
 
     def _expected(self, fills: np.ndarray, power: int = 2) -> np.ndarray:
-        """Return the size that each cell's error is expected to have, to a power, given a method's ``fills`` of the hidden."""
+        """Return each cell's expected error, to a power, given a method's ``fills`` of the hidden cells."""
         assert self.validation
         cells, values, fitted = self.validation.cells, self.validation.values, self.validation.fitted
         units = self.table.fair_units[cells.rows, cells.columns]
@@ -73,7 +73,7 @@ class Completion:
 
     @cached_property
     def _scores(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each kind's half width of a 90% interval, in deviations, and the hidden cells' errors in those half widths."""
+        """Each kind's half width of a 90% interval, in deviations, and the hidden cells' errors in those widths."""
         assert self.validation
         cells, values, fills, _, deviations, *_ = self.validation
         sizes = np.abs(fills - values) / deviations
@@ -137,7 +137,7 @@ class Completion:
         return found
 
     def choice(self, names: Sequence[Sequence[str] | None], units: np.ndarray | None = None) -> GapChoice:
-        """``names`` are the rows' and columns', where known. Errors are in the columns' ``units``, if those are given."""
+        """``names`` are the rows' and columns', where known. Errors are in the columns' ``units``, if given."""
         table, recipe, order = self.table, self.filling.recipe, self.table.order
         counts = table.gaps.counts if table.gaps.counts.any() else np.eye(len(KINDS))[SCATTERED]
         weights = {name: round(float(of_kinds @ counts / counts.sum()), 3) for name, of_kinds in recipe.weights.items()}

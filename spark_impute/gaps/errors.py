@@ -1,35 +1,48 @@
-"""How large the error of a fill is: by its kind of gap, its column and its row, as the hidden cells show."""
+"""How large the error of a fill is: by its kind of gap, its depth in it, its column and its row, as the hidden cells show."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .kinds import KINDS, Hidden
+from .kinds import DEPTHS, KINDS, Hidden
 
-_PRIOR_COPIES = 4, 12  # With so many copies of gaps, a column's and a row's factor are half believed.
+_PRIOR_COPIES = 2, 4, 12  # With so many copies of gaps, a depth's, a column's and a row's factor are half believed.
 _MOST_OF_A_ROW = 20  # One far value says little about the rest of its row.
 
 
 class Variances(NamedTuple):
-    """A fill's variance is the product of those of its kind of gap, its column and its row."""
+    """A fill's variance is the product of those of its kind of gap, its depth in that kind, its column and its row."""
 
     kinds: np.ndarray
+    depths: np.ndarray
     columns: np.ndarray
     rows: np.ndarray
 
-    def at(self, kinds: np.ndarray, known_rows: bool = True) -> np.ndarray:
-        """Return the variances of a table's cells. One that is no gap counts as a scattered one."""
-        return self.kinds[np.maximum(kinds, 0)] * self.columns * (self.rows[:, None] if known_rows else 1)
+    @classmethod
+    def unknown(cls, shape: tuple[int, ...]) -> "Variances":
+        return cls(np.zeros(len(KINDS)), np.ones(len(KINDS) * DEPTHS), np.ones(shape[1]), np.ones(shape[0]))
+
+    def at(
+        self, kinds: np.ndarray, depths: np.ndarray | int, columns: Any = slice(None), rows: Any = None
+    ) -> np.ndarray:
+        """Return the variances of some cells. With no ``rows``, those are new."""
+        return (
+            self.kinds[kinds]
+            * self.depths[kinds * DEPTHS + depths]
+            * self.columns[columns]
+            * (1 if rows is None else self.rows[rows])
+        )
 
 
-def variances_of(errors: np.ndarray, cells: Hidden, shape: tuple[int, ...]) -> tuple[Variances, np.ndarray]:
+def variances_of(
+    errors: np.ndarray, cells: Hidden, depths: np.ndarray, shape: tuple[int, ...]
+) -> tuple[Variances, np.ndarray]:
     """Return the variances, and each hidden cell's as the other copies of gaps would have it."""
     squares = errors**2 + 1e-24
     of_kinds = by_kind(squares, cells.kinds)
     unseen, factors = of_kinds[cells.kinds], []
-    for owners, size, prior, most in zip(
-        (cells.columns, cells.rows), shape[::-1], _PRIOR_COPIES, (None, _MOST_OF_A_ROW), strict=True
-    ):
+    sides = (cells.kinds * DEPTHS + depths, len(KINDS) * DEPTHS), (cells.columns, shape[1]), (cells.rows, shape[0])
+    for (owners, size), prior, most in zip(sides, _PRIOR_COPIES, (None, None, _MOST_OF_A_ROW), strict=True):
         _, first, groups, sizes = np.unique(cells.copies * size + owners, True, True, True)
         ratios = (np.bincount(groups, squares / unseen) / sizes).clip(0, most)
         sums, counts = np.bincount(owners[first], ratios, size), np.bincount(owners[first], minlength=size)

@@ -11,7 +11,7 @@ _FOR_ANY_METHOD = {"seed", "dtype", "feedback", "clip", "max_iter", "tol", "tran
 
 
 def factor_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options of a factorization, with the defaults that let columns in different units be fitted together."""
+    """Return a factorization's options, with defaults that let columns in different units be fitted together."""
     given = {
         name: value for name, value in options.items() if value is not None and name in declared(FitOptions, RunOptions)
     }

@@ -13,7 +13,9 @@ KINDS = ("scattered cells", "long gaps", "ends of series", "empty {}s", "runs of
 NO_GAP = -1
 _BY_CHANCE = 0.05  # A run is long if scattered gaps would make one like it in fewer tables than this.
 _SHARE, _MOST_OF_A_COLUMN = 0.08, 0.15  # Of the known cells, hidden at a time.
+_FEWEST_EMPTY = 5  # A shorter run of empty times is bridged as a single one is.
 _TRIES = 30
+DEPTHS = 8
 
 
 class Runs(NamedTuple):
@@ -31,6 +33,17 @@ class Runs(NamedTuple):
 
     def where(self, kept: np.ndarray) -> "Runs":
         return Runs(*(array[kept] for array in self))
+
+
+def depths_of(known: np.ndarray, ordered: bool) -> np.ndarray:
+    """Return how far in time each cell is from a known one of its series: 0 for one step, and 1 more for each doubling."""
+    if not ordered:
+        return np.zeros((1, 1), int)
+    times = np.arange(len(known))[:, None]
+    before, after = (
+        times - np.maximum.accumulate(np.where(side, times, -(2**DEPTHS))) for side in (known, known[::-1])
+    )
+    return np.log2(np.clip(np.minimum(before, after[::-1]), 1, 2**DEPTHS - 1)).astype(int)
 
 
 def _long_runs(missing: np.ndarray) -> tuple[Runs, np.ndarray]:
@@ -69,7 +82,8 @@ class Gaps:
         axis = max(found, key=lambda axis: np.count_nonzero(found[axis] > SCATTERED))
         kinds[~empty] = found[axis]
         runs, long = _long_runs(empty[:, None])
-        kinds[empty] = np.repeat(np.where(long & ordered, EMPTY_RUN, EMPTY), runs.lengths)[:, None]
+        long &= ordered & (runs.lengths >= _FEWEST_EMPTY)
+        kinds[empty] = np.repeat(np.where(long, EMPTY_RUN, EMPTY), runs.lengths)[:, None]
         return cls(np.where(wanted, kinds, np.int8(NO_GAP)), axis, period or 1)
 
     @property

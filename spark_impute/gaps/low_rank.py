@@ -42,7 +42,7 @@ def predictions(fitted: Fitted, rows: np.ndarray | None = None) -> np.ndarray:
 def folded_in(
     fitted: Fitted, values: np.ndarray, seed: int | None = None, whole_too: bool = False
 ) -> tuple[Fitted, np.ndarray]:
-    """Return a model of the rows that have a hole, or of all, and each row's index there or −1. A ``seed`` draws them."""
+    """Return a model of the rows with a hole, or of all, and each row's index there or −1. A ``seed`` draws them."""
     asked = (np.isnan(values).any(1) | whole_too) & (~np.isnan(values).all(1) | (seed is not None))
     asked &= not np.isnan(values[asked]).all()
     if asked.any():

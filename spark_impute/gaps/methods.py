@@ -73,7 +73,7 @@ def two_way_means(values: np.ndarray) -> np.ndarray:
 
 @dataclass
 class Methods:
-    """Each method's model of one table, fitted when it is first asked for. ``options`` are those of the low-rank fit."""
+    """Each method's model of one table, fitted when it is first asked for. ``options`` are the low-rank fit's."""
 
     values: np.ndarray
     ordered: bool

@@ -14,7 +14,7 @@ from .scaling import moments
 _SMOOTH, _RELATED = 1 / 3, 0.9  # The most roughness of an order with no labels, and of one with them.
 _FEWEST_TIMES, _FEWEST_UNLABELLED = 4, 12
 _MOST_CELLS = 50_000  # To judge the roughness by.
-_LONGEST_PERIOD, _LEAST_PEAK = 400, 0.1
+_LONGEST_PERIOD, _LEAST_PEAK, _CLEAR = 400, 0.1, 0.4
 
 
 @dataclass(frozen=True)
@@ -88,11 +88,18 @@ def period_of(series: np.ndarray) -> int | None:
     lags = np.arange(2, min(size // 3, _LONGEST_PERIOD) + 1)
     heights = correlations[lags] - np.minimum.accumulate(correlations)[lags]
     peaks = (correlations[lags] > correlations[lags - 1]) & (correlations[lags] >= correlations[lags + 1])
-    peaks &= heights > np.maximum(_LEAST_PEAK + 4 / np.sqrt(np.maximum(pairs[lags], 1)), 0.4 * heights.max(initial=0))
+    peaks &= heights > _LEAST_PEAK + 4 / np.sqrt(np.maximum(pairs[lags], 1))
     peaks &= correlations[lags] > min(3 / np.sqrt(size), 0.5)
     if not peaks.any():
         return None
-    first = int(lags[peaks.argmax()])
+    first = int(lags[np.argmax(peaks & (heights >= _CLEAR * heights[peaks].max()))])
     near = [lag for lag in range(first - first // 8, first + first // 8 + 1) if lag <= lags[-1]]
     count = min(size // 2 // near[-1], 6)
-    return max(near, key=lambda lag: correlations[lag * np.arange(1, count + 1)].mean())
+    found = max(near, key=lambda lag: correlations[lag * np.arange(1, count + 1)].mean())
+
+    def bump(lag: int, half: int) -> float:
+        return correlations[lag] - (correlations[lag - half] + correlations[lag + half]) / 2
+
+    # Slow changes can hide the first peaks on their slope.
+    divisors = (lag for lag in range(4, found) if found % lag == 0)
+    return next((lag for lag in divisors if bump(lag, lag // 2) > max(bump(found, lag // 2) / 2, _LEAST_PEAK)), found)

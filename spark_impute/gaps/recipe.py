@@ -10,7 +10,7 @@ from ..matrix.jobs import probabilities
 from ..model.fitted import Fitted
 from . import low_rank
 from .errors import Variances
-from .kinds import SCATTERED
+from .kinds import SCATTERED, depths_of
 from .methods import ROW_BY_ROW, Methods
 from .scaling import Scaled, Scaling, moments, row_sizes, units_of
 from .table import Table
@@ -55,7 +55,9 @@ def bounds_of(values: np.ndarray, alike: bool, rows: np.ndarray | None = None) -
         )
         for way in (np.fmin, np.fmax)
     )
-    return low, high
+    return np.where(np.isnan(low), np.fmin.reduce(values, None), low), np.where(
+        np.isnan(high), np.fmax.reduce(values, None), high
+    )
 
 
 def is_alike(table: Table, recipe: Recipe) -> bool:
@@ -105,7 +107,9 @@ class Filling:
     def variances(self) -> np.ndarray:
         """Those of the scaled fills."""
         variances = Variances(*self.recipe.variances)
-        return variances.at(self.table.gaps.kinds, len(variances.rows) == len(self.table.values)) * self.units**2
+        table, kinds = self.table, np.maximum(self.table.gaps.kinds, SCATTERED)
+        rows = np.s_[:, None] if len(variances.rows) == len(kinds) else None
+        return variances.at(kinds, depths_of(table.known, bool(table.order)), rows=rows) * self.units**2
 
     @cached_property
     def fills(self) -> np.ndarray:
@@ -125,7 +129,7 @@ class Filling:
         scaled, kinds = self.scaled.scaling.applied(rows), np.full(rows.shape, SCATTERED)
         used = {name: weights[SCATTERED] for name, weights in self.recipe.weights.items() if weights[SCATTERED]}
         fills = np.sum([weight * self.methods.fills_of_new(name, scaled.values) for name, weight in used.items()], 0)
-        fills = scaled.restored(fills, Variances(*self.recipe.variances).at(kinds, False) * self.units**2)
+        fills = scaled.restored(fills, Variances(*self.recipe.variances).at(kinds, 0) * self.units**2)
         folded = self.logistic and low_rank.folded_in(self.logistic, rows[:, self.table.binary])
         return self._finished(rows, fills, kinds, low_rank.predictions(*folded) if folded else None)
 

@@ -20,10 +20,11 @@ def moments(values: np.ndarray, axis: int | None) -> tuple[np.ndarray, np.ndarra
 
 
 def units_of(values: np.ndarray, whole: np.ndarray | None = None) -> np.ndarray:
-    """Return each column's standard deviation, or a stand-in if it is constant. A fold's is near the ``whole`` table's."""
+    """Return each column's standard deviation, or a stand-in if it has none. A fold's is near the ``whole``'s."""
     means, spreads = moments(values, 0)
     spreads = spreads if whole is None else np.maximum(spreads, moments(whole, 0)[1] / 3)
-    return np.where(spreads > 1e-12 * np.abs(means), spreads, np.abs(means) * 1e-3 + (means == 0))
+    varying = spreads > 1e-12 * np.abs(means)
+    return np.where(varying, spreads, np.where(means == 0, spreads[varying].min(initial=1), 1e-3 * np.abs(means)))
 
 
 def _skews(values: np.ndarray) -> np.ndarray:
@@ -77,7 +78,9 @@ class Scaling(NamedTuple):
         A column with zeros is shifted by its least positive value.
         """
         least = np.min(np.where(whole > 0, whole, np.inf), 0)
-        shifts = np.where(np.any(whole == 0, 0), np.where(np.isfinite(least), least, 1), 0) * (transform == "log")
+        shifts = np.where(np.any(whole == 0, 0), np.where(np.isfinite(least), least, min(least.min(), 1)), 0) * (
+            transform == "log"
+        )
         scaling = cls(transform, transformed & (transform != "none"), shifts, scaled or "none", np.zeros(1), np.ones(1))
         if scaled is None:
             return scaling
@@ -85,6 +88,8 @@ class Scaling(NamedTuple):
         centers, spreads = moments(scaling.bent(values), axis)
         # A fold may have hidden the only values that differ from the rest.
         spreads = np.maximum(spreads, moments(scaling.bent(whole), axis)[1] / 3)
+        if axis == 0 and (empty := np.isnan(values).all(0)).any() and not empty.all():
+            centers[empty], spreads[empty] = np.median(centers[~empty]), np.median(spreads[~empty])
         spreads = np.where(spreads > 1e-12 * np.abs(centers), spreads, np.maximum(1e-6 * np.abs(centers), 1e-100))
         return scaling._replace(centers=centers, spreads=spreads)
 

@@ -93,6 +93,8 @@ class Table:
         marked = transformable(self.values, self.binary, named, named != "auto")
         if named != "auto":
             return {named: marked}
+        if self.order and (marked.any() or row_sizes(self.values.T) is not None):
+            marked = ~np.any(self.values <= 0, 0) & ~self.binary | marked  # Series are best kept on one scale.
         return {"none": nothing} | ({"log": marked, "sqrt": marked} if marked.any() else {})
 
     @property
@@ -124,7 +126,7 @@ class Table:
 
     @cached_property
     def folds(self) -> list[Hidden]:
-        """Hide a little at a time, until each kind of gap has had enough copies or the table has been filled often enough."""
+        """Hide a little at a time, until each kind of gap has had enough copies, or that would take too long."""
         gaps, firsts = self._compact_gaps, np.cumsum(self.widths) - self.widths
         enough = np.where(gaps.counts > 0, _ENOUGH_COPIES, 0)
         gapped = np.count_nonzero((gaps.kinds == SCATTERED).any(0)) or len(firsts) * (not gaps.counts.any())

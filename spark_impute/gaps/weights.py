@@ -12,12 +12,13 @@ _NEWTON_STEPS, _PRIOR_CELLS = 25, 2.0
 
 
 def stacking_weights(errors: np.ndarray, copies: int) -> np.ndarray:
-    """Return weights that sum to 1 and make the least squared error. With few ``copies`` of gaps, they are more even."""
+    """Return weights that sum to 1 and make the least squared error. Few ``copies`` of gaps make them more even."""
     from scipy.optimize import nnls
 
     # A few values that no method foresees must not decide.
     typical = np.median(np.abs(errors), 1) + 1e-300
-    errors = errors * np.minimum(_FAR * np.quantile(typical, 0.95) / typical, 1)[:, None]
+    limit = _FAR * np.quantile(typical, 0.95)
+    errors = errors * (limit / np.maximum(typical, limit))[:, None]
     gram = errors.T @ errors / max(len(errors), 1)
     sizes = np.sqrt(np.maximum(np.diag(gram), 1e-16 * gram.max() + 1e-300))
     root = scipy_linalg().cholesky(gram / np.outer(sizes, sizes) + (0.5 / max(copies, 1) + 1e-6) * np.eye(len(gram)))
@@ -44,7 +45,7 @@ def stacked(errors: np.ndarray, cells: Hidden) -> tuple[np.ndarray, np.ndarray]:
 
 
 def binary_inputs(fills: np.ndarray, shares: np.ndarray, logistic: np.ndarray | None) -> np.ndarray:
-    """Turn linear fills of 0 and 1, the columns' ``shares`` of 1, and a logistic model's probabilities into log odds."""
+    """Turn linear fills of 0 and 1, the columns' ``shares`` of 1, and logistic probabilities into log odds."""
     shares = np.clip(shares, 0.01, 0.99)
     odds = [np.clip(fills, 0.02, 0.98), shares, *([] if logistic is None else [logistic])]
     return np.stack(

@@ -30,7 +30,7 @@ def one_draw(options: Mapping[str, Any], seed: int) -> dict[str, Any]:
 
 
 class Donors(NamedTuple):
-    """A table's ``values``, with one draw's ``predictions`` of them. That draw is of the ``logged`` columns' logarithms."""
+    """A table's ``values``, and one draw's ``predictions`` of them or, where ``logged``, of their logarithms."""
 
     values: np.ndarray
     predictions: np.ndarray

@@ -1,4 +1,4 @@
-"""An array of measures and categories, filled: the likeliest values, their errors and intervals, and plausible draws."""
+"""An array of measures and categories, filled: the likeliest values, their errors and their intervals."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -131,10 +131,15 @@ class Imputation:
         mixed = not (by_columns or table.binary.all()) and (not table.order or units.max() > 100 * units.min())
         names = [None, [self.labels.names[j] for j in self._owners]]
         fitted = self.completion.recorded(self.completion.factorization, names, units if mixed else None)
-        return fitted.noting(data=replace(fitted.record.data, missing=int(self.wanted.sum())))
+        # The factorization saw scaled values, and perhaps in another order.
+        known, rows = self.values[~np.isnan(self.values)], len(self.values)
+        moments = {"mean": known.mean(), "spread": known.std(), "lowest": known.min(), "highest": known.max()}
+        facts: dict[str, Any] = {name: float(value) for name, value in moments.items()}
+        data = replace(fitted.record.data, missing=int(self.wanted.sum()), column_names=[], **facts)
+        return fitted.noting(data=data, rows=rows, columns=int(self.filler.widths.sum()), entries=len(known))
 
     def summaries(self, kept: np.ndarray) -> list[ColumnSummary]:
-        """Give each column the error that its gaps are expected to have, beside that of its mean on the hidden cells."""
+        """Give each column the error that is expected in its gaps, beside that of its mean on the hidden cells."""
         found, sizes = [], self.filler.sizes
         for j, name in enumerate(self.labels.names):
             count, errors = self._column_errors(j)

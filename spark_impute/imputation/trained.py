@@ -65,10 +65,10 @@ class Trained:
         table = Table.of(numbers, np.isnan(numbers), own.filler.widths[own.used], order, own.table.options)
         recipe = own.filling.recipe
         if order and order.side == COLUMNS:  # The new rows are new series.
-            kinds, series, times = recipe.variances
+            *of_gaps, series, times = recipe.variances
             transformed = np.r_[recipe.transformed, np.full(len(values), recipe.transformed.all())]
             recipe = recipe._replace(
-                transformed=transformed, variances=(kinds, np.r_[series, np.ones(len(values))], times)
+                transformed=transformed, variances=(*of_gaps, np.r_[series, np.ones(len(values))], times)
             )
         return replace(own, values=both, wanted=np.isnan(both), table=table, recipe=recipe)
 

@@ -90,7 +90,7 @@ def completed(
     wishes: Wishes,
     named: bool = True,
 ) -> Completed:
-    """``sizes`` count each column's categories, and ``kept`` marks the NaN that stand for something which is no value."""
+    """``sizes`` count each column's categories, and ``kept`` marks the NaN that stand for other content."""
     holes, filler = (
         np.isnan(values) & ~kept & wishes.columns(labels.names),
         Filler.of(values, sizes, options, wishes.rounding),

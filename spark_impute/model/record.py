@@ -154,7 +154,7 @@ class BlendChoice:
 
 @dataclass(frozen=True)
 class GapErrors:
-    """A kind of gap: its cells, how many like them were hidden, and the RMSE expected there beside the best baseline's."""
+    """A kind of gap: its cells, how many like them were hidden, and the RMSE there beside the best baseline's."""
 
     kind: str
     cells: int
@@ -176,7 +176,7 @@ class Series:
 
 @dataclass(frozen=True)
 class GapChoice:
-    """How a table's gaps were filled. ``methods`` have their weights. ``errors`` may be ``in_deviations`` of the columns.
+    """How a table's gaps were filled. ``methods`` have weights, and ``errors`` may be ``in_deviations`` of columns.
 
     The ``picture`` has a word for each of some series: a value is 0 to 9 within its range, and a fill is a to j.
     In a model, the components after the first ``rank`` carry the fills.

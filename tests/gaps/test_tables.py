@@ -177,6 +177,13 @@ def test_the_imputer_fills_later_times_and_further_series():
     assert rmse((SoftImputer().fit(across[:6]).transform(across[6:]) - truth.T[6:].to_numpy())[holes.T[6:]]) < 0.8
 
 
+def test_a_series_with_no_values_is_filled_among_the_others():
+    table = np.exp(sensors(10).T / 20) * 1e-20
+    table.iloc[0] = np.nan
+    filled = si.complete(table.set_axis(table.columns.astype(str), axis=1), transform="log").to_numpy()
+    assert np.nanmin(table) < filled[0].min() <= filled[0].max() < np.nanmax(table)
+
+
 def test_a_single_series_is_filled_through_its_season():
     truth = sensors()["sensor 0"]
     series = truth.mask((np.arange(len(truth)) // 12) % 7 == 3)

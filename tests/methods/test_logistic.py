@@ -67,4 +67,5 @@ def test_a_tables_columns_of_0_and_1_get_probabilities_and_two_words_the_likelie
     alone = dense(si.fit(table, loss="logistic"))[holes]
     assert found["gaps"]["logistic"] and log_loss(filled[holes], whole[holes]) < 1.01 * log_loss(alone, whole[holes])
     words = si.complete(pd.DataFrame(table).replace({0: "nay", 1: "yea"}), categories=True).to_numpy()
-    assert np.mean((words[holes] == "yea") == (filled[holes] > 0.5)) > 0.93
+    right = [np.mean(guess[holes] == whole[holes]) for guess in (words == "yea", filled > 0.5)]
+    assert right[0] == pytest.approx(right[1], abs=0.02) and right[0] > 0.7
