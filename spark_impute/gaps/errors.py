@@ -1,4 +1,4 @@
-"""How large the error of a fill is: by its kind of gap, its depth in it, its column and its row, as the hidden cells show."""
+"""A fill's error, as the hidden cells show it: by its kind of gap, its depth in that, its column and its row."""
 
 from typing import Any, NamedTuple
 

@@ -36,7 +36,7 @@ class Runs(NamedTuple):
 
 
 def depths_of(known: np.ndarray, ordered: bool) -> np.ndarray:
-    """Return how far in time each cell is from a known one of its series: 0 for one step, and 1 more for each doubling."""
+    """Return how far each cell is from a known one of its series: 0 for one step, and 1 more for each doubling."""
     if not ordered:
         return np.zeros((1, 1), int)
     times = np.arange(len(known))[:, None]
