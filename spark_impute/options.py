@@ -133,6 +133,27 @@ def _columns(value: Any) -> tuple[str, ...]:
     return tuple(str(name).strip() for name in names)
 
 
+def _event_weights(value: Any) -> dict[str, float] | None:
+    if isinstance(value, str) and value == "none":
+        return None
+    try:
+        pairs = [part.rpartition("=")[::2] for part in value.split(",")] if isinstance(value, str) else value.items()
+        weights = {str(kind).strip(): float(weight) for kind, weight in pairs}
+    except (AttributeError, TypeError, ValueError):
+        weights = {}
+    if (
+        "" in weights
+        or len({*map(str.casefold, weights)}) < max(len(weights), 1)
+        or not all(0 <= w < 1e30 for w in weights.values())
+    ):
+        raise ValueError("different kinds, each with a number from 0, such as view=1,purchase=5")
+    return weights
+
+
+def _weights(value: Any) -> str | None:
+    return None if value == "none" else str(value)
+
+
 def _codes(value: Any) -> tuple[str, ...]:
     listed = value.split(",") if isinstance(value, str) else [value] if isinstance(value, numbers.Real) else value
     if not isinstance(listed, list | tuple | set) or not all(isinstance(code, str | numbers.Real) for code in listed):
@@ -410,7 +431,9 @@ class ReadOptions(_Checked):
     """How to read the input, where its looks do not settle it."""
 
     layout: str = _choice(
-        "auto", ("auto", "long", "wide"), "A line of the file is one entry (long) or a whole row (wide)."
+        "auto",
+        ("auto", "long", "wide", "baskets", "lists"),
+        "A line is one entry (long), a whole row (wide), some items (baskets), or a row's id and its items (lists).",
     )
     columns: Sequence[str] | None = _option(
         None, "ROW,COLUMN,VALUE[,TIME]", _columns, "Names, or positions from 1. Events may leave VALUE out, or empty."
@@ -427,6 +450,12 @@ class ReadOptions(_Checked):
     )
     missing: str | float | Sequence[str | float] | None = _option(
         None, "CODE,...", _codes, "Values that mean missing. NAME=CODE is for one column of a table.", remembered=True
+    )
+    weights: str | None = _option(
+        None, "COLUMN", _weights, "The column that says how much each entry counts in the loss.", remembered=True
+    )
+    event_weights: str | Mapping[str, float] | None = _option(
+        None, "KIND=N,...", _event_weights, "What each kind of event counts as. 0 leaves a kind out.", remembered=True
     )
 
 

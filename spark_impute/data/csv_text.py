@@ -38,7 +38,7 @@ def _numbers(column: pa.Array) -> pa.Array:
     return compute("replace_with_mask", text, from_numpy(left), from_numpy(numbers[left]).cast(pa.string()))
 
 
-def _cells(column: pa.Array, separator: str, dashes: bool, quick: bool) -> pa.Array:
+def as_fields(column: pa.Array, separator: str, dashes: bool, quick: bool) -> pa.Array:
     if quick and column.type in (pa.int32(), pa.int64(), pa.float32(), pa.float64()) and not column.null_count:
         return _numbers(column)
     try:
@@ -57,7 +57,7 @@ def _cells(column: pa.Array, separator: str, dashes: bool, quick: bool) -> pa.Ar
 
 
 def _lines(columns: list[pa.Array], separator: str, dashes: bool, quick: bool) -> np.ndarray:
-    fields = [string_buffers(_cells(column, separator, dashes, quick)) for column in columns]
+    fields = [string_buffers(as_fields(column, separator, dashes, quick)) for column in columns]
     bounds, texts, size = np.empty((len(fields), len(columns[0]) + 1), np.int64), [], 0
     for field_bounds, (offsets, data) in zip(bounds, fields, strict=True):
         np.add(offsets, size - offsets[0], out=field_bounds)

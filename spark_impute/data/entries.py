@@ -18,6 +18,13 @@ from .chunks import ChunkStats, collect_stats, newer_than, read_chunks, retimed
 from .reading.layout import Long
 from .reading.source import Source, reading
 
+_MOST_SKIPPED, _FEW_LINES = 0.05, 5
+_LEFT_OUT = {
+    "guests": "of guests, with no customer id",
+    "unnamed": "with no product id",
+    "weightless": "with a weight of 0",
+    "notes": "of words alone, such as units or footnotes",
+}
 _DATES = "For dates such as 01/02/2024, pass --dates dmy or mdy"
 
 
@@ -71,8 +78,13 @@ def read_entries(
     advance("Reading")
     source, chunks, stats = reading(counted, source)
     if stats is None or not (stats.entries or may_be_empty):
-        cause = ": every value is missing or bad." if stats and stats.dropped.total() else "."
+        lacking = stats and stats.dropped["guests"] + stats.dropped["unnamed"]
+        cause = (
+            ": every value is missing or bad." if stats and (stats.dropped["missing"] or stats.dropped["bad"]) else "."
+        )
+        cause = ": every line lacks its customer or its product. Name other --columns." if lacking else cause
         raise InputError(f"{source.label} has no entries{cause}")
+    check_skipped(source.label, stats.dropped)
     if calendar := calendar_of(stats.oldest, stats.newest):
         chunks = chunks.derive(retimed, calendar, in_place=True)
         stats = collect_stats(chunks, most_ids) or stats
@@ -131,8 +143,21 @@ def _unreadable_time(stats: ChunkStats) -> str | None:
     return next((key.removeprefix("time ") for key in stats.dropped if key.startswith("time ")), None)
 
 
+def check_skipped(label: str, dropped: Counter[str]) -> None:
+    """Refuse to skip more than a few bad lines. Values outside --valid-range were read rightly, and do not count."""
+    bad, lines = dropped["bad"] - dropped["outside"], dropped["lines"]
+    if bad > max(_MOST_SKIPPED * lines, _FEW_LINES):
+        raise InputError(
+            f"{label}: --bad-lines skip would drop {bad:,} of {lines:,} lines. So many mean that the file is misread. "
+            "Run without that flag to see the first, and check --layout, --columns, --separator and --missing."
+        )
+
+
 def report_dropped(label: str, dropped: Counter[str]) -> None:
-    """Say how many values were missing and how many bad lines were skipped."""
+    """Say what was left out, and why."""
+    for cause, what in _LEFT_OUT.items():
+        if dropped[cause]:
+            log.warning("%s: left out %s line%s %s.", label, f"{dropped[cause]:,}", "s" * (dropped[cause] > 1), what)
     if dropped["missing"]:
         spelled = [f'{count:,} written "{key[3:]}"' for key, count in dropped.most_common() if key.startswith("as ")]
         how = f" ({', '.join(spelled[:6])})" if spelled else ""

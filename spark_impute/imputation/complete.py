@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..data.cells.arrays import compute, from_numpy, is_text, substitute, text_array
+from ..data.cells.arrays import compute, from_numpy, is_text, substitute
 from ..data.cells.numbers import to_numbers
-from ..data.reading.layout import row_column
+from ..data.formats.delimited import DelimitedPiece
+from ..data.reading.choosing import row_column
 from ..data.reading.source import open_sheets
 from ..data.writers import Output
 from ..errors import InputError
@@ -19,6 +20,7 @@ from ..options import GROUPS, split
 from ..progress import log
 from .imputation import labels_among
 from .reading import Table, read_table
+from .rewriting import rewritten
 from .wishes import Completed, Wishes, completed
 
 
@@ -34,7 +36,9 @@ def complete(path: str, out: str, options: Mapping[str, Any], wishes: Wishes) ->
     if len(sheets) > 1 or sheets[0].long or read.layout == "long":
         raise InputError(f"{path}: complete takes one wide table. For a list of entries, use fit and predict.")
     sheet = sheets[0]
-    separator = sheet.separator if sheet.separator not in (" ", "::") else ","
+    separator = (
+        "," if sheet.separator == "::" or (sheet.separator == " " and ".csv" in out.lower()) else sheet.separator
+    )
     outputs = [replace(Output.of(name, separator, [path]), dashes=True) for name in file_names(out, wishes)]
     table = read_table(sheet, read, wishes.categories)
     if (
@@ -59,7 +63,7 @@ def complete(path: str, out: str, options: Mapping[str, Any], wishes: Wishes) ->
 
 
 def _write(table: Table, filled: np.ndarray, holes: np.ndarray, output: Output) -> None:
-    sheet, columns = table.sheet, list(table.columns)
+    sheet, columns, written = table.sheet, list(table.columns), {}
     for j, k in enumerate(table.used):
         marked = np.zeros(len(columns[k]), bool)
         marked[table.lines] = holes[:, j]
@@ -76,13 +80,12 @@ def _write(table: Table, filled: np.ndarray, holes: np.ndarray, output: Output) 
         else:
             columns[k], fills = _alike(columns[k], filled[holes[:, j], j], table.values[:, j], table.comma)
         columns[k] = compute("replace_with_mask", columns[k], from_numpy(marked), fills) if marked.any() else columns[k]
-    names, above = sheet.names, sheet.above if output.separator else []
-    if above:
-        names, lines = above[0], [*above[1:], sheet.names]
-        columns = [
-            pa.concat_arrays([text_array([line[k] for line in lines]), cells]) for k, cells in enumerate(columns)
-        ]
-    replace(output, header=sheet.named).write([output.encode(pa.Table.from_arrays(columns, names))], None)
+        written[k] = np.flatnonzero(marked), fills
+    if output.separator and isinstance(piece := sheet.pieces[0], DelimitedPiece):
+        with replace(output, header=False).open(pa.schema([])) as write:
+            write(rewritten(piece, written, output.separator))
+        return
+    replace(output, header=sheet.named).write([output.encode(pa.Table.from_arrays(columns, sheet.names))], None)
 
 
 def _alike(cells: pa.Array, fills: np.ndarray, known: np.ndarray, comma: bool) -> tuple[pa.Array, pa.Array]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from ..data.cells.arrays import compute, from_numpy, is_text, is_valid, matches, to_numpy
 from ..data.cells.names import is_date, is_index, is_serial, is_total, plain, role_of
 from ..data.cells.numbers import EITHER_MARK, MISSING, spelled_as
+from ..data.formats.dialect import NOTE
 
 MOST_CATEGORIES = 20
 _MOST_HEADINGS = 10
@@ -65,6 +66,30 @@ def headings(columns: Sequence[pa.Array], parsed: Sequence[Parsed]) -> int:
     data = np.flatnonzero((numbers > 0) & (numbers >= words))
     worded = np.flatnonzero(words[: data[0]] if len(data) else [])
     return int(worded[-1]) + 1 if len(worded) else 0
+
+
+def legend(columns: Sequence[pa.Array], parsed: Sequence[Parsed]) -> int:
+    """Return the line at which the notes under a table begin.
+
+    Among the last lines, which have no numbers, that is the first to be empty, to have words in the place of numbers,
+    or to read like a footnote. Those before it are rows with nothing but holes.
+    """
+    first = int(np.flatnonzero(np.any([~np.isnan(values) for values, _ in parsed], 0)).max(initial=-1)) + 1
+    last = [cells[first:].cast(pa.string()) for cells in columns if is_text(cells.type)]
+    if len(last) < len(columns):
+        return len(columns[0])
+    filled = np.any([matches(cells, ".") for cells in last], 0)
+    spaced = (
+        filled
+        & np.logical_or.accumulate(~filled)
+        & ~np.any([matches(cells, MISSING) & matches(cells, ".") for cells in last[1:]] or [filled], 0)
+    )
+    notes = (
+        spaced
+        | np.any([other[first:] for _, other in parsed], 0)
+        | np.any([matches(cells, NOTE) for cells in last[:2]], 0)
+    )
+    return first + int(notes.argmax()) if notes.any() else len(columns[0])
 
 
 def totals(labels: Sequence[pa.Array], values: np.ndarray, data: np.ndarray) -> np.ndarray:

@@ -8,10 +8,11 @@ import pyarrow as pa
 
 from ..data.cells.arrays import from_numpy, is_text, is_valid, joined, matches
 from ..data.cells.escaping import unescape
-from ..data.cells.numbers import codes_for, column_mark, to_values
-from ..data.entries import report_dropped
+from ..data.cells.numbers import codes_for, column_mark, to_values, without_flags
+from ..data.entries import check_skipped, report_dropped
 from ..data.formats.sheet import Batch, Sheet
-from ..data.reading.layout import Wide, row_column
+from ..data.reading.choosing import row_column
+from ..data.reading.layout import Wide
 from ..data.reading.source import portions_of
 from ..engines.machine import check_memory
 from ..errors import InputError
@@ -86,6 +87,9 @@ def _data_lines(everything: Batch, parsed: dict[int, kinds.Parsed], labelled: bo
             headings,
             *(("s", "they are") if headings > 1 else ("", "it is")),
         )
+    if (end := kinds.legend(columns, list(parsed.values()))) < len(data):
+        log.info("%s: from here on are notes. They are kept, and are not data.", everything.place(end))
+        data[end:] = False
     values = np.column_stack([numbers for numbers, _ in parsed.values()])
     labels = [
         cells for k, cells in enumerate(columns) if is_text(cells.type) and (k not in parsed or parsed[k][1].any())
@@ -105,7 +109,9 @@ def _data_lines(everything: Batch, parsed: dict[int, kinds.Parsed], labelled: bo
 def read_table(sheet: Sheet, options: ReadOptions, with_categories: bool) -> Table:
     everything, row = _whole_sheet(sheet, options.bad_lines == "skip"), row_column(sheet, options)
     columns, codes = list(everything.columns.values()), [codes_for(name, options.missing) for name in sheet.names]
-    parsed = {k: to_values(cells, column_mark(cells, options.decimal), codes[k]) for k, cells in enumerate(columns)}
+    bare = [without_flags(cells) for cells in columns]
+    parsed = {k: to_values(cells, column_mark(cells, options.decimal), codes[k]) for k, cells in enumerate(bare)}
+    check_skipped(sheet.label, Counter(bad=everything.skipped, lines=everything.skipped + len(columns[0])))
     empty = [
         k for k, (values, other) in parsed.items() if np.isnan(values).all() and not other.any() and sheet.names[k]
     ]
@@ -124,7 +130,7 @@ def read_table(sheet: Sheet, options: ReadOptions, with_categories: bool) -> Tab
     )
 
     portion = replace(portions_of(replace(sheet, named=False), Wide(0, numeric or [0]), options)[0], names=sheet.names)
-    body = {k: cells.take(from_numpy(lines)) for k, cells in everything.columns.items()}
+    body = {k: (bare[k] if k in numeric else cells).take(from_numpy(lines)) for k, cells in enumerate(columns)}
     batch, dropped = Batch(body, lambda line: everything.place(int(lines[line]))), Counter[str]()
     found: dict[int, tuple[np.ndarray, np.ndarray, pa.Array | None]] = {
         k: (*portion.values(batch, k, np.float64, dropped), None) for k in numeric

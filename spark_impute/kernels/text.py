@@ -168,3 +168,55 @@ def requote(data: np.ndarray, separator: int, by_spark: bool, ended: bool, out: 
             out[size] = byte
             start, size = start + 1, size + 1
     return start, size
+
+
+@kernel
+def field_spans(data: np.ndarray, separator: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return where each field starts and ends, without the blanks around it, and its place in its record."""
+    most = 1
+    for byte in data:
+        most += byte == separator or byte == _LF or byte == _CR or byte == _TAB
+    starts, ends, places = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.int32)
+    count = place = 0
+    start = end = -1
+    quoted = may_open = False
+    for at in range(len(data) + 1):
+        byte = data[at] if at < len(data) else _LF
+        blank, last = byte == _SPACE or byte == _TAB, byte == _LF or byte == _CR
+        if quoted and at < len(data):
+            quoted, end = byte != _QUOTE, at + 1
+        elif last or byte == separator or (blank and separator == _SPACE):
+            if start >= 0 or (separator != _SPACE and (place > 0 or not last)):
+                starts[count], ends[count], places[count] = (start, end, place) if start >= 0 else (at, at, place)
+                count, place = count + 1, place + 1
+            start, place = -1, 0 if last else place
+        elif not blank:
+            quoted = may_open = byte == _QUOTE and (start < 0 or may_open)
+            start, end = at if start < 0 else start, at + 1
+    return starts[:count], ends[:count], places[:count]
+
+
+@kernel
+def array_as_lines(data: np.ndarray, state: np.ndarray) -> None:
+    """Rewrite part of a JSON array in place, with each of its elements on a line.
+
+    ``state`` carries the depth from part to part, and whether it ended in a string or after a backslash.
+    """
+    depth, in_string, escaped = state[0], state[1] > 0, state[2] > 0
+    for at in range(len(data)):
+        byte = data[at]
+        if in_string:
+            in_string, escaped = escaped or byte != _QUOTE, not escaped and byte == ord("\\")
+        elif byte == _QUOTE:
+            in_string = True
+        elif byte == ord("[") or byte == ord("{"):
+            data[at] = _SPACE if depth == 0 and byte == ord("[") else byte
+            depth += 1
+        elif byte == ord("]") or byte == ord("}"):
+            depth -= 1
+            data[at] = _LF if depth == 0 else byte
+        elif byte == ord(",") and depth == 1:
+            data[at] = _LF
+        elif byte == _LF or byte == _CR:
+            data[at] = _SPACE
+    state[0], state[1], state[2] = depth, in_string, escaped

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .arrays import compute, is_text, is_true, is_valid, matches, substitute, text_array, to_numpy, whole
+from .arrays import compute, holds_any, is_text, is_true, is_valid, matches, substitute, text_array, to_numpy, whole
 
 MISSING = (
     r"(?i)^(|n[./]?a\.?|[(<]na[)>]|[+-]?nan|null|none|nil|missing|\\N|\?+|\.+|[-–—−]+|:"
@@ -15,6 +15,10 @@ MISSING = (
 )
 NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)$"
 EITHER_MARK = r"^[+-]?[1-9]\d{0,2},\d{3}$"
+# Statistics offices mark a value as estimated, provisional and so on. Other letters may be a unit, as in "5 k".
+_LETTERS = "[cdefnprsuz][bcdefnprsuz]{0,2}|b[cdefprsuz]{0,2}"
+FLAGGED = rf"(?i)^([+-]?\d[\d.,' ]*?|:|\.+|-+)(\s+({_LETTERS})|\s*([*#†‡]+|[(\[][a-z]{{1,3}}[)\]]))$"
+_WITHHELD = r"(?i)^[(\[][a-z]{1,2}[)\]]$"
 _COMMA_DECIMAL = r"(?i)^[+-]?\d*,\d+(e[+-]?\d+)?$"
 _COMMA_GROUPS = r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$"
 _POINT_GROUPS = r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?$"
@@ -25,6 +29,13 @@ def _tidied(text: pa.Array) -> pa.Array:
     text = substitute(compute("utf8_trim_whitespace", text), "^(\u2212|'-)", "-")
     grouped = matches(text, "^[+-]?[1-9]\\d{0,2}([ '\u00a0\u202f\u2019]\\d{3})+([.,]\\d*)?$")
     return substitute(text, "[ '\u00a0\u202f\u2019]", "", grouped)
+
+
+def without_flags(cells: pa.Array) -> pa.Array:
+    """Turn "5.5 e" and "5.5*" into "5.5", and ": c" and "[x]" into ":"."""
+    if not is_text(cells.type) or not holds_any(text := whole(cells).cast(pa.string()), b" *#([\xe2"):
+        return cells
+    return substitute(substitute(text, FLAGGED, r"\1"), _WITHHELD, ":")
 
 
 def decimal_mark(sample: pa.Array) -> str:

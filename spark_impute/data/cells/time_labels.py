@@ -22,6 +22,15 @@ def names_time(name: str) -> bool:
     return is_date(name) or bool(re.fullmatch(f"({_UNITS})s?(no|index)?", plain(name)))
 
 
+def is_run_of_years(names: Sequence[str], least: int = 3) -> bool:
+    """Whether the last names are years that rise, or fall, in short steps."""
+    found = [re.fullmatch(r"(?i)[xy]?(\d{4})(\.0| \[yr\d+\])?", name) for name in names[-least:]]
+    years = np.array([int(match[1]) for match in found if match])
+    steps = np.diff(years)
+    in_range = len(years) == least and _YEARS[0] <= years.min() and years.max() <= _YEARS[1]
+    return bool(in_range and abs(np.sign(steps).sum()) == len(steps) and np.abs(steps).max() <= 10)
+
+
 def label_column(names: Sequence[str], values: np.ndarray) -> tuple[int | None, np.ndarray | None]:
     """Find a column of numbers that runs through the rows' times. Return its position and those, if there is one."""
     steps = np.diff(values, axis=0)

@@ -1,8 +1,9 @@
 """Reads side information whole, as the driver holds a factor for each id anyway."""
 
+import contextlib
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,12 +89,17 @@ def read_descriptions(given: Any, side: int, id_name: str, options: ReadOptions)
             name: [record.get(name) for record in data]
             for name in dict.fromkeys(name for record in data for name in record)
         }
-    sheets = open_sheets(data, ReadOptions(), split=False)
+    sheets = open_sheets(data, own := ReadOptions(), split=False)
+    if options.separator and sheets[0].separator != options.separator:
+        # The entries' separator holds here too, where it splits this file at all.
+        with contextlib.suppress(InputError):
+            sheets = open_sheets(data, ReadOptions(separator=options.separator), split=False)
+            own = ReadOptions(separator=options.separator)
     first = sheets[0]
     if first.long:
         raise InputError(f"{flag} must be a table with an id and then any columns, and {first.label} is a bare matrix.")
     if not first.named and len(first.sample[0]) and _rank_as_id(str(first.sample[0][0]), side, id_name) < 4:
-        sheets = open_sheets(data, ReadOptions(header="yes"), split=False)
+        sheets = open_sheets(data, replace(own, header="yes"), split=False)
     names, label = sheets[0].names, first.label if isinstance(data, str) else flag
     if any(sheet.names != names for sheet in sheets) or len(names) < 2:
         raise InputError(f"{label} needs an id and at least one more column, the same in all its files.")
@@ -125,7 +131,7 @@ def _whole(sheets: list[Sheet], skip_bad: bool) -> list[pa.Array]:
     batches = [batch for sheet in sheets for piece in sheet.pieces for batch in piece.batches(width, skip_bad)]
     if not batches:
         raise InputError(f"{sheets[0].label} has no lines.")
-    if skipped := sum(batch.skipped for batch in batches):
+    if skipped := sum(batch.skipped + batch.notes for batch in batches):
         log.warning("%s: skipped %s bad lines.", sheets[0].label, f"{skipped:,}")
     columns = [joined([batch.columns[k] for batch in batches]) for k in width]
     return [unescape(cells) for cells in columns] if sheets[0].textual else columns

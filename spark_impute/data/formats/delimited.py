@@ -14,7 +14,7 @@ from ...kernels.text import record_ends
 from ...options import ReadOptions
 from ...progress import log
 from ..cells.arrays import reader_of, whole
-from .dialect import Dialect, delimiter, likely_separator, sniff, tidy
+from .dialect import Dialect, delimiter, is_note, likely_separator, records_of, sniff, tidy, uneven_lines
 from .sheet import SAMPLE, Batch, Sheet
 from .streams import Block, TextFile, count_lines, undamaged
 
@@ -29,11 +29,13 @@ def after_lines(block: Block, count: int) -> Block:
     return replace(block, data=block.data[end:], lines_before=block.lines_before + count)
 
 
-def parse(
-    block: Block, separator: str, width: int, wanted: Sequence[int], skip_bad: bool, quoted: bool = True
-) -> Batch:
-    """Parse records into columns of text. A record of another width is a bad line, unless it is bare separators."""
-    block = replace(block, data=tidy(block.data, separator))
+def parse(block: Block, dialect: Dialect, wanted: Sequence[int], skip_bad: bool, quoted: bool = True) -> Batch:
+    """Parse records into columns of text. One of another width is a bad line, unless it is empty or a note."""
+    separator, width = dialect.separator, len(dialect.names)
+    data = tidy(block.data, separator)
+    if dialect.has_remarks:
+        data = re.sub(rb"(?<![^\r\n])(\S+(?: [-+.\d]\S*){%d}) [A-Za-z(][^\r\n]*" % (width - 1), rb"\1", data)
+    block, notes = replace(block, data=data), list[Any]()
     between, names = delimiter(separator), [str(k) for k in range(width)]
     dropped: list[int] = []
     bad: list[Any] = []
@@ -41,7 +43,15 @@ def parse(
     def invalid(row: Any) -> str:
         dropped.append(row.number - 1)
         if row.text.strip(between + '"\x1a'):
-            bad.append(row)
+            fields = [field.strip('"') for field in row.text.split(between)]
+            (
+                notes
+                if dialect.table
+                and (
+                    is_note(fields) or (separator == " " and sum(field.isalpha() for field in fields) > len(fields) / 2)
+                )
+                else bad
+            ).append(row)
         return "error" if bad and not skip_bad else "skip"
 
     def place_record(record: int) -> str:
@@ -82,7 +92,7 @@ def parse(
                 f"{place_record(dropped[-1])}: {bad[0].text[:80]!r} has {bad[0].actual_columns} fields, not {width}. "
                 "Fix it, or pass --bad-lines skip."
             ) from None
-    return Batch({k: whole(table[names[k]]) for k in wanted}, place, len(bad))
+    return Batch({k: whole(table[names[k]]) for k in wanted}, place, len(bad), len(notes))
 
 
 @dataclass(frozen=True)
@@ -99,7 +109,7 @@ class DelimitedPiece:
         separator, skip = self.dialect.separator, 0 if self.start else self.dialect.skip
         quoted = separator != "::"
         for block in self.file.blocks(self.start, self.end, separator.encode() if quoted else None):
-            yield parse(after_lines(block, skip), separator, len(self.dialect.names), wanted, skip_bad, quoted)
+            yield parse(after_lines(block, skip), self.dialect, wanted, skip_bad, quoted)
             skip = 0
 
 
@@ -115,11 +125,11 @@ def open_delimited(
     label, head = str(file.location), text.encode()
     if '\\"' in text:
         head = file.requoted(head, delimiter(options.separator or likely_separator(text)).encode(), True)[0]
-    dialect = sniff(head.decode(), label, options, expected)
-    if dialect is None:
+    separator = options.separator or likely_separator(head.decode())
+    if not (records := records_of(head.decode(), separator)):
         return None
-    width, separator = len(dialect.names), dialect.separator
-    sample = parse(after_lines(Block(head, file, 0, 0), dialect.skip), separator, width, range(width), True)
+    dialect = sniff(records, separator, label, options, expected)
+    sample = parse(after_lines(Block(head, file, 0, 0), dialect.skip), dialect, range(len(dialect.names)), True)
     size, rate = file.location.info().size, lines_per_byte(file, head)
     pieces = [
         DelimitedPiece(file, dialect, start, end, int(((end or size) - start) * rate))
@@ -145,5 +155,5 @@ def open_delimited(
         textual=True,
         separator=separator,
         notes=notes,
-        above=dialect.above,
+        uneven_lines=uneven_lines(records),
     )

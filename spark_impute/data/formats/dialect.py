@@ -6,7 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,25 +14,35 @@ from ...errors import InputError
 from ...kernels.text import squeeze
 from ...options import ReadOptions
 from ..cells.names import is_index, plain, role_of
-from ..cells.numbers import MISSING, NUMBER
+from ..cells.numbers import FLAGGED, MISSING, NUMBER
+from ..cells.time_labels import is_run_of_years
 from .sheet import SAMPLE
 
-_SEPARATORS = ("::", "\t", ";", "|", ",", " ")
+SEPARATORS = ("::", "\t", ";", "|", ",", " ")
 _TITLE_LINES = 25
+NOTE = r"(?i)^(sources?|notes?|legend|footnotes?|quelle)\b|^[*†©#]|^[(\[]\w{1,2}[)\]]|: | = |(\S+ ){9}"
+"""How the first cell of a footnote differs from the label of a row."""
+
+Records = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
 class Dialect:
     """The data starts after ``skip`` lines, and each record has one field for each of ``names``.
 
-    ``above`` are the lines over the header that are as wide as it.
+    A ``table`` of numbers may also have lines of words alone: units, footnotes and the like.
     """
 
     separator: str
     skip: int
     names: list[str]
     named: bool
-    above: list[list[str]] = field(default_factory=list)
+    table: bool = False
+
+    @property
+    def has_remarks(self) -> bool:
+        """Whether words may follow a line's last number. Only spaces leave no room for them in the header."""
+        return self.table and self.separator == " "
 
 
 def delimiter(separator: str) -> str:
@@ -50,7 +60,7 @@ def tidy(data: bytes, separator: str) -> bytes:
     return out[: squeeze(np.frombuffer(data, np.uint8), ord(delimiter(separator)), out)].tobytes()
 
 
-def _records(text: str, separator: str) -> list[tuple[int, list[str]]]:
+def records_of(text: str, separator: str) -> list[tuple[int, list[str]]]:
     """Return the first records that hold anything, each with the number of lines before it."""
     reader = csv.reader(
         io.StringIO(tidy(text.encode(), separator).decode(), newline=""), delimiter=delimiter(separator)
@@ -76,7 +86,7 @@ def _width(records: list[tuple[int, list[str]]]) -> tuple[int, float]:
 
 
 def likely_separator(text: str) -> str:
-    tried = {separator: _records(text, separator) for separator in _SEPARATORS if separator in text}
+    tried = {separator: records_of(text, separator) for separator in SEPARATORS if separator in text}
     for separator, records in tried.items():
         if separator != " " and any(_knows(fields, ()) for _, fields in records[:_TITLE_LINES]):
             return separator
@@ -85,11 +95,43 @@ def likely_separator(text: str) -> str:
     close = [separator for separator, (_, share) in widths.items() if share > max(best - 0.15, 0)]
     if " " in close and widths[" "][1] < best:
         close.remove(" ")
+    # Ids and lists of tags can hold a separator on every line but the header.
+    first_split = {mark: next(k for k, (_, fields) in enumerate(tried[mark]) if len(fields) > 1) for mark in close}
+    inner = {
+        mark
+        for mark, other in itertools.permutations(close, 2)
+        if other != " " and (at := first_split[mark]) and _is_as_wide(tried[other], at - 1, widths[other][0])
+    }
+    close = [mark for mark in close if mark not in inner] or close
+    if "|" in close and any(_count_numbers(tried[mark]) > _count_numbers(tried["|"]) for mark in close if mark != " "):
+        close.remove("|")
     return max(close, key=lambda separator: widths[separator][0] >= 3, default=",")
 
 
+def _is_as_wide(records: Records, k: int, width: int) -> bool:
+    return k < len(records) and len(records[k][1]) == width
+
+
+def _count_numbers(records: Records) -> int:
+    return sum(_number(cell) for _, fields in records[:50] for cell in fields)
+
+
+def is_note(fields: list[str]) -> bool:
+    """Whether a line has words and no values, as a heading, units or a footnote have."""
+    return bool(re.search(NOTE, fields[0])) or not any(map(_number, fields))
+
+
+def uneven_lines(records: Records) -> list[list[str]]:
+    """Return the lines' items if many lines are short, or end in empty fields, and none has a gap."""
+    lines = [list(itertools.takewhile(bool, fields)) for _, fields in records]
+    lengths = Counter(map(len, lines))
+    if len(lengths) < 3 or 4 * max(lengths.values()) > 3 * len(lines):
+        return []
+    return lines if all(not any(fields[len(line) :]) for line, (_, fields) in zip(lines, records, strict=True)) else []
+
+
 def _number(cell: str) -> bool:
-    return bool(re.match(NUMBER, cell.replace(",", ".")))
+    return bool(re.match(NUMBER, re.sub(FLAGGED, r"\1", cell).replace(",", ".")))
 
 
 def _knows(fields: list[str], expected: Collection[str]) -> bool:
@@ -127,12 +169,28 @@ def _is_header(first: list[str], rest: list[list[str]]) -> bool:
     return False
 
 
-def sniff(text: str, label: str, options: ReadOptions, expected: Collection[str]) -> Dialect | None:
-    """Return the dialect of a sample of whole lines, or None if it is empty. ``expected`` are likely column names."""
-    separator = options.separator or likely_separator(text)
-    records = _records(text, separator)
-    if not records:
-        return None
+def _has_years(records: Records, k: int, width: int) -> bool:
+    """Whether a record ends in a run of years, under which are other numbers."""
+    names = "\n".join(records[k][1]).rstrip("\n").split("\n")
+    least = 3 if len(names) > 3 else 2
+    if abs(len(records[k][1]) - width) > 1 or _number(names[0]) or not is_run_of_years(names, least):
+        return False
+    return not any(is_run_of_years(fields[: len(names)], least) for _, fields in records[k + 1 : k + 3])
+
+
+def _first_of_table(records: list[list[str]], width: int, spaced: bool) -> int:
+    """Pass over the titles. Between spaces, a sentence has as many fields as words, so only the last ones count."""
+    titles = [_is_title(fields, width) for fields in records]
+    first = titles.index(False) if False in titles else 0
+    if spaced:
+        data = next((k for k, fields in enumerate(records) if not titles[k] and not is_note(fields)), first)
+        for k in range(first + 1, data):
+            first = k if titles[k - 1] and len(records[k]) == width else first
+    return first
+
+
+def sniff(records: Records, separator: str, label: str, options: ReadOptions, expected: Collection[str]) -> Dialect:
+    """Return the dialect of a file's first records. ``expected`` are likely column names."""
     codes = {code.rpartition("=")[2].lower() for code in options.missing or ()}  # type: ignore[union-attr]
     known = {plain(name) for name in expected if not name.isdigit()} - {""}
     heads = [k for k, (_, fields) in enumerate(records[:_TITLE_LINES]) if _knows(fields, known)]
@@ -142,13 +200,19 @@ def sniff(text: str, label: str, options: ReadOptions, expected: Collection[str]
     fitting = [k for k in heads if abs(len(records[k][1]) - width) <= 1 or width == 1]
     exact = [k for k in fitting if len(records[k][1]) == width]
     heads = exact or fitting or [k for k in heads if not records[k][1][0].startswith("#")]
-    if heads and options.header != "no":
-        first, named = heads[0], True
+    years = [k for k in range(min(len(records), _TITLE_LINES)) if _has_years(records, k, width)]
+    years = [
+        k
+        for k in years
+        if all(is_note(fields) or len(fields) < width - 1 or sum(map(bool, fields)) < 3 for _, fields in records[:k])
+    ]
+    if (years or heads) and options.header != "no":
+        first, named = (years or heads)[0], True
     else:
         masked = [
             ["NA" if cell.lower() in codes and not _number(cell) else cell for cell in record] for _, record in records
         ]
-        first = next((k for k, fields in enumerate(masked) if not _is_title(fields, width)), 0)
+        first = _first_of_table(masked, width, separator == " ")
         fields, rest = masked[first], masked[first + 1 :]
         shifted = [row[-len(fields) :] if row[-1] else row for row in rest]
         named = _is_header(fields, shifted) if options.header == "auto" else options.header == "yes"
@@ -168,10 +232,9 @@ def sniff(text: str, label: str, options: ReadOptions, expected: Collection[str]
     while len(names) > width > 1 and not names[-1]:
         names = names[:-1]
     header_lines = 1 + sum(len(re.findall(r"\r\n|\r|\n", name)) for name in names)
-    above = [fields for _, fields in records[:first] if len(fields) == len(names)]
-    return Dialect(
-        separator, before + header_lines, names, True, [title for title in above if sum(map(bool, title)) > 1]
-    )
+    ends = [cell for fields in rows[:50] for cell in fields[1:][-3:] if not re.match(MISSING, cell)]
+    table = len(names) > 2 and (bool(years) or not heads) and 3 * sum(map(_number, ends)) > 2 * len(ends)
+    return Dialect(separator, before + header_lines, names, True, table)
 
 
 def _is_title(fields: list[str], width: int) -> bool:

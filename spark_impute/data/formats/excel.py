@@ -28,7 +28,7 @@ def as_csv(file: Any, label: str, name: str | None, lines: int | None) -> io.Byt
     width = max(map(len, rows), default=0)
     far = f"{label} has a cell in row {len(rows):,} and one in column {width:,}, so reading it"
     check_memory(_BYTES_PER_CELL * width * len(rows), far, "Delete the cells that lie outside the table.")
-    csv.writer(text).writerows((*row, *[None] * (width - len(row))) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows((*row, *[None] * (width - len(row))) for row in rows)
     return io.BytesIO(text.getvalue().encode())
 
 

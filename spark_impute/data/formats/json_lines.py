@@ -1,8 +1,8 @@
-"""JSON Lines: one object a line."""
+"""JSON records: one object a line, or an array of them."""
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
@@ -84,13 +84,22 @@ def _filled_lines(block: Block) -> list[tuple[int, bytes]]:
 def open_json_lines(file: TextFile, text: str) -> Sheet:
     """Describe a file from the keys of its first objects."""
     label, head = str(file.location), text.encode()
+    if text.lstrip().startswith("["):
+        file = replace(file, json_array=True)
+        head = next(file.as_lines([(head[: 1 << 22], False)]))[0]
     records = [record for record in map(_object, head.splitlines()[:SAMPLE]) if record]
     if not records:
-        raise InputError(f"{label} line 1 is not a JSON object. JSON is read as JSON Lines: one object a line.")
+        raise InputError(f"{label} does not start with a JSON record. Give one object a line, or an array of objects.")
     names = list(dict.fromkeys(name for record in records for name in record))
     kinds = [frozenset(type(record.get(name)) for record in records) - {type(None)} for name in names]
     known = {frozenset({int}): pa.int64(), frozenset({float}): pa.float64(), frozenset({int, float}): pa.float64()}
     types = [known.get(kind) for kind in kinds]
     size, rate = file.location.info().size, lines_per_byte(file, head)
     pieces = [JsonPiece(file, names, types, a, b, int(((b or size) - a) * rate)) for a, b in file.ranges(head)]
-    return Sheet(label, names, [_as_text(records, name) for name in names], pieces, notes=["JSON Lines"])
+    return Sheet(
+        label,
+        names,
+        [_as_text(records, name) for name in names],
+        pieces,
+        notes=["a JSON array" if file.json_array else "JSON Lines"],
+    )

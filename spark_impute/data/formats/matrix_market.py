@@ -12,6 +12,7 @@ from ..cells.arrays import from_numpy
 from ..cells.ids import parse as parse_integers
 from ..cells.numbers import to_numbers
 from .delimited import after_lines, lines_per_byte, parse
+from .dialect import Dialect
 from .sheet import Batch, Sheet
 from .streams import TextFile, count_lines
 
@@ -39,7 +40,13 @@ class MarketPiece:
         seen, skip = 0, self.skip
         for block in self.file.blocks():
             dense = self.width == 1  # There a skipped line would shift every later value.
-            batch = parse(after_lines(block, skip), " ", self.width, range(self.width), skip_bad and not dense, False)
+            batch = parse(
+                after_lines(block, skip),
+                Dialect(" ", 0, [""] * self.width, False),
+                range(self.width),
+                skip_bad and not dense,
+                False,
+            )
             count, skip = len(batch.columns[0]), 0
             yield self._entries(batch, seen, count, wanted, skip_bad)
             seen += count + batch.skipped

@@ -10,6 +10,7 @@ import pyarrow as pa
 from ...errors import InputError
 from ..cells.arrays import compute, from_numpy, is_true, to_numpy
 from .delimited import lines_per_byte, parse
+from .dialect import Dialect
 from .sheet import Batch, Sheet
 from .streams import TextFile
 
@@ -27,7 +28,7 @@ class NetflixPiece:
     def batches(self, wanted: Sequence[int], skip_bad: bool) -> Iterator[Batch]:
         movies = pa.nulls(1, pa.string())
         for block in self.file.blocks():
-            batch = parse(block, "\x1e", 1, [0], skip_bad, quoted=False)
+            batch = parse(block, Dialect("\x1e", 0, ["line"], False), [0], skip_bad, quoted=False)
             lines = batch.columns[0]
             heading = is_true(compute("ends_with", lines, pattern=":"))
             headings = compute("utf8_rtrim", lines.filter(from_numpy(heading)), characters=":")

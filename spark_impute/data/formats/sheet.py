@@ -20,11 +20,15 @@ class SplitInQuotesError(InputError):
 
 @dataclass(frozen=True)
 class Batch:
-    """Some lines' cells by column position. ``place`` names where a line stands, for errors."""
+    """Some lines' cells by column position. ``place`` names where a line stands, for errors.
+
+    ``skipped`` counts the bad lines, and ``notes`` the lines of words alone that a table of numbers had.
+    """
 
     columns: dict[int, pa.Array]
     place: Callable[[int], str]
     skipped: int = 0
+    notes: int = 0
 
 
 class Piece(Protocol):
@@ -45,7 +49,8 @@ class Sheet:
     ``named`` says that the names are the user's, ``textual`` that cells have no types, and ``long`` that the format
     itself has an entry a line. ``shape`` is the size that a matrix declares, whose ids count from ``base``.
     A ``dense`` one was an array. The last so many columns are ``partitions``, which always have names.
-    ``above`` are header lines over the one with the names. ``index`` has the positions of a pandas index.
+    ``index`` has the positions of a pandas index.
+    ``uneven_lines`` are the items on the first lines, where they differ much in number.
     """
 
     label: str
@@ -61,8 +66,8 @@ class Sheet:
     dense: bool = False
     partitions: int = 0
     notes: list[str] = field(default_factory=list)
-    above: list[list[str]] = field(default_factory=list)
     index: Sequence[int] = ()
+    uneven_lines: Sequence[Sequence[str]] = ()
 
     def has_name(self, k: int) -> bool:
         return self.named or k >= len(self.names) - self.partitions

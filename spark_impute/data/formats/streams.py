@@ -6,7 +6,7 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...files import Location
-from ...kernels.text import record_ends, requote
+from ...kernels.text import array_as_lines, record_ends, requote
 from . import excel
 from .sheet import SplitInQuotesError
 
@@ -68,17 +68,21 @@ class Block:
                 # One byte of overlap keeps a line end of two bytes from counting twice.
                 overlap = stream.read_at(1, at - 1) if at else b""
                 before += count_lines(overlap + stream.read_at(min(BLOCK, self.start - at), at)) - count_lines(overlap)
-        return f"{self.file.location} line {before + 1}"
+        return f"{self.file.location} {'record' if self.file.json_array else 'line'} {before + 1}"
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """``encoding`` is "ascii" while nothing has shown whether the file is UTF-8 or Windows-1252."""
+    """``encoding`` is "ascii" while nothing has shown whether the file is UTF-8 or Windows-1252.
+
+    A ``json_array`` is read with each of its elements on a line.
+    """
 
     location: Location
     packing: str | None
     encoding: str = "ascii"
     sheet: str | None = None
+    json_array: bool = False
 
     @contextlib.contextmanager
     def _open(self, lines: int | None = None) -> Iterator[Any]:
@@ -107,13 +111,13 @@ class TextFile:
             while not ended and count_lines(data) < 30 and len(data) <= MAX_LINE:
                 more = stream.read(len(data))
                 data, ended = data + more, len(more) < len(data)
-        if len(data) > MAX_LINE and not count_lines(data[:MAX_LINE]):
+        if len(data) > MAX_LINE and not count_lines(data[:MAX_LINE]) and b"[" not in data[:16]:
             raise InputError(f"{self.location} line 1 is longer than {MAX_LINE >> 20} MB. Is this a text table?")
         return data, ended
 
     def ranges(self, head: bytes) -> list[tuple[int, int | None]]:
         """Cut the file into ranges that can be read apart, where its form allows that."""
-        if self.packing or not self._bytewise or b"\n" not in head:
+        if self.packing or self.json_array or not self._bytewise or b"\n" not in head:
             return [(0, None)]
         starts = list(range(0, self.location.info().size, BLOCK))
         return list(zip(starts, [*starts[1:], None], strict=True))
@@ -129,7 +133,8 @@ class TextFile:
             if not self.packing:
                 stream.seek(start)
             lines, rest, raw = 0, b"", b""
-            for more, last in self._reads(stream, None if stop is None else stop - start):
+            reads = self._reads(stream, None if stop is None else stop - start)
+            for more, last in self.as_lines(reads) if self.json_array else reads:
                 if separator:
                     more, raw = self.requoted(raw + more, separator, last)
                 data = rest + more
@@ -151,6 +156,15 @@ class TextFile:
                 block = Block(data, self, start, lines)
                 yield Block(self._utf8(block), self, start, lines)
                 lines += 0 if last else count_lines(data)
+
+    def as_lines(self, reads: Iterable[tuple[bytes, bool]]) -> Iterator[tuple[bytes, bool]]:
+        """Put each element of a JSON array on a line."""
+        state = np.zeros(3, np.int64)
+        for data, last in reads:
+            array_as_lines(rewritten := np.frombuffer(data, np.uint8).copy(), state)
+            if last and state.any():
+                raise InputError(f"{self.location} is cut short: its JSON array never closes. Copy or export it again.")
+            yield rewritten.tobytes(), last
 
     def requoted(self, data: bytes, separator: bytes, ended: bool) -> tuple[bytes, bytes]:
         """Spell quotes in the usual way where Spark has escaped them. Also return what has to wait for more data."""
@@ -214,5 +228,7 @@ def _utf8_or_windows(data: bytes, ended: bool) -> str:
     """UTF-8 with a stray byte is still UTF-8: reading it as Windows-1252 would change every accented id."""
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(data, ended)
     stray = text.count("\ufffd") - data.count("\ufffd".encode())
+    if stray:  # Bytes beside a stray one may form a character by chance.
+        text = re.sub("[^\x00-\x7f\ufffd]?\ufffd[^\x00-\x7f\ufffd]?", "\ufffd", text)
     accented = len(text) - len(text.encode("ascii", "ignore"))
     return "utf-8" if 2 * stray <= accented or data.startswith(codecs.BOM_UTF8) else "cp1252"

@@ -10,18 +10,20 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
-from ..cells.arrays import compute, from_numpy, is_text, is_valid, matches, string_buffers
+from ..cells.arrays import compute, from_numpy, is_text, is_valid, matches, string_buffers, text_array, to_numpy
 from ..cells.escaping import unescape
 from ..cells.ids import clean, parse
-from ..cells.numbers import EITHER_MARK, codes_for, to_values
+from ..cells.numbers import EITHER_MARK, codes_for, column_mark, to_numbers, to_values, without_flags
 from ..cells.times import to_times
 from ..formats.sheet import Batch, Piece
 from .layout import Long, Wide
 
+_NOBODY = r"(?i)^(n/?a|nan|null|none|\\N|#n/a|guest|anonymous)$"
+
 
 @dataclass(frozen=True)
 class Entries:
-    """Clean ids with finite values. ``dropped`` counts the missing values, their spellings, bad lines and bad times.
+    """Clean ids with finite values. ``dropped`` counts the lines, and what was left out of them by its cause.
 
     ``place`` names where an entry stands in the input.
     """
@@ -32,6 +34,7 @@ class Entries:
     times: np.ndarray | None
     dropped: Counter[str]
     place: Callable[[int], str]
+    weights: np.ndarray | None = None
 
     def transposed(self) -> "Entries":
         return replace(self, rows=self.columns, columns=self.rows)
@@ -40,7 +43,10 @@ class Entries:
         """Keep the marked entries."""
         rows, columns = (ids.filter(from_numpy(kept)) for ids in (self.rows, self.columns))
         times, place = None if self.times is None else self.times[kept], self.place
-        return Entries(rows, columns, self.values[kept], times, self.dropped, lambda k: place(np.flatnonzero(kept)[k]))
+        weights = None if self.weights is None else self.weights[kept]
+        return Entries(
+            rows, columns, self.values[kept], times, self.dropped, lambda k: place(np.flatnonzero(kept)[k]), weights
+        )
 
 
 def _place(batch: Batch, lines: np.ndarray, entry: int) -> str:
@@ -79,6 +85,7 @@ class Portion:
     skip_bad: bool
     valid_range: Any = None
     missing: Any = None
+    event_weights: Any = None
     relabel: Callable[[np.ndarray], np.ndarray] | None = None
     edit: Callable[[Entries], Entries] | None = None
 
@@ -93,7 +100,7 @@ class Portion:
 
     def _entries(self, dtype: Any) -> Iterator[Entries]:
         if isinstance(self.layout, Long):
-            for batch in self.piece.batches(list(self.layout.roles.values()), self.skip_bad):
+            for batch in self.piece.batches(list(self.layout.used.values()), self.skip_bad):
                 yield self._long(batch, self.layout, dtype)
             return
         for batch, rows, usable in self._wide_batches(self.layout):
@@ -103,6 +110,7 @@ class Portion:
             good = usable & ~bad
             lines, columns = np.nonzero(~np.isnan(values) & good[:, None])
             dropped.update(missing=int(good.sum()) * values.shape[1] - len(lines), bad=batch.skipped + int(bad.sum()))
+            dropped.update(lines=len(good) + batch.skipped, notes=batch.notes)
             yield Entries(
                 *self._cells(rows, lines, columns), values[lines, columns], None, dropped, partial(_place, batch, lines)
             )
@@ -130,12 +138,29 @@ class Portion:
     def _wide_batches(self, layout: Wide) -> Iterator[tuple[Batch, pa.Array, np.ndarray]]:
         first = 0
         for batch in self.piece.batches([*layout.values, *([] if layout.row is None else [layout.row])], self.skip_bad):
+            batch = self._without_notes(batch, layout)
             size = len(batch.columns[layout.values[0]])
             if layout.row is None:
                 yield batch, from_numpy(np.arange(first, first + size)), np.ones(size, bool)
             else:
                 yield batch, *self._ids(batch, layout.row)
             first += size
+
+    def _without_notes(self, batch: Batch, layout: Wide) -> Batch:
+        """Take the flags off a table's numbers, and drop its lines of units and its legend."""
+        if not self.textual:
+            return batch
+        columns = {**batch.columns, **{k: without_flags(batch.columns[k]) for k in layout.values}}
+        parsed = [to_values(columns[k], self.decimal, codes_for(self.names[k], self.missing)) for k in layout.values]
+        numbers = np.flatnonzero(np.any([~np.isnan(values) for values, _ in parsed], 0))
+        notes = np.any([other for _, other in parsed], 0) & (len(numbers) > 0)
+        notes[numbers[0] if len(numbers) else 0 : numbers[-1] + 1 if len(numbers) else 0] = False
+        if not notes.any():
+            return replace(batch, columns=columns)
+        columns = {k: cells.filter(from_numpy(~notes)) for k, cells in columns.items()}
+        return Batch(
+            columns, partial(_place, batch, np.flatnonzero(~notes)), batch.skipped, batch.notes + int(notes.sum())
+        )
 
     def _grid(self, batch: Batch, layout: Wide, dtype: Any, dropped: Counter[str]) -> tuple[np.ndarray, np.ndarray]:
         """Return a wide batch's values, with NaN where there are none, and mark its bad lines."""
@@ -150,12 +175,26 @@ class Portion:
         else:
             values, bad = self.values(batch, layout.value, dtype, dropped)
             present = ~np.isnan(values)
+        weights = None
+        if layout.log:
+            # A guest has no id, and nor has a line for the postage.
+            has_row = has_row & ~matches(rows, _NOBODY) if is_text(rows.type) else has_row
+            dropped.update(guests=int(np.sum(present & ~has_row)), unnamed=int(np.sum(present & has_row & ~has_column)))
+            present, has_row, has_column = (marks & has_row & has_column for marks in (present, has_row, has_column))
+        if layout.weight is not None or layout.kind is not None:
+            weights, unweighed = self._weights(batch, layout, present)
+            dropped.update(weightless=int(np.count_nonzero(weightless := present & (weights == 0))))
+            bad, present, has_row, has_column = (
+                bad | unweighed,
+                *(marks & ~weightless for marks in (present, has_row, has_column)),
+            )
         kept, missing = present, 0
         if bad.any() or not (present.all() and has_row.all() and has_column.all()):
             for k, has_id in ((layout.row, has_row), (layout.column, has_column)):
                 bad = bad | self._bad_ids(batch, k, present & ~has_id)
             kept, missing = present & ~bad, int(np.count_nonzero(~present & ~bad & (has_row | has_column)))
         dropped.update(missing=missing, bad=batch.skipped + int(np.count_nonzero(bad)))
+        dropped.update(lines=len(rows) + batch.skipped, notes=batch.notes)
         times = None
         if layout.time is not None:
             times, unreadable = to_times(batch.columns[layout.time], self.dates)
@@ -165,7 +204,34 @@ class Portion:
         if not kept.all():
             rows, columns, values = rows.filter(from_numpy(kept)), columns.filter(from_numpy(kept)), values[kept]
             times = None if times is None else times[kept]
-        return Entries(rows, columns, values, times, dropped, lambda k: _place(batch, np.flatnonzero(kept), k))
+            weights = None if weights is None else weights[kept]
+        if weights is not None and layout.has_events:
+            values, weights = (values * weights).astype(dtype), None
+        return Entries(rows, columns, values, times, dropped, lambda k: _place(batch, np.flatnonzero(kept), k), weights)
+
+    def _weights(self, batch: Batch, layout: Long, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return how much each line counts, by its weight and its kind of event, and mark the bad lines."""
+        weights, bad = np.ones(len(present)), np.zeros(len(present), bool)
+        if layout.weight is not None:
+            cells = batch.columns[layout.weight]
+            weights = to_numbers(cells, column_mark(cells, self.decimal))[0].astype(np.float64)
+            if (bad := present & ~((weights >= 0) & (weights < 1e30))).any():
+                self._refuse(batch, layout.weight, bad, "is no weight: that must be a number from 0 up")
+        if layout.kind is not None:
+            coded = compute(
+                "coalesce", batch.columns[layout.kind].cast(pa.string()), text_array([""])[0]
+            ).dictionary_encode()
+            kinds, codes = coded.dictionary.to_pylist(), to_numpy(coded.indices)
+            given = {kind.casefold(): weight for kind, weight in self.event_weights.items()}
+            by_kind = np.array([given.get(kind.strip().casefold(), np.nan) for kind in kinds])[codes]
+            if (unknown := present & np.isnan(by_kind)).any():
+                lacking = ", ".join(f'"{kinds[code]}"' for code in np.unique(codes[unknown])[:8])
+                raise InputError(
+                    f"{batch.place(int(unknown.argmax()))}: --event-weights has no weight for {lacking} in column "
+                    f'"{self.names[layout.kind]}". Give each kind one, or 0 to leave it out.'
+                )
+            weights = weights * by_kind
+        return weights, bad
 
     def _ids(self, batch: Batch, k: int) -> tuple[pa.Array, np.ndarray]:
         cells = batch.columns[k]
@@ -211,6 +277,7 @@ class Portion:
                 bounds = (f"{bound:g}" if abs(bound) < 1e308 else "" for bound in self.valid_range)
                 self._refuse(batch, k, outside, f"is outside --valid-range {','.join(bounds)}")
                 values, bad = np.where(outside, np.nan, values), bad | outside
+                dropped.update(outside=int(outside.sum()))
         return values, bad
 
     def _quote(self, batch: Batch, k: int, line: int) -> str:

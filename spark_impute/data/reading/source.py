@@ -17,14 +17,15 @@ from ...options import ReadOptions
 from ...progress import log
 from ..cells.arrays import is_text, joined, substitute, whole
 from ..cells.escaping import unescape
-from ..cells.numbers import codes_for, decimal_mark, spelled_as
+from ..cells.numbers import codes_for, decimal_mark, spelled_as, without_flags
 from ..cells.times import date_order
 from ..formats.detect import open_file, with_table_columns
 from ..formats.listing import DataFile, expand, table_guard
 from ..formats.memory import TablePiece, open_memory
 from ..formats.sheet import BATCH, SAMPLE, Joined, Sheet, SplitInQuotesError, saved_index
+from .choosing import choose_layout
 from .entries import Portion
-from .layout import Long, Wanted, Wide, choose_layout, is_event_log
+from .layout import Listed, Long, Wanted, Wide
 from .natural import as_meant
 
 T = TypeVar("T")
@@ -62,7 +63,7 @@ class Source:
 
     @property
     def is_event_log(self) -> bool:
-        return is_event_log(self.sheet, self.layout)
+        return isinstance(self.layout, Long) and self.layout.has_events
 
     def with_portions(self, **changes: Any) -> "Source":
         """Change fields of every portion, also if the files are opened again."""
@@ -145,6 +146,10 @@ def open_sheets(data: Any, options: ReadOptions, expected: Sequence[str] = (), s
             if sheet:
                 tables.setdefault(id(file if file.schema is None else file.schema), []).append(sheet)
     sheets = [_as_one(group) for group in tables.values()]
+    if len(sheets) > 1 and sheets[0].long:
+        from ..formats.lists import numbered_through
+
+        sheets = numbered_through(sheets)
     if not sheets:
         raise InputError(f"{_label(data, '')} has no entries: it is empty.")
     return sheets
@@ -203,8 +208,8 @@ def portions_of(sheet: Sheet, layout: Long | Wide, options: ReadOptions) -> list
         decimal == "auto"
         and (values := text(layout.values if isinstance(layout, Wide) else [layout.value])) is not None
     ):
-        decimal = decimal_mark(values)
-    rules = decimal, dates, options.bad_lines == "skip", options.valid_range, options.missing
+        decimal = decimal_mark(without_flags(values))
+    rules = decimal, dates, options.bad_lines == "skip", options.valid_range, options.missing, options.event_weights
     return [Portion(piece, layout, sheet.names, column_ids, sheet.textual, *rules) for piece in pieces]
 
 
@@ -225,9 +230,8 @@ def _frame_source(frame: Any, options: ReadOptions, wanted: Wanted, expected: Se
     sheet = Sheet("the DataFrame", names, sample, pieces, index=saved_index(names))
     layout = choose_layout(sheet, options, wanted, expected)
     if isinstance(layout, Long):
-        used = list(layout.roles.values())
-        layout = Long(**{role: k for k, role in enumerate(layout.roles)})
-    elif layout.row is None:
+        used, layout = list(layout.used.values()), layout.alone()
+    elif isinstance(layout, Listed) or layout.row is None:
         raise InputError("A wide Spark DataFrame needs a column of row ids. Name it with columns=.")
     else:
         used = [layout.row, *layout.values]
@@ -236,6 +240,11 @@ def _frame_source(frame: Any, options: ReadOptions, wanted: Wanted, expected: Se
     log.info("Reading the DataFrame: %s.", layout.describe(sheet))
     selected = frame.select(*map(quoted, sheet.names)).toDF(*(f"c{k}" for k in range(len(used))))
     return Source(sheet.label, sheet, layout, portions_of(sheet, layout, options), selected, frame)
+
+
+def _form(sheet: Sheet) -> tuple[Any, ...]:
+    """Files of one form get one layout, which the largest sample among them decides."""
+    return tuple(sheet.names), sheet.named, sheet.long, sheet.partitions, tuple(sheet.index), sheet.textual
 
 
 def open_source(
@@ -249,8 +258,14 @@ def open_source(
     label = _label(data, sheets[0].label)
     layouts, portions = [], []
     said: set[str] = set()
+    chosen: dict[Any, Long | Wide | Listed] = {}
+    for sheet in sorted(sheets, key=lambda sheet: -len(sheet.sample[0]) if sheet.sample else 0):
+        if _form(sheet) not in chosen:
+            chosen[_form(sheet)] = choose_layout(sheet, options, wanted, expected)
     for sheet in sheets:
-        layout = choose_layout(sheet, options, wanted, expected)
+        layout = chosen[_form(sheet)]
+        if isinstance(layout, Listed):
+            return open_source(data, replace(options, layout=layout.name), wanted, expected, split)
         if isinstance(layout, Wide) and layout.row is None and len(sheets) > 1:
             raise InputError(f"{sheet.label} is wide with no row ids, so it cannot be read with other files.")
         layouts.append(layout)
