@@ -67,7 +67,7 @@ def backtest(
     transform: Literal["auto", "none", "log", "sqrt"] = "auto",
     order: Literal["auto", "none", "rows", "columns"] = "auto",
     period: int | None = None,
-    layout: Literal["auto", "long", "wide"] = "auto",
+    layout: Literal["auto", "long", "wide", "baskets", "lists"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
     separator: str | None = None,
@@ -78,6 +78,8 @@ def backtest(
     bad_lines: Literal["error", "skip"] = "error",
     valid_range: str | tuple[float, float] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    weights: str | None = None,
+    event_weights: str | Mapping[str, float] | None = None,
     engine: Literal["auto", "local", "spark"] = "auto",
     master: str | None = None,
     threads: int | None = None,
@@ -175,8 +177,9 @@ def backtest(
         The side of a table that is in time order.
     period : int, default None
         Times in a season; 1 is none. Default: detected.
-    layout : {"auto", "long", "wide"}, default "auto"
-        A line of the file is one entry (long) or a whole row (wide).
+    layout : {"auto", "long", "wide", "baskets", "lists"}, default "auto"
+        A line is one entry (long), a whole row (wide), some items (baskets), or a row's id and its
+        items (lists).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -197,6 +200,10 @@ def backtest(
         A value outside it is a bad line. An empty end is open.
     missing : str or float or Sequence[str or float], default None
         Values that mean missing. NAME=CODE is for one column of a table.
+    weights : str, default None
+        The column that says how much each entry counts in the loss.
+    event_weights : str or Mapping[str, float], default None
+        What each kind of event counts as. 0 leaves a kind out.
     engine : {"auto", "local", "spark"}, default "auto"
         Threads in this process, or Spark.
     master : str, default None
@@ -263,7 +270,7 @@ def complete(
     transform: Literal["auto", "none", "log", "sqrt"] = "auto",
     order: Literal["auto", "none", "rows", "columns"] = "auto",
     period: int | None = None,
-    layout: Literal["auto", "long", "wide"] = "auto",
+    layout: Literal["auto", "long", "wide", "baskets", "lists"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
     separator: str | None = None,
@@ -274,6 +281,8 @@ def complete(
     bad_lines: Literal["error", "skip"] = "error",
     valid_range: str | tuple[float, float] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    weights: str | None = None,
+    event_weights: str | Mapping[str, float] | None = None,
     engine: Literal["auto", "local", "spark"] = "auto",
     master: str | None = None,
     threads: int | None = None,
@@ -377,8 +386,9 @@ def complete(
         The side of a table that is in time order.
     period : int, default None
         Times in a season; 1 is none. Default: detected.
-    layout : {"auto", "long", "wide"}, default "auto"
-        A line of the file is one entry (long) or a whole row (wide).
+    layout : {"auto", "long", "wide", "baskets", "lists"}, default "auto"
+        A line is one entry (long), a whole row (wide), some items (baskets), or a row's id and its
+        items (lists).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -399,6 +409,10 @@ def complete(
         A value outside it is a bad line. An empty end is open.
     missing : str or float or Sequence[str or float], default None
         Values that mean missing. NAME=CODE is for one column of a table.
+    weights : str, default None
+        The column that says how much each entry counts in the loss.
+    event_weights : str or Mapping[str, float], default None
+        What each kind of event counts as. 0 leaves a kind out.
     engine : {"auto", "local", "spark"}, default "auto"
         Threads in this process, or Spark.
     master : str, default None
@@ -459,7 +473,7 @@ def fit(
     transform: Literal["auto", "none", "log", "sqrt"] = "auto",
     order: Literal["auto", "none", "rows", "columns"] = "auto",
     period: int | None = None,
-    layout: Literal["auto", "long", "wide"] = "auto",
+    layout: Literal["auto", "long", "wide", "baskets", "lists"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
     separator: str | None = None,
@@ -470,6 +484,8 @@ def fit(
     bad_lines: Literal["error", "skip"] = "error",
     valid_range: str | tuple[float, float] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    weights: str | None = None,
+    event_weights: str | Mapping[str, float] | None = None,
     engine: Literal["auto", "local", "spark"] = "auto",
     master: str | None = None,
     threads: int | None = None,
@@ -560,8 +576,9 @@ def fit(
         The side of a table that is in time order.
     period : int, default None
         Times in a season; 1 is none. Default: detected.
-    layout : {"auto", "long", "wide"}, default "auto"
-        A line of the file is one entry (long) or a whole row (wide).
+    layout : {"auto", "long", "wide", "baskets", "lists"}, default "auto"
+        A line is one entry (long), a whole row (wide), some items (baskets), or a row's id and its
+        items (lists).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -582,6 +599,10 @@ def fit(
         A value outside it is a bad line. An empty end is open.
     missing : str or float or Sequence[str or float], default None
         Values that mean missing. NAME=CODE is for one column of a table.
+    weights : str, default None
+        The column that says how much each entry counts in the loss.
+    event_weights : str or Mapping[str, float], default None
+        What each kind of event counts as. 0 leaves a kind out.
     engine : {"auto", "local", "spark"}, default "auto"
         Threads in this process, or Spark.
     master : str, default None
@@ -656,7 +677,7 @@ def path(
     transform: Literal["auto", "none", "log", "sqrt"] = "auto",
     order: Literal["auto", "none", "rows", "columns"] = "auto",
     period: int | None = None,
-    layout: Literal["auto", "long", "wide"] = "auto",
+    layout: Literal["auto", "long", "wide", "baskets", "lists"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
     separator: str | None = None,
@@ -667,6 +688,8 @@ def path(
     bad_lines: Literal["error", "skip"] = "error",
     valid_range: str | tuple[float, float] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    weights: str | None = None,
+    event_weights: str | Mapping[str, float] | None = None,
     engine: Literal["auto", "local", "spark"] = "auto",
     master: str | None = None,
     threads: int | None = None,
@@ -762,8 +785,9 @@ def path(
         The side of a table that is in time order.
     period : int, default None
         Times in a season; 1 is none. Default: detected.
-    layout : {"auto", "long", "wide"}, default "auto"
-        A line of the file is one entry (long) or a whole row (wide).
+    layout : {"auto", "long", "wide", "baskets", "lists"}, default "auto"
+        A line is one entry (long), a whole row (wide), some items (baskets), or a row's id and its
+        items (lists).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -784,6 +808,10 @@ def path(
         A value outside it is a bad line. An empty end is open.
     missing : str or float or Sequence[str or float], default None
         Values that mean missing. NAME=CODE is for one column of a table.
+    weights : str, default None
+        The column that says how much each entry counts in the loss.
+    event_weights : str or Mapping[str, float], default None
+        What each kind of event counts as. 0 leaves a kind out.
     engine : {"auto", "local", "spark"}, default "auto"
         Threads in this process, or Spark.
     master : str, default None
@@ -813,7 +841,7 @@ def svd(
     tol: float = 1e-06,
     max_iter: int = 200,
     seed: int = 0,
-    layout: Literal["auto", "long", "wide"] = "auto",
+    layout: Literal["auto", "long", "wide", "baskets", "lists"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
     separator: str | None = None,
@@ -824,6 +852,8 @@ def svd(
     bad_lines: Literal["error", "skip"] = "error",
     valid_range: str | tuple[float, float] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    weights: str | None = None,
+    event_weights: str | Mapping[str, float] | None = None,
     engine: Literal["auto", "local", "spark"] = "auto",
     master: str | None = None,
     threads: int | None = None,
@@ -853,8 +883,9 @@ def svd(
 
     Other Parameters
     ----------------
-    layout : {"auto", "long", "wide"}, default "auto"
-        A line of the file is one entry (long) or a whole row (wide).
+    layout : {"auto", "long", "wide", "baskets", "lists"}, default "auto"
+        A line is one entry (long), a whole row (wide), some items (baskets), or a row's id and its
+        items (lists).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -875,6 +906,10 @@ def svd(
         A value outside it is a bad line. An empty end is open.
     missing : str or float or Sequence[str or float], default None
         Values that mean missing. NAME=CODE is for one column of a table.
+    weights : str, default None
+        The column that says how much each entry counts in the loss.
+    event_weights : str or Mapping[str, float], default None
+        What each kind of event counts as. 0 leaves a kind out.
     engine : {"auto", "local", "spark"}, default "auto"
         Threads in this process, or Spark.
     master : str, default None
@@ -937,7 +972,7 @@ def update(
     transform: Literal["auto", "none", "log", "sqrt"] = ...,
     order: Literal["auto", "none", "rows", "columns"] = ...,
     period: int | None = ...,
-    layout: Literal["auto", "long", "wide"] = "auto",
+    layout: Literal["auto", "long", "wide", "baskets", "lists"] = "auto",
     columns: Sequence[str] | None = None,
     header: Literal["auto", "yes", "no"] = "auto",
     separator: str | None = None,
@@ -948,6 +983,8 @@ def update(
     bad_lines: Literal["error", "skip"] = "error",
     valid_range: str | tuple[float, float] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    weights: str | None = None,
+    event_weights: str | Mapping[str, float] | None = None,
     engine: Literal["auto", "local", "spark"] = "auto",
     master: str | None = None,
     threads: int | None = None,
@@ -1046,8 +1083,9 @@ def update(
         The side of a table that is in time order.
     period : int, default <stored>
         Times in a season; 1 is none. Default: detected.
-    layout : {"auto", "long", "wide"}, default "auto"
-        A line of the file is one entry (long) or a whole row (wide).
+    layout : {"auto", "long", "wide", "baskets", "lists"}, default "auto"
+        A line is one entry (long), a whole row (wide), some items (baskets), or a row's id and its
+        items (lists).
     columns : Sequence[str], default None
         Names, or positions from 1. Events may leave VALUE out, or empty.
     header : {"auto", "yes", "no"}, default "auto"
@@ -1068,6 +1106,10 @@ def update(
         A value outside it is a bad line. An empty end is open.
     missing : str or float or Sequence[str or float], default None
         Values that mean missing. NAME=CODE is for one column of a table.
+    weights : str, default None
+        The column that says how much each entry counts in the loss.
+    event_weights : str or Mapping[str, float], default None
+        What each kind of event counts as. 0 leaves a kind out.
     engine : {"auto", "local", "spark"}, default "auto"
         Threads in this process, or Spark.
     master : str, default None

@@ -12,7 +12,7 @@ from ..engines.base import Collection
 from ..errors import InputError
 from ..kernels import sorting
 from ..kernels.arguments import Coordinates, Routes
-from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.blocks import COLUMNS, ROWS, with_weights
 from .cells.arrays import from_numpy, is_text
 from .cells.ids import IdCounts, encode, merge
 from .cells.times import NEVER
@@ -78,6 +78,7 @@ def read_chunks(dtype: Any, bundle: list[Portion]) -> list[Chunk]:
             extremes = float(entries.values.min(initial=np.inf)), float(entries.values.max(initial=-np.inf))
             stats = ChunkStats(sides, typed, entries.dropped, *_time_range(times), extremes)
             values = relabel(entries.values).astype(dtype) if relabel else entries.values
+            values = with_weights(values, entries.weights)
             chunks.append(Chunk(stats, list(map(pack_indices, codes)), pack_values(values), pack_times(times)))
     return chunks
 

@@ -100,7 +100,7 @@ def _sampled(chunks: list[Chunk], ids: Vocabularies, keys: Pair, sampling: Sampl
         cells = np.ones(len(at), _CELL)
         cells["row"], cells["column"] = rows[chunk.codes[ROWS].data[at]], columns[chunk.codes[COLUMNS].data[at]]
         cells["time"] = chunk.times.take(at) if len(chunk.times.data) else NEVER
-        cells["total"] = chunk.values.take(at)
+        cells["total"] = chunk.values.take(at).real
         found.append(cells[np.minimum(cells["row"], cells["column"]) >= 0])
     return _merged(found, sampling.add)
 

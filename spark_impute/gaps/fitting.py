@@ -87,7 +87,7 @@ def _plan(workspace: Workspace) -> _Plan | None:
             f"{matrix.density:.2%} have one. Leave it out."
         )
     usual = all(name in _USUAL or value == "bayes" for name, value in options.items())
-    if dataset.implicit or not (asked or (usual and matrix.stats.entries < cells)):
+    if dataset.implicit or matrix.stats.weights or not (asked or (usual and matrix.stats.entries < cells)):
         return None
     times, wide = (
         times_of_ids(workspace.source, dataset.ids, given),

@@ -89,7 +89,9 @@ def legend(columns: Sequence[pa.Array], parsed: Sequence[Parsed]) -> int:
         | np.any([other[first:] for _, other in parsed], 0)
         | np.any([matches(cells, NOTE) for cells in last[:2]], 0)
     )
-    return first + int(notes.argmax()) if notes.any() else len(columns[0])
+    if not notes.any():
+        return len(columns[0])
+    return first + int(np.flatnonzero(filled[: notes.argmax()]).max(initial=-1)) + 1
 
 
 def totals(labels: Sequence[pa.Array], values: np.ndarray, data: np.ndarray) -> np.ndarray:

@@ -18,12 +18,13 @@ class Runs(NamedTuple):
 class Values(NamedTuple):
     """A block's values, with a shift and a multiplier for each row of either side, which standardise them on the fly.
 
-    The result is ``(x - shift_i - shift_j) * multiplier_i * multiplier_j``.
+    The result is ``(x - shift_i - shift_j) * multiplier_i * multiplier_j``. ``weights`` is empty where all are 1.
     """
 
     raw: np.ndarray
     block_affine: np.ndarray
     other_affine: np.ndarray
+    weights: np.ndarray
 
 
 class Factors(NamedTuple):

@@ -11,10 +11,10 @@ def row_moments(runs: Runs, data: Values, kind: Loss, out: np.ndarray) -> None:
     """Add up Σc, Σg, Σcg, Σg² and Σc² for each row, the last three only if ``out`` has room for them.
 
     g is the other side's multiplier and c is the centered value times g. Under Huber's loss, both carry the
-    weight of the standardised value.
+    weight of the standardised value, and so they do any given weight.
     """
     rows, starts, ends, indices = runs
-    values, block_affine, other_affine = data
+    values, block_affine, other_affine, _ = data
     robust, scaling = kind.huber, out.shape[1] > 2
     for s in range(len(rows)):
         i = rows[s]
@@ -27,6 +27,9 @@ def row_moments(runs: Runs, data: Values, kind: Loss, out: np.ndarray) -> None:
             if robust and abs(c) > limit:
                 g *= limit / abs(c)
                 c *= limit / abs(c)
+            if len(data.weights):
+                g *= data.weights[np.uint64(entry)]
+                c *= data.weights[np.uint64(entry)]
             first += c
             mass += g
             if scaling:

@@ -60,7 +60,7 @@ def solve_side(
     row's offset, which the values' shifts leave out.
     """
     rows, starts, ends, indices = runs
-    values, block_affine, other_affine = data
+    values, block_affine, other_affine, _ = data
     factor, other = factors
     (count, width), real = factor.shape, factor.dtype.type
     order, bounds = runs_by_row(rows, count)

@@ -23,7 +23,7 @@ def standardised(values: np.ndarray, affine: np.ndarray, indices: np.ndarray, at
 def residuals(runs: Runs, data: Values, factors: Factors, out: np.ndarray) -> None:
     """Write each standardised value minus its estimate to ``out``, run after run, and LANES zeros after them."""
     rows, starts, ends, indices = runs
-    values, block_affine, other_affine = data
+    values, block_affine, other_affine, _ = data
     factor, other = factors
     done = 0
     for s in range(len(rows)):

@@ -35,11 +35,15 @@ def _any(numbers: np.ndarray) -> bool:
 def _gradient_pass(
     runs: Runs, data: Values, factors: Factors, kind: Loss, weights: np.ndarray, descent: np.ndarray, sums: np.ndarray
 ) -> float:
-    """Add Σ w·e·b to ``descent`` and Σ w·e and Σ w to ``sums``, for errors e; return ½ Σ w·e²."""
+    """Add Σ w·e·b to ``descent`` and Σ w·e and Σ w to ``sums``, for errors e; return ½ Σ w·e².
+
+    Huber's ``weights`` are written here. Any others are given, and with none each is 1.
+    """
     rows, starts, ends, indices = runs
-    values, block_affine, other_affine = data
+    values, block_affine, other_affine, _ = data
     factor, other = factors
     robust, loss, fetched, ones, begun = kind.huber, 0.0, 0, zeros(other) + 1.0, _any(factor)
+    weighted = len(weights) > 0
     for s in range(len(rows)):
         i, end = np.uint32(rows[s]), ends[s]
         shift, multiplier = block_affine[i, 0], block_affine[i, 1]
@@ -50,14 +54,16 @@ def _gradient_pass(
             for at in range(first, first + size, LANES):
                 value = standardised(values, other_affine, indices, at, shift, multiplier)
                 force = error = leading(value - dots(other, indices, at, factor, i) if begun else value, end - at)
-                if robust:
-                    weight = where_positive(sizes(error) - kind.width, ones * kind.width / sizes(error), ones)
-                    store(weights, at, weight)
+                if weighted:
+                    if robust:
+                        huber = where_positive(sizes(error) - kind.width, ones * kind.width / sizes(error), ones)
+                        store(weights, at, huber)
+                    weight = load(weights, at)
                     force, mass = error * weight, mass + leading(weight, end - at)
                 add_rows(other, indices, at, force, descent, i)
                 pull, squares = pull + force, squares + force * error
             sums[i, 0] += total(pull)
-            sums[i, 1] += total(mass) if robust else size
+            sums[i, 1] += total(mass) if weighted else size
             loss += total(squares)
     return loss / 2
 
@@ -93,7 +99,7 @@ def _logistic_gradient_pass(
 ) -> float:
     """The same for the logistic loss. Its weights are those of Jaakkola and Jordan's upper bound."""
     rows, starts, ends, indices = runs
-    values, block_affine, other_affine = data
+    values, block_affine, other_affine, _ = data
     factor, other = factors
     loss, forces = 0.0, np.zeros(LANES, other.dtype)
     for s in range(len(rows)):
@@ -152,7 +158,8 @@ def gradient_pass(
     runs: Runs, data: Values, factors: Factors, kind: Loss, descent: np.ndarray, start: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Fill ``descent`` and ``start``. Return the loss, and the entries' weights if they have any."""
-    weights = np.zeros(len(runs.indices) if kind.huber or kind.implicit or kind.logistic else 0, factors.other.dtype)
+    own = kind.huber or kind.implicit or kind.logistic
+    weights = np.zeros(len(runs.indices), factors.other.dtype) if own else data.weights
     if kind.logistic:
         return _logistic_gradient_pass(runs, data, factors, weights, descent, start), weights
     if kind.implicit:

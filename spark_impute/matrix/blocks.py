@@ -3,7 +3,7 @@
 A block of columns is stored transposed. So in this package, what is said of a side's rows holds for columns too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -45,7 +45,7 @@ class Block:
     """The entries of ``count`` consecutive rows, or columns, from ``first`` on.
 
     Run s is ``pointers[s]:pointers[s + 1]``: the entries of row ``rows[s]`` within one band of the other side.
-    Those from ``middles[s]`` on are held out. With one band this is plain CSR.
+    Those from ``middles[s]`` on are held out. With one band this is plain CSR. ``weights`` multiply the losses.
     """
 
     first: int
@@ -56,6 +56,7 @@ class Block:
     indices: np.ndarray
     values: np.ndarray
     past: Past | None = None
+    weights: np.ndarray | None = None
 
     @property
     def span(self) -> slice:
@@ -92,11 +93,17 @@ class Block:
             self.values[at],
         )
 
+    def weights_of(self, part: Part) -> np.ndarray:
+        """Return the weights of a block that has them, in the order of ``cells``."""
+        assert self.weights is not None
+        return replace(self, values=self.weights).cells(part)[2]
+
     def picked(self, row_numbers: np.ndarray, other_numbers: np.ndarray) -> Coordinates:
         """Renumber the entries, and leave out those with a negative number for either row."""
         rows, others = np.empty((2, len(self.indices)), np.int32)
-        out = Coordinates(rows, others, np.empty_like(self.values), np.zeros(0, np.int64))
-        size = sorting.pick(self.runs("all"), self.values, row_numbers, other_numbers, out)
+        values = with_weights(self.values, self.weights)
+        out = Coordinates(rows, others, np.empty_like(values), np.zeros(0, np.int64))
+        size = sorting.pick(self.runs("all"), values, row_numbers, other_numbers, out)
         return Coordinates(*(array[:size] for array in out))
 
     def with_values(self, part: Part, values: np.ndarray) -> "Block":
@@ -104,14 +111,22 @@ class Block:
         _, starts, ends, _ = self.runs(part)
         pointers = np.r_[0, np.cumsum(ends - starts)]
         indices = self.indices if part == "all" else np.r_[self.cells(part)[1], np.zeros(LANES, np.int32)]
-        return replace(self, pointers=pointers, middles=pointers[1:], indices=indices, values=values)
+        return replace(self, pointers=pointers, middles=pointers[1:], indices=indices, values=values, weights=None)
 
     def holding_out(self, block_keys: np.ndarray, other_keys: np.ndarray, low: float, high: float) -> "Block":
         """Return the same entries, with those held out whose ids hash to a number in [low, high)."""
         indices, values, middles = np.zeros_like(self.indices), np.zeros_like(self.values), np.empty_like(self.middles)
         keys, kept = Keys(block_keys[self.span], other_keys), Runs(self.rows, self.pointers[:-1], middles, indices)
         hashing.move_held_last(self.runs("all"), self.values, keys, low, high, kept, values)
-        return replace(self, middles=middles, indices=indices, values=values)
+        weights = self.weights
+        if weights is not None:
+            hashing.move_held_last(self.runs("all"), weights, keys, low, high, kept, weights := np.zeros_like(weights))
+        return replace(self, middles=middles, indices=indices, values=values, weights=weights)
+
+
+def with_weights(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """On its way to a block, an entry's weight is its value's imaginary part, so that whatever moves one moves both."""
+    return values if weights is None else values + 1j * weights.astype(values.dtype)
 
 
 def index_dtype(count: int) -> Any:
@@ -146,6 +161,8 @@ def build_block(
 
     The pieces' arrays may be packed. Cells that are known to be ``distinct`` are not searched for repeats.
     """
+    if np.dtype(pieces[0].values.dtype).kind == "c":
+        return _weighted_block(first, count, other_count, pieces, index_type)
     size = sum(len(piece.rows) for piece in pieces)
     bands = max(1, size // (max(count, 1) * _SHORTEST_MEAN_RUN))
     band_bits = max(_BAND_BITS, ((other_count - 1) // bands).bit_length())
@@ -167,6 +184,22 @@ def build_block(
     if not distinct and sorting.has_repeats(pointers, indices, np.zeros(other_count, np.int32)):
         sorting.merge_repeats(pointers, indices, values, times, other_count, add)
     return Block(first, count, rows, pointers, pointers[1:], indices, values)
+
+
+def _weighted_block(first: int, count: int, other_count: int, pieces: Sequence[Coordinates], index_type: Any) -> Block:
+    """Repeats become their weighted mean, with the sum of their weights. Where they have times, the latest stays."""
+
+    def block_of(part: Callable[[np.ndarray], np.ndarray], add: bool = False) -> Block:
+        real = [piece._replace(values=part(np.asarray(piece.values)).copy()) for piece in pieces]
+        return build_block(first, count, other_count, real, add, index_type)
+
+    block, means = block_of(np.real), block_of(np.imag).values
+    if (size := block.pointers[-1]) + LANES == len(block.values):
+        return replace(block, weights=means)
+    values = block_of(lambda pairs: pairs.real * pairs.imag).values
+    values[:size] /= means[:size]
+    timed = any(len(piece.times) for piece in pieces)
+    return replace(block, values=values, weights=means if timed else block_of(np.imag, add=True).values)
 
 
 def build_shard(

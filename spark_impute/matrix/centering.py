@@ -103,8 +103,8 @@ def fit_side(
     spread: float,
 ) -> tuple[Centering, float]:
     """Update one side's offsets and scales. Return the result and the mean square of the change."""
-    counts = matrix.stats.counts[side]
-    seen = np.maximum(counts, 1)
+    counts = matrix.stats.masses[side]
+    seen = np.where(counts > 0, counts, 1) if matrix.stats.weights else np.maximum(counts, 1)
     first, mass, *squares = _moments(matrix, centering, side, kind, 5 if scale else 2)
     prior = matrix.damping[side] * damped * (np.maximum(1 - counts / _WELL_OBSERVED, 0) if centering.scales else 1.0)
     step = zeros(counts)

@@ -60,12 +60,24 @@ class View:
         return cls(side, part, factors[side], other, affine(side, dtype), affine(1 - side, dtype))
 
     def values(self, block: Block) -> Values:
-        return Values(block.values, self.block_affine[block.span], self.other_affine)
+        return _values(block, self.block_affine, self.other_affine)
 
     def factors(self, block: Block) -> Factors:
         """Return a copy of a block's own factor rows, and the other side's."""
         other = self.other.get()
         return Factors(padded(self.factor[block.span], block.values.dtype, other.shape[1]), other)
+
+
+def _values(block: Block, block_affine: np.ndarray, other_affine: np.ndarray) -> Values:
+    weights = np.empty(0, block.values.dtype) if block.weights is None else block.weights
+    return Values(block.values, block_affine[block.span], other_affine, weights)
+
+
+def _weighted(errors: np.ndarray, block: Block, part: Part, power: float = 1.0) -> np.ndarray:
+    """Multiply residuals, in place, by a power of their weights."""
+    if block.weights is not None:
+        errors[:-LANES] *= block.weights_of(part) ** power
+    return errors
 
 
 def residuals(item: Item, view: View) -> np.ndarray:
@@ -100,7 +112,7 @@ def loss(item: Item, view: View, kind: Loss) -> float:
         return float(_logistic_residuals(item, view)[1].sum())
     if kind.implicit:
         return _implicit_residuals(item, view, kind)[1]
-    return products.total_loss(residuals(item, view), kind)
+    return products.total_loss(_weighted(residuals(item, view), item[view.side], view.part, 0.5), kind)
 
 
 def _multiply(block: Block, part: Part, weights: np.ndarray, right: Operand) -> np.ndarray:
@@ -135,11 +147,14 @@ def residual_product(item: Item, view: View, right: Operand, kind: Loss) -> np.n
         errors = _implicit_residuals(item, view, kind)[0] if kind.implicit else residuals(item, view)
     if kind.huber:
         np.clip(errors, -kind.width, kind.width, out=errors)
-    return _multiply(item[view.side], view.part, errors, right)
+    return _multiply(item[view.side], view.part, _weighted(errors, item[view.side], view.part), right)
 
 
 def residual_blocks(item: Item, views: Sequence[View]) -> Item:
-    return [item[view.side].with_values(view.part, residuals(item, view)) for view in views]
+    return [
+        item[view.side].with_values(view.part, _weighted(residuals(item, view), item[view.side], view.part))
+        for view in views
+    ]
 
 
 def solve_side(
@@ -188,13 +203,13 @@ def solve_nonnegative(
 def row_moments(item: Item, side: int, part: Part, affines: Pair, kind: Loss, count: int) -> np.ndarray:
     block = item[side]
     out = np.zeros((block.count, count))
-    values = Values(block.values, affines[side][block.span], affines[1 - side])
+    values = _values(block, affines[side], affines[1 - side])
     moments.row_moments(block.runs(part), values, kind, out)
     return out
 
 
-def statistics(item: Item, part: Part) -> tuple[np.ndarray, np.ndarray, tuple[float, ...], np.ndarray]:
-    """Return both sides' counts, the row block's size, mean, squared deviations and range, and a few values."""
+def statistics(item: Item, part: Part) -> tuple[np.ndarray, np.ndarray, tuple[float, ...], np.ndarray, bool]:
+    """Return both sides' counts; the size, mean, squared deviations and range; some values; and if it has weights."""
     block = item[ROWS]
     size, values = block.size(part), block.values[: block.pointers[-1]]
     pivot = float(values[0]) if len(values) else 0.0
@@ -206,7 +221,23 @@ def statistics(item: Item, part: Part) -> tuple[np.ndarray, np.ndarray, tuple[fl
         item[COLUMNS].row_counts(part),
         tuple(map(float, summary)),
         values[:: len(values) // _SAMPLED_VALUES + 1].copy(),
+        block.weights is not None,
     )
+
+
+def weight_sums(item: Item, part: Part) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """Return the sums of the weights in each row and each column, the largest weight, and Σ weight·value."""
+    sums, most, total = [np.zeros(block.count) for block in item], 0.0, 0.0
+    for side, block in enumerate(item):
+        if block.weights is not None:
+            (rows, _, values), weights = block.cells(part), block.weights_of(part).astype(np.float64)
+            sums[side] += np.bincount(rows - block.first, weights, block.count)
+            most, total = max(most, weights.max(initial=0)), float(weights @ values) if side == ROWS else total
+    return sums[ROWS], sums[COLUMNS], most, total
+
+
+def scaled_weights(item: Item, factor: float) -> Item:
+    return [block if block.weights is None else replace(block, weights=block.weights * factor) for block in item]
 
 
 def hold_out(item: Item, keys: Pair, low: float, high: float) -> Item:
@@ -235,7 +266,9 @@ def subset_shard(item: Item, side: int, marked: np.ndarray) -> Item:
 
 def fingerprint(item: Item, keys: Pair) -> int:
     block = item[ROWS]
-    return int(hashing.fingerprint(block.runs("all"), bits(block.values), Keys(keys[ROWS][block.span], keys[COLUMNS])))
+    runs, cells = block.runs("all"), Keys(keys[ROWS][block.span], keys[COLUMNS])
+    weights = 0 if block.weights is None else 3 * int(hashing.fingerprint(runs, bits(block.weights), cells))
+    return int(hashing.fingerprint(runs, bits(block.values), cells)) + weights
 
 
 def size_histogram(item: Item, view: View) -> np.ndarray:
@@ -305,6 +338,7 @@ def prediction_errors(
         errors = values - np.clip(values - errors, *clip)
     standard = errors * multipliers
     scores = standard**2 if cap is None else np.minimum(np.abs(standard), cap)
+    scores = scores if item[ROWS].weights is None else scores * item[ROWS].weights_of(view.part)
     squares, owners = errors**2, groups[rows].astype(np.intp)
     return np.array([np.bincount(owners, term, count) for term in (None, squares, np.abs(errors), squares**2, scores)])
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,14 @@ def mean_counts(counts: Pair) -> tuple[float, float]:
     return rows, columns
 
 
+class EntryWeights(NamedTuple):
+    """The ``sums`` of the weights in each row and each column, their ``mean`` and the ``largest``."""
+
+    sums: Pair
+    mean: float
+    largest: float
+
+
 @dataclass(frozen=True)
 class Statistics:
     """Counts and moments of the entries in use, the range of all entries, and a ``sample`` of their values."""
@@ -42,18 +50,30 @@ class Statistics:
     low: float
     high: float
     sample: np.ndarray
+    weights: EntryWeights | None = None
+
+    @property
+    def masses(self) -> Pair:
+        """The counts, with each entry counted by its weight."""
+        return self.weights.sums if self.weights else self.counts
 
     @classmethod
     def of(cls, blocks: Blocks, part: Part) -> "Statistics":
         (rows, columns), rest = blocks.counts(jobs.statistics, part)
-        summaries, samples = zip(*rest, strict=True)
+        summaries, samples, weighted = zip(*rest, strict=True)
         sizes, means, squares, lows, highs = np.array(summaries).T
         total = max(sizes.sum(), 1)
         pivot = means[sizes.argmax()]
         mean = pivot + sizes @ (means - pivot) / total
         spread = np.sqrt(max(squares.sum() + sizes @ (means - mean) ** 2, 0) / total)
+        weights = None
+        if any(weighted):
+            sums, rest = blocks.counts(jobs.weight_sums, part)
+            (largest, totals), mass = np.array(rest).T, sums[ROWS].sum()
+            weights = EntryWeights(sums, float(mass / total) or 1.0, float(largest.max()) or 1.0)
+            spread, mean = np.hypot(spread, mean - totals.sum() / (mass or 1)), totals.sum() / (mass or 1)
         moments = float(mean), float(spread), float(lows.min()), float(highs.max())
-        return cls((rows, columns), int(sizes.sum()), *moments, np.concatenate(samples))
+        return cls((rows, columns), int(sizes.sum()), *moments, np.concatenate(samples), weights)
 
 
 @dataclass(frozen=True)
@@ -96,7 +116,11 @@ class ObservedMatrix:
     @property
     def curvature(self) -> float:
         """The loss's mean second derivative over all cells."""
-        return self.density
+        return self.density * self.mean_weight
+
+    @property
+    def mean_weight(self) -> float:
+        return self.stats.weights.mean if self.stats.weights else 1.0
 
     @cached_property
     def roots(self) -> Pair:
@@ -106,11 +130,16 @@ class ObservedMatrix:
 
     def masses(self, side: int) -> np.ndarray:
         """Return what each row's weight is a power of, but for a common factor."""
+        if self.stats.weights:
+            return np.maximum(self.stats.masses[side], min(self.mean_weight, 1))
         return np.maximum(self.stats.counts[side], 1)
 
     @cached_property
     def mean_masses(self) -> tuple[float, float]:
-        return self.mean_counts or mean_counts(self.stats.counts)
+        if self.mean_counts:
+            return self.mean_counts
+        rows, columns = mean_counts(self.stats.counts)
+        return rows * self.mean_weight, columns * self.mean_weight
 
     @cached_property
     def weights(self) -> Pair:
@@ -136,7 +165,8 @@ class ObservedMatrix:
     @property
     def safe_step(self) -> float:
         """A gradient step on W^½·M·V^½ that cannot overshoot."""
-        return float(self.roots[ROWS].min() * self.roots[COLUMNS].min()) ** 2
+        largest = self.stats.weights.largest if self.stats.weights else 1.0
+        return float(self.roots[ROWS].min() * self.roots[COLUMNS].min()) ** 2 / largest
 
     def zero(self) -> Estimate:
         """Return the estimate that has offsets alone."""
@@ -204,7 +234,10 @@ class ObservedMatrix:
     def component_curvatures(self, factors: Pair) -> np.ndarray:
         """Return about how the loss curves along each component."""
         return (
-            self.mean_squares(ROWS, factors[ROWS]) * self.mean_squares(COLUMNS, factors[COLUMNS]) * self.stats.entries
+            self.mean_squares(ROWS, factors[ROWS])
+            * self.mean_squares(COLUMNS, factors[COLUMNS])
+            * self.stats.entries
+            * self.mean_weight
         )
 
     def solve_side(
@@ -265,7 +298,7 @@ class ObservedMatrix:
         for side in (ROWS, COLUMNS):
             if self.refines[side]:
                 sums = self.residual_product(side, estimate, np.ones((self.shape[1 - side], 1), self.dtype))[:, 0]
-                counts, centering = self.stats.counts[side], estimate.centering
+                counts, centering = self.stats.masses[side], estimate.centering
                 totals = sums.astype(np.float64) * centering.unit + counts * centering.offsets[side]
                 estimate = estimate.with_offsets(side, totals / (counts + self.damping[side]))
         return estimate, self.loss(estimate)

@@ -39,6 +39,10 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
         Params._dummy(), "timeCol", "A column of times, for the trend and the blend.", TypeConverters.toString
     )
 
+    weightCol = Param(
+        Params._dummy(), "weightCol", "A column that says how much each entry counts.", TypeConverters.toString
+    )
+
     def __init__(self, **params: Any) -> None:
         super().__init__()
         self.setParams(**params)
@@ -79,6 +83,7 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
             "nonnegative": self.getNonnegative(),
         }
         options |= {"columns": ("user", "item", "rating", "time")} if given.get("timeCol") else {}
+        options |= {"weights": "weight"} if given.get("weightCol") else {}
         options |= {"center": "none"} if self.getNonnegative() else {}
         if self.getImplicitPrefs() and ("alpha" in given or "regParam" in given):
             # MLlib's objective, divided by alpha. Either number means something only beside that confidence.
@@ -97,8 +102,8 @@ class SoftImputeALS(Estimator, _ALSParams, OwnParams, DefaultParamsReadable, Def
     def _fit(self, dataset: Any) -> SoftImputeALSModel:
         groups, start = split(self._options(), *GROUPS), self._start()
         names = {"user": self.getUserCol(), "item": self.getItemCol(), "rating": self.getRatingCol()}
-        if time := {param.name: value for param, value in self._paramMap.items()}.get("timeCol"):
-            names["time"] = time
+        given = {param.name: value for param, value in self._paramMap.items()}
+        names |= {role: given[f"{role}Col"] for role in ("time", "weight") if given.get(f"{role}Col")}
         for name in filter(None, names.values()):
             if name.lower() not in map(str.lower, dataset.columns):
                 raise InputError(f'The DataFrame has no column "{name}". {suggestion(name, dataset.columns)}')

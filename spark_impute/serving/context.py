@@ -1,5 +1,6 @@
 """Opens a request's inputs and an engine, and delivers the answer as a table, a file or a Spark table."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.catalogue import names_in, resolved
+from ..data.reading.choosing import NoKindsError
 from ..data.reading.layout import Wanted
 from ..data.reading.source import Source, open_source, reading
 from ..data.table_output import TableOutput
@@ -99,6 +101,18 @@ def _for(data: Any, wanted: Wanted, read: ReadOptions, fitted: Fitted) -> ReadOp
     return replace(read, layout="wide") if alike and read.layout == "auto" and wanted is not Wanted.PAIRS else read
 
 
+def _opened(data: Any, wanted: Wanted, read: ReadOptions, fitted: Fitted) -> Source:
+    """Events count as they did in training, if the data says what kind they are."""
+    if (
+        wanted is not Wanted.PAIRS
+        and not read.event_weights
+        and (kinds := (fitted.record.reading or {}).get("event_weights"))
+    ):
+        with contextlib.suppress(NoKindsError):
+            return open_source(data, replace(read, event_weights=kinds), wanted, fitted.column_names)
+    return open_source(data, read, wanted, fitted.column_names)
+
+
 def serving(
     work: Callable[..., T],
     fitted: Fitted,
@@ -119,7 +133,7 @@ def serving(
             output.check(session)
 
         sources = [
-            None if data is None else open_source(data, _for(data, wanted, read, fitted), wanted, fitted.column_names)
+            None if data is None else _opened(data, wanted, _for(data, wanted, read, fitted), fitted)
             for data, wanted in given
         ]
         frames = [source.frame for source in sources if source and source.frame is not None]

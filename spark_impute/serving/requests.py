@@ -66,7 +66,9 @@ def evaluate(
         context: ServingContext, source: Source, excluded: Source | None
     ) -> tuple[Errors | None, ListQuality | None]:
         engine = context.engine
-        valued = not (implicit or source.is_event_log)
+        # A model may have been given a log's quantities as its values.
+        as_trained = any(source.role_names[2:3]) and source.role_names[2:3] == fitted.column_names[2:3]
+        valued = not implicit and (as_trained or not source.is_event_log)
         errors = scoring.evaluate(fitted, source, engine, detailed, width) if valued else None
         if not valued:
             scoring.warn_of_unknown_ids(fitted, source, engine)

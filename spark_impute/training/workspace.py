@@ -44,6 +44,7 @@ from .run import Run
 from .side_information import descriptions, given_features, recorded, with_features
 from .time_ids import with_absent_times
 from .timing import timing_of, validation_of
+from .weights import with_usable_weights
 
 _WANTED = {"auto": Wanted.EITHER, "explicit": Wanted.VALUES, "implicit": Wanted.EVENTS}
 
@@ -181,7 +182,9 @@ def open_inputs(data: Any, options: Sequence[Any], validate: Any, needs: ReadNee
         began, wanted = time.perf_counter(), _WANTED[feedback]
         source = open_source(resolved(data, session), read, wanted, needs.expected)
         validation = (
-            None if validate is None else open_source(resolved(validate, session), read, wanted, source.role_names)
+            None
+            if validate is None
+            else open_source(resolved(validate, session), replace(read, weights=None), wanted, source.role_names)
         )
         described = descriptions(features, source.role_names, read, session)
         frames = [found.frame for found in (source, validation) if found and found.frame is not None]
@@ -192,7 +195,10 @@ def open_inputs(data: Any, options: Sequence[Any], validate: Any, needs: ReadNee
 
 def read_into(inputs: Inputs) -> Workspace:
     given, where, needs, source, engine = inputs.given, inputs.where, inputs.needs, inputs.source, inputs.engine
-    whole = needs.never_shard or needs.table or bool(given.for_gaps) or (needs.for_update and engine.in_driver)
+    weighted = isinstance(source.layout, Long) and source.layout.weight is not None and not source.is_event_log
+    whole = (
+        weighted or needs.never_shard or needs.table or bool(given.for_gaps) or (needs.for_update and engine.in_driver)
+    )
     placement = Placement(given, where, engine, needs.draft, whole)
     if needs.whole_shape and source.sheet.shape:
         placement.check_shape(*source.sheet.shape, False)
@@ -209,6 +215,7 @@ def read_into(inputs: Inputs) -> Workspace:
         dataset = as_blocks(entries, vocabularies, where.blocks, needs.sample_seed)
     else:
         dataset = as_shards(entries, long_side, where.blocks, needs.sample_seed)
+    dataset = with_usable_weights(dataset, given) if dataset.matrix.stats.weights else dataset
     context = Context(needs.table, partial(keys_of, dataset.ids))
     dataset = with_features(replace(dataset, matrix=replace(dataset.matrix, context=context)), inputs.described)
     given = replace(recorded(given), feedback="implicit") if dataset.implicit else recorded(given)

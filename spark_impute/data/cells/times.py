@@ -100,7 +100,8 @@ def _parse(text: pa.Array, order: str) -> tuple[np.ndarray, np.ndarray]:
     coded = text.dictionary_encode()
     words = compute("utf8_trim_whitespace", coded.dictionary)
     times = np.r_[to_times(from_numpy(to_numbers(words)[0]))[0], NEVER]
-    words = substitute(substitute(words, r" ?(UTC|GMT)$", "Z"), r"(\.\d{6})\d+", r"\1")
+    words = substitute(substitute(words, r"(?i) ?(UTC|GMT)$", "Z"), r"(\.\d{6})\d+", r"\1")
+    words = substitute(substitute(words, r"(:\d\d) ([+-]\d\d:?\d\d)$", r"\1\2"), r"(\d)t(\d\d:)", r"\1T\2")
     iso = matches(words, r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d(:?\d\d)?)?)?$")
     zoned = iso & matches(words, r":\d\d.*(Z|[+-]\d\d(:?\d\d)?)$")
     for chosen, zone in ((iso & ~zoned, None), (zoned, "UTC")):

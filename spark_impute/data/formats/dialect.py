@@ -181,6 +181,15 @@ def _has_years(records: Records, k: int, width: int) -> bool:
 def _first_of_table(records: list[list[str]], width: int, spaced: bool) -> int:
     """Pass over the titles. Between spaces, a sentence has as many fields as words, so only the last ones count."""
     titles = [_is_title(fields, width) for fields in records]
+    # A spreadsheet pads its titles with empty cells. Over a full header, lines that are half empty are titles too.
+    for k, fields in enumerate(records[:_TITLE_LINES]):
+        if all(fields[1:]) and len(fields) == width and not any(map(_number, fields)):
+            titles[:k] = [
+                title or (2 * sum(map(bool, line)) <= width and bool(line[0]))
+                for title, line in zip(titles[:k], records, strict=False)
+            ]
+        if all(fields[1:]) and not titles[k] or sum(map(_number, fields)) > 1:
+            break
     first = titles.index(False) if False in titles else 0
     if spaced:
         data = next((k for k, fields in enumerate(records) if not titles[k] and not is_note(fields)), first)

@@ -16,11 +16,20 @@ from .scoring import CLEAR, Reading, is_log, readings, wide_layout
 _NAME_THEM = "Name them with --columns ROW,COLUMN,VALUE"
 
 
+class NoKindsError(InputError):
+    """No column says what kind of event each line is."""
+
+
 def choose_layout(sheet: Sheet, options: ReadOptions, wanted: Wanted, expected: Sequence[str]) -> Long | Wide | Listed:
     """``expected`` are the names that a model's training data had, in the order of the roles."""
     layout: Long | Wide | Listed
+    if not sheet.names:
+        raise InputError(f"{sheet.label} has no entries.")
     weighing = {} if wanted is Wanted.PAIRS else _weighing(sheet, options)
     table = Columns(sheet, options.decimal, expected, aside=weighing.values())
+    table.may_be_events = wanted is not Wanted.VALUES
+    if "kind" in weighing and wanted is Wanted.VALUES:
+        raise InputError("--event-weights is for implicit feedback. For ratings and measurements, use --weights.")
     if "kind" in weighing:
         wanted, table.has_event_kinds = Wanted.EVENTS, True
     if options.layout in ("baskets", "lists") and not sheet.long:
@@ -43,6 +52,9 @@ def choose_layout(sheet: Sheet, options: ReadOptions, wanted: Wanted, expected: 
         return layout
     if set(weighing.values()) & set(layout.roles.values()):
         raise InputError(f"{sheet.label}: the column that gives the weights cannot be among --columns too.")
+    layout = replace(
+        layout, log=layout.log or (wanted is Wanted.EVENTS and bool(weighing)), rated=wanted is Wanted.VALUES
+    )
     return Long(layout.row, layout.column, log=layout.log) if wanted is Wanted.PAIRS else replace(layout, **weighing)  # type: ignore[arg-type]
 
 
@@ -66,7 +78,7 @@ def _weighing(sheet: Sheet, options: ReadOptions) -> dict[str, int]:
         named = [sheet.named and (is_event_kind(name) or plain(name) in ("type", "kind")) for name in sheet.names]
         found["kind"] = max(range(len(named)), key=lambda k: (shares[k] + named[k] / 2, k))
         if not shares[found["kind"]] + named[found["kind"]]:
-            raise InputError(
+            raise NoKindsError(
                 f"{sheet.label} has no column with the kinds of --event-weights: {', '.join(options.event_weights)}."
             )
     return found
@@ -141,17 +153,17 @@ def _winner(table: Columns, ranked: list[Reading], wanted: Wanted) -> Long | Wid
         raise InputError(f"{sheet.label} has no entries.")
     names = ", ".join(title(sheet, k) for k in range(min(len(sheet.names), 12)))
     usable = [reading for reading in ranked if _is_usable(table, reading, wanted)]
-    if not usable or (
-        wanted is Wanted.VALUES and isinstance(best.layout, Long) and not _is_usable(table, best, wanted)
-    ):
+    valueless = (
+        wanted is Wanted.VALUES and sum(not column.is_index and not column.is_clock for column in table.ordered) < 3
+    )
+    if not usable or valueless:
         lacking = "value" if ranked else "row and column"
         raise InputError(f"{sheet.label} has no {lacking} column among {names}. {_NAME_THEM}.")
     offered = [usable[0], *[other for other in usable if not _are_alike(table, usable[0], other, wanted)][:1]]
-    lines = [f"\n  {_flags(sheet, layout)}    ({layout.describe(sheet)})" for _, _, layout in offered]
+    ways = [f"`{_flags(sheet, layout)}` ({layout.describe(sheet)})" for _, _, layout in offered]
     raise InputError(
-        f"{sheet.label} can be read in more than one way. The likeliest are:{''.join(lines)}\n"
-        f"Pass one of these, or your own --columns ROW,COLUMN,VALUE,TIME among {names}, "
-        "or --layout wide if each line is a row of the matrix."
+        f"{sheet.label} can be read in more than one way. Pass {'; or '.join(ways)}. Otherwise name your own "
+        f"--columns ROW,COLUMN,VALUE,TIME among {names}, or pass --layout wide if each line is a row of the matrix."
     )
 
 

@@ -166,11 +166,13 @@ class Columns:
     def __init__(
         self, sheet: Sheet, decimal: str = "auto", expected: Sequence[str] = (), aside: Collection[int] = ()
     ) -> None:
-        self.sheet, self.decimal = sheet, decimal
+        self.sheet, self.decimal, self.may_be_events = sheet, decimal, True
         self.all = [Column(self, k) for k in range(len(sheet.names))]
         # pandas saves its index last. It is read as the DataFrame would be, which has it first.
         self.ordered = sorted((c for c in self.all if c.k not in aside), key=lambda c: c.k not in sheet.index)
         words = [names.plain(column.name) for column in self.all]
+        if "u" in words and "i" in words:  # Beside "j" it is the row, and beside "u" the item.
+            self.all[words.index("i")].role = "column"
         if sheet.named and all(words.count(names.plain(name)) == 1 for name in expected[:2]):
             for role, name in zip(names.ROLES, expected, strict=False):
                 if name and names.plain(name) in words:
@@ -183,9 +185,18 @@ class Columns:
         return np.any([column.present for column in self.all[:50]], 0)
 
     @cached_property
+    def named_ids(self) -> set[str | None]:
+        return {column.role for column in self.all} & {"row", "column"}
+
+    @cached_property
     def clock(self) -> Column | None:
         """The time of each line. Unnamed times in the first two columns are ids, unless other columns are named so."""
-        ids = {column.role for column in self.all} & {"row", "column"}
+        ids, roles = self.named_ids, {column.role for column in self.all}
+        if "time" not in roles and (
+            roles >= {"row", "column", "value"}
+            or (len(self.all) == 3 and not self.may_be_events and self.ordered[2].is_numeric)
+        ):
+            return None
         others = [column for column in self.ordered if column.role not in ids and not column.is_filler]
         clocks = [
             column
@@ -219,11 +230,14 @@ class Columns:
 
     @cached_property
     def has_orders(self) -> bool:
-        """Whether it is a shop's log: it has two of order numbers, quantities, sums of money and times."""
+        """Whether it is a shop's log: it has two of order numbers, quantities and prices, or pieces bought at times."""
         tests = names.is_order_number, names.is_quantity, names.is_amount
         numbered, counted, priced = (any(test(column.name) for column in self.all) for test in tests)
-        timed = any(column.role == "time" for column in self.all)
-        return numbered + counted + priced > 1 or (counted and timed)
+        bought = counted and {"row", "column", "time"} <= {column.role for column in self.all}
+        whole = not any(
+            np.nansum(column.numbers % 1) for column in self.all if bought and names.is_quantity(column.name)
+        )
+        return numbered + counted + priced > 1 or (bought and whole)
 
     @cached_property
     def labels(self) -> Column | None:

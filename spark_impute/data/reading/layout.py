@@ -25,6 +25,7 @@ class Long:
     """Each line of the file is one entry. The numbers are column positions.
 
     A ``log`` of orders or clicks has events, whose value is at most a count. Some of its lines may have no customer.
+    Those counts are ``rated`` where the user has asked for explicit feedback.
     """
 
     row: int
@@ -34,6 +35,7 @@ class Long:
     weight: int | None = None
     kind: int | None = None
     log: bool = False
+    rated: bool = False
 
     @property
     def roles(self) -> dict[str, int]:
@@ -47,7 +49,7 @@ class Long:
 
     @property
     def has_events(self) -> bool:
-        return self.value is None or self.log
+        return self.value is None or (self.log and not self.rated)
 
     def alone(self) -> "Long":
         """Return the layout of a sheet that has only the used columns, in their order."""

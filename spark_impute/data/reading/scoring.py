@@ -18,6 +18,7 @@ NAMED = 20
 CLEAR = 6
 """Points for what settles a reading where names do not, such as the usual order with no column left over."""
 _TRIED = 6  # Columns for each role.
+_MOST_IN_A_LOG = 6  # Columns of numbers, where no name shows that it is a log.
 
 
 class Reading(NamedTuple):
@@ -45,6 +46,8 @@ def _id_points(column: Column, role: str) -> int:
     if column.role == role:
         mostly_empty = 2 * column.present.sum() < table.filled.sum()
         return points + column.recurs - 3 * column.is_line_number - (CLEAR + 1) * bool(mostly_empty)
+    if column.role == "value" and sum(other.role == "value" for other in table.ordered) > 1:
+        points = 0  # One of them has to be something else.
     if not column.could_be_ids or column.is_filler or column is table.clock:
         return points - 2 * CLEAR
     if table.has_orders or table.shows_orders:
@@ -89,7 +92,11 @@ def is_log(table: Columns, value: Column | None) -> bool:
 
 def _could_be_values(column: Column) -> bool:
     """A time, an index or an order's number is never a value, and nor is a price in a shop's log."""
-    if not column.is_numeric or column.is_blank or column.is_index or column.is_clock or column.counts_up:
+    if not column.is_numeric or column.is_blank or column.is_index or column is column.table.clock:
+        return False
+    if (len(column.table.ordered) > 3 or column.table.named_ids and column.table.may_be_events) and (
+        column.is_clock or column.counts_up
+    ):
         return False
     describes = names.is_amount(column.name) or names.is_detail(column.name)
     return not (
@@ -127,9 +134,10 @@ def _long(table: Columns, wanted: Wanted, vouched: bool) -> Iterator[Reading]:
         if wanted is Wanted.PAIRS:  # A file of pairs may carry any value.
             value_points = 0
         points = row_points + column_points + value_points + CLEAR * _is_in_order(parts, free, vouched)
+        points += [row, column, value] == free
         time = table.clock.k if table.clock and table.clock not in (row, column) else None
         hint = (
-            row.recurs + column.recurs + (row.k < column.k) / 2 - (row.k + column.k + (value.k if value else 0)) / 1e3
+            row.recurs + column.recurs + (row.k < column.k) / 2 - (row.k + column.k + (value.k if value else 60)) / 1e3
         )
         yield Reading(points, hint, Long(row.k, column.k, value.k if value else None, time, log=is_log(table, value)))
 
@@ -159,42 +167,40 @@ def wide_layout(table: Columns, row: int | None) -> Wide | None:
 
 
 def _wide(table: Columns, wanted: Wanted) -> Iterator[Reading]:
-    labels, sheet = table.labels, table.sheet
-    layout = wide_layout(table, labels.k if labels else None)
+    layout = wide_layout(table, table.labels.k if table.labels else None)
     cells = [column for column in table.ordered if column is not table.clock and not column.is_filler]
     if layout is None or len(cells) < 2 or not table.filled.any():
         return
-    id_names = [_name_points(column, column.role) for column in cells if column.role in ("row", "column")]
+    # A long reading earns points for usual names, which a table's columns can have as well.
+    id_name = max(
+        (_name_points(column, column.role) for column in cells if column.role in ("row", "column")), default=0
+    )
     value_name = max((_name_points(column, "value") + 2 for column in cells if column.role == "value"), default=0)
-    # A long reading earns points for these names, which a table's columns can have as well.
-    credit = max([*id_names, value_name])
+    evidence = _evidence_of_a_table(table, layout, cells, wanted)
+    yield Reading(evidence and id_name + value_name + evidence, 2.6 * (len(layout.values) == len(cells)), layout)
+
+
+def _evidence_of_a_table(table: Columns, layout: Wide, cells: list[Column], wanted: Wanted) -> int:
+    roles, first, labels = Counter(column.role for column in cells), table.ordered[0], table.labels
     if is_run_of_years([table.all[k].name for k in layout.values]):
-        points = 3 * NAMED
-    elif wanted is not Wanted.PAIRS and _has_a_name_for_each_line(table, layout):
-        points = max(id_names, default=0) + value_name + 3 * CLEAR
-    elif (
-        table.has_orders
-        or table.shows_orders
-        and layout.row is None
-        and len(layout.values) < 7
-        or {"row", "column"} <= {column.role for column in cells}
-        or (id_names and value_name)
+        return 2 * NAMED
+    if wanted is not Wanted.PAIRS and _has_a_name_for_each_line(table, layout):
+        return 3 * CLEAR
+    named_parts = bool(roles["row"]) + bool(roles["column"]) + (roles["value"] == 1)
+    if (
+        named_parts > 1
+        or (labels is None and table.has_orders)
+        or (table.shows_orders and len(layout.values) <= _MOST_IN_A_LOG)
     ):
-        points = 0
-    elif not (cells[0].could_be_ids and cells[1].could_be_ids):
-        points = credit + CLEAR + 2
-    elif len(cells) > 3:
-        labelled = labels is table.ordered[0] and not (labels.is_filler and labels.is_numeric) and cells[1].is_numeric
-        points = (
-            credit + (3 * CLEAR if labelled or len(layout.values) > 6 else 0)
-            if credit == 0 or labelled or len(layout.values) > 6
-            else 0
-        )
-    else:
-        # Labelled lines under three columns of digits are pandas' long frame, unless the labels are names.
-        named_lines = sheet.named and table.ordered[0].is_filler and not table.ordered[0].is_numeric
-        points = credit + 2 * CLEAR if named_lines and cells[0].is_numeric else -1
-    yield Reading(points, 2.6 * (len(layout.values) == len(cells)), layout)
+        return 0
+    ids = [column for column in cells if column.role != "value" or len(cells) != 3 or roles["value"] > 1]
+    if not (ids[0].could_be_ids and ids[1].could_be_ids):
+        return 2 * CLEAR
+    if len(cells) > 3:
+        labelled = labels is first and not (first.is_filler and first.is_numeric) and cells[1].is_numeric
+        return 3 * CLEAR * (labelled or len(layout.values) > _MOST_IN_A_LOG)
+    # Labelled lines under three columns of digits are pandas' long frame, unless the labels are names.
+    return 2 * CLEAR * (table.sheet.named and first.is_filler and not first.is_numeric and cells[0].is_numeric)
 
 
 def _has_a_name_for_each_line(table: Columns, layout: Wide) -> bool:
@@ -229,6 +235,8 @@ def _listed(table: Columns, wanted: Wanted) -> Iterator[Reading]:
     lines = table.sheet.uneven_lines
     if not lines or wanted is Wanted.VALUES:
         return
+    if all(line[:1] == [str(len(line) - 1)] for line in lines[1:]):  # Each starts with the number of its items.
+        lines = [line[1:] for line in lines[1:]]
     places = Counter((item, min(place, 2)) for line in lines for place, item in enumerate(line))
     firsts, seconds, later = ({item for item, at in places if at == place} for place in range(3))
     items = seconds | later
