@@ -1,6 +1,6 @@
 # Written by `python -m tools.stub` from the options' declarations. Do not edit.
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from .api.decomposition import Decomposition as Decomposition

@@ -12,7 +12,7 @@ import spark_impute as si
 PATH = Path(si.__file__).with_suffix(".pyi")
 HEAD = f"""# Written by `python -m tools.stub` from the options' declarations. Do not edit.
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from .api.decomposition import Decomposition as Decomposition

@@ -37,6 +37,7 @@ def command(
     result = (fit_result(record) if record else {}) | {"promoted": outcome.promoted, "version": outcome.version}
     waived = record.accepted if record and outcome.promoted else None
     result |= {"reasons": outcome.reasons, "checks": outcome.checks, "accepted": waived or []}
+    result["repairs_after"] = record.repairs_after if record and outcome.promoted else None
     if record and not outcome.failures:
         state = "promoted" if outcome.promoted else "stays; nothing changed"
         show(as_json, result, fit_summary(record, ("Version", f"{outcome.version} {state}")))

@@ -325,6 +325,8 @@ class Record:
     validation: Errors | ListQuality | None = sparse()
     reading: dict[str, Any] | None = sparse()
     accepted: list[str] | None = sparse()
+    repairs_after: int | None = sparse()
+    """The version whose successors had brought damage, which this one's export undid."""
     forced_past: list[str] | None = sparse()
     lineage: Lineage | None = inline()
     imported_from: str | None = sparse()

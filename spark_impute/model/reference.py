@@ -10,7 +10,8 @@ class Cells(NamedTuple):
     """Sampled cells by indices, with the ``value`` that is trusted and its ``time``.
 
     ``seen`` is what this version trained on, or NaN if the cell was gone. Where that is not the trusted value,
-    ``doubted`` counts the versions for which it has been the same.
+    ``doubted`` counts the versions for which it has been the same. A cell that a recent ``night`` has added or changed
+    has that night's parent, and its ``earlier`` value or NaN. Any other has night 0.
     """
 
     row: np.ndarray
@@ -19,6 +20,13 @@ class Cells(NamedTuple):
     time: np.ndarray
     seen: np.ndarray
     doubted: np.ndarray
+    night: np.ndarray
+    earlier: np.ndarray
+
+    @classmethod
+    def trusted(cls, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, times: np.ndarray) -> "Cells":
+        doubted, night = np.zeros(len(rows), np.int16), np.zeros(len(rows), np.int32)
+        return cls(rows, columns, values, times, values, doubted, night, values)
 
 
 class Fingerprints(NamedTuple):
@@ -45,12 +53,31 @@ class Drift:
 
 
 @dataclass(frozen=True)
+class Night:
+    """What an export ``added`` to its ``parent`` version and what was ``gone``, as shares of that version's entries.
+
+    ``amounts`` has the shares of some kinds of additions. An ``odd`` night had more of one than usual.
+    """
+
+    parent: int
+    added: float
+    gone: float
+    amounts: dict[str, float]
+    odd: bool
+
+    @property
+    def total(self) -> float:
+        return self.added + self.amounts.get("repeated", 0)
+
+
+@dataclass(frozen=True)
 class ReferenceState:
     """The cells are those that draw less than ``share`` under ``seed``."""
 
     share: float
     seed: int
     streaks: list[Drift] = field(default_factory=list)
+    nights: list[Night] = field(default_factory=list)
 
     def drift(self, name: str) -> Drift:
         return next((drift for drift in self.streaks if drift.name == name), Drift(name))

@@ -191,8 +191,10 @@ def decode(manifest: dict[str, Any], table: Callable[[str], Any], for_update: bo
 
 def _reference(table: Callable[[str], Any], state: dict[str, Any]) -> ReferenceSample:
     cells, fingerprints = parquet_table(table("witnesses")), parquet_table(table("prints"))
+    stored = {name: to_numpy(cells[name]).copy() for name in Cells._fields if name in cells.column_names}
     return ReferenceSample(
-        Cells(*(to_numpy(cells[name]).copy() for name in Cells._fields)),
+        # Earlier releases kept no history of the nights.
+        Cells.trusted(*(stored[name] for name in Cells._fields[:4]))._replace(**stored),
         Fingerprints(*(to_numpy(fingerprints[name]).copy() for name in Fingerprints._fields)),
         from_plain(ReferenceState, state),
     )

@@ -76,7 +76,7 @@ class EventChecks:
         return old_entries.changed_counts(self._diff)
 
     def new_entries(self) -> Iterator[FailedCheck]:
-        """A new event has no value to be wrong. What harm it does shows in the candidate's lists."""
+        """A new event has no value to be wrong."""
         return iter(())
 
     def candidate(self, holdout_model: Factorization, share: float, same_options: bool) -> Iterator[FailedCheck]:
@@ -89,13 +89,18 @@ class EventChecks:
         if len(tested) < ENOUGH:
             return
         tested = tested[:: len(tested) // lists.rows_to_rank(matrix) + 1]
-        chosen, indices = np.isin(rows, tested), (tested, np.arange(matrix.shape[COLUMNS], dtype=np.int32))
+        # No trusted event can be in a new column, so a launch would seem to take the place of better items.
+        every = np.arange(matrix.shape[COLUMNS], dtype=np.int32)
+        chosen, indices = np.isin(rows, tested), (tested, every)
         relevant = (np.searchsorted(tested, rows[chosen]), columns[chosen])
         estimates = (
             self._holdout_model.estimate(*map(diff.old_indices, (ROWS, COLUMNS), indices)),
             holdout_model.estimate(*indices),
         )
-        counts = [holdout_model.counts[side][chosen_indices] for side, chosen_indices in enumerate(indices)]
+        counts = (
+            holdout_model.counts[ROWS][tested],
+            holdout_model.counts[COLUMNS] * (diff.old_indices(COLUMNS, every) >= 0),
+        )
         models = [Factorization.of(estimate, (counts[ROWS], counts[COLUMNS]), None) for estimate in estimates]
         found = matrix.blocks.run(lists.compared, origin(matrix.stats.counts[ROWS]), tested, relevant, models)
         before, now = np.concatenate(found, 1)

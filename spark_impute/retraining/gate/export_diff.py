@@ -13,7 +13,8 @@ from ...matrix.blocks import COLUMNS, ROWS
 from ...matrix.sharded_array import origin, reduced
 from ...model.factorization import gather
 from ...model.fitted import Fitted
-from ...model.reference import Cells, Drift, Fingerprints, ReferenceSample, ReferenceState
+from ...model.reference import Cells, Drift, Fingerprints, Night, ReferenceSample, ReferenceState
+from ...training.far_values import cell_name
 
 _FINGERPRINTS = 4096
 _LEAST_FINGERPRINTED = 5  # Shorter rows or columns can be alike by chance.
@@ -59,9 +60,7 @@ def _lowest(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.
 
 def first_reference(sample: Sample, fingerprints: Fingerprints) -> ReferenceSample:
     """Trust all of an export."""
-    cells = Cells(
-        sample.rows, sample.columns, sample.values, sample.times, sample.values, np.zeros(len(sample.rows), np.int16)
-    )
+    cells = Cells.trusted(sample.rows, sample.columns, sample.values, sample.times)
     return ReferenceSample(cells, fingerprints, ReferenceState(sample.share, sample.seed))
 
 
@@ -93,6 +92,9 @@ class ExportDiff:
         if min(self.sample.share, self.reference.state.share) == 1:
             return f"{count:,}"
         return f"about {round(count / self.size * self.current.record.entries):,}"
+
+    def added_name(self, k: int) -> str:
+        return cell_name(self.dataset.ids, self.sample.rows[k], self.sample.columns[k])
 
     def new_indices(self, side: int, indices: np.ndarray) -> np.ndarray:
         """Turn the current version's indices into the new export's, or −1 if one has no entry left."""
@@ -198,16 +200,33 @@ class ExportDiff:
         gone, come = np.count_nonzero(self.excused) / self.size, np.count_nonzero(self.new) / self.size
         return float(_FOR_TURNOVER * gone - _FOR_SHRINKING * np.log(max(1 - max(gone - come, 0), 1e-3)))
 
-    def carried(self, fingerprints: Fingerprints, streaks: list[Drift]) -> ReferenceSample:
-        """Return the next reference sample. A cell that changed or went for no reason stays as it was."""
+    def carried(self, fingerprints: Fingerprints, streaks: list[Drift], night: Night, waived: bool) -> ReferenceSample:
+        """Return the next reference sample. Unless that is waived, a cell that changed or went stays as it was."""
         cells, tonight = self.cells, first_reference(self.sample, fingerprints).cells
+        nights = [*self.reference.state.nights, night][-_FORGIVEN_AFTER:]
         same = ~differs(self.values, cells.seen) | (np.isnan(self.values) & np.isnan(cells.seen))
         doubted = np.where(same, cells.doubted + 1, 1).astype(np.int16)
-        changed, gone = (marked & (doubted <= _FORGIVEN_AFTER) for marked in (self.changed, self.scattered))
-        value, time = tonight.value.copy(), tonight.time.copy()
-        at = self.at[changed]
-        value[at], time[at], tonight.doubted[at] = cells.value[changed], cells.time[changed], doubted[changed]
-        absent = Cells(*self.indices, cells.value, cells.time, self.values, doubted)
-        both = zip(tonight._replace(value=value, time=time), absent, strict=True)
-        kept = Cells(*(np.r_[present, missing[gone].astype(present.dtype)] for present, missing in both))
-        return ReferenceSample(kept, fingerprints, ReferenceState(self.sample.share, self.sample.seed, streaks))
+        changed, gone = (
+            marked & (doubted <= _FORGIVEN_AFTER * (not waived)) for marked in (self.changed, self.scattered)
+        )
+        moved, recent = (
+            differs(self.values, cells.value) & ~changed & ~gone,
+            np.isin(cells.night, [n.parent for n in nights]),
+        )
+        old = Cells(
+            *self.indices,
+            np.where(changed | gone, cells.value, self.values),
+            np.where(changed | gone, cells.time, self.times),
+            self.values,
+            doubted * (changed | gone),
+            np.where(moved, night.parent, cells.night * recent).astype(np.int32),
+            np.where(recent, cells.earlier, cells.value),
+        )
+        new = tonight._replace(
+            night=np.int32(night.parent) * self.new, earlier=np.where(self.new, np.nan, tonight.value)
+        )
+        kept, present = Cells(*(array.copy() for array in new)), self.at >= 0
+        for array, carried in zip(kept, old, strict=True):
+            array[self.at[present]] = carried[present]
+        kept = Cells(*(np.r_[array, absent[gone].astype(array.dtype)] for array, absent in zip(kept, old, strict=True)))
+        return ReferenceSample(kept, fingerprints, ReferenceState(self.sample.share, self.sample.seed, streaks, nights))

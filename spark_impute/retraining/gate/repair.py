@@ -1,0 +1,51 @@
+"""Tells a mended export, which undoes what some recent nights brought, from one that has lost entries."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.reference import Cells, Night
+from .export_diff import ExportDiff, differs
+
+_PART_UNDONE, _LEAST_CELLS = 0.2, 10
+_NIGHTS_IN_DOUBT, _MOST_IN_DOUBT = 7, 0.1  # For nights that looked as usual, and the share of the entries.
+
+
+class Repair(NamedTuple):
+    """``diff`` compares the export with a reference from which the ``nights`` have been taken back."""
+
+    diff: ExportDiff
+    nights: list[Night]
+
+
+def repair_in(diff: ExportDiff) -> Repair | None:
+    """Return the repair that an export may be. It is one if it agrees with all that is left."""
+    cells, state = diff.cells, diff.reference.state
+    was_added, present = np.isnan(cells.earlier), diff.at >= 0
+    back = (diff.values >= cells.earlier) | was_added if diff.dataset.implicit else ~differs(diff.values, cells.earlier)
+    undone, nights = np.where(present, diff.changed & back, diff.lost & was_added), []
+    for age, night in enumerate(reversed(state.nights)):
+        its = cells.night == night.parent
+        if (count := np.count_nonzero(undone & its)) < max(_LEAST_CELLS, _PART_UNDONE * its.sum()):
+            continue
+        others = [other.total for other in state.nights if other is not night]
+        large = night.total > max(_MOST_IN_DOUBT, 3 * np.median(others or [0]))
+        # A night that gave no cause for doubt and is gone whole has been lost, and not mended.
+        if night.odd or (
+            (large or age < _NIGHTS_IN_DOUBT) and (count < 0.95 * its.sum() or (large and diff.new.any()))
+        ):
+            nights.append((night, large))
+    undone &= np.isin(cells.night, [night.parent for night, _ in nights])
+    in_doubt = undone & np.isin(cells.night, [night.parent for night, large in nights if not (large or night.odd)])
+    newest, odd = diff.dataset.facts.newest_time, any(night.odd for night, _ in nights)
+    cut_short = newest is not None and np.all(cells.time[undone] > newest)
+    if not nights or in_doubt.sum() > _MOST_IN_DOUBT * diff.size or (cut_short and not odd):
+        return None
+    mended = cells._replace(
+        value=np.where(undone, diff.values, cells.value), time=np.where(undone, diff.times, cells.time)
+    )
+    taken_back = [night for night, _ in nights]
+    state = replace(state, streaks=[], nights=[night for night in state.nights if night not in taken_back])
+    reference = replace(diff.reference, cells=Cells(*(array[present | ~undone] for array in mended)), state=state)
+    return Repair(replace(diff, reference=reference), taken_back)
