@@ -184,13 +184,13 @@ def honest(shop):
         yield {"kind": f"{kind}, {strength}", "refused": isinstance(result, Exception) and str(result)}
 
 
-def damaged(shop, kinds):
+def damaged(shop, group):
     """A damaged night after a short or a long history, and the mended export on the night after."""
     for _ in range(shop.rng.choice([2, 8])):
         shop.update(shop.export())
         shop.night += 1
     clean = shop.update(shop.export(), shop.copy(), force=True)
-    for kind, (strengths, damage) in kinds.items():
+    for kind, (strengths, damage) in {"seen": SEEN, "unseen": UNSEEN}[group].items():
         for strength in strengths:
             result = shop.update(shop.export(damage(shop.export(), strength, shop.rng)), store := shop.copy())
             night = {"kind": f"{kind}, {strength}", "refused": isinstance(result, Exception) and str(result)}
@@ -221,9 +221,9 @@ def main(folder, *words):
             for night in refused:
                 print(night["case"], night["kind"], night["refused"][:170], file=sys.stderr)
             line("honest nights", sum(map(len, runs)), "refused", len(refused), "most in a row", max(in_a_row))
-        for title, kinds in [("seen", SEEN), ("unseen", UNSEEN)][: ("damaged" in parts) * (2 - seen)]:
+        for title in ["seen", "unseen"][: ("damaged" in parts) * (2 - seen)]:
             nights = [
-                night for run in pool.map(partial(play, folder, partial(damaged, kinds=kinds)), cases) for night in run
+                night for run in pool.map(partial(play, folder, partial(damaged, group=title)), cases) for night in run
             ]
             served = [night for night in nights if not night["refused"]]
             harmful, stuck = [n for n in served if n["cost"] > 1], [n for n in served if n["stuck"]]

@@ -1,7 +1,7 @@
 """Scheduled retraining of a store."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -41,6 +41,7 @@ class UpdateOptions:
     accept: frozenset[str]
     force: bool
     every: float
+    keeps_tuning: bool = False
 
     @classmethod
     def of(cls, keep: Any, accept: Any, force: bool, every: float = 60) -> "UpdateOptions":
@@ -132,9 +133,10 @@ def _retrain(
         return Outcome(served, version, False, failures, entries)
     workspace.start_solving()
     run = workspace.run(store.folder / _CHECKPOINT, settings.every, [name, retune, gate.new_world])
-    solve = (
-        partial(fit, run, for_store=True) if current is None or gate.new_world else partial(refit, run, current, retune)
-    )
+    if current is None or gate.new_world:
+        solve = partial(fit, run, for_store=True)
+    else:
+        solve = partial(refit, run, current, retune, not settings.keeps_tuning)
     candidate = workspace.finish(with_gaps(workspace, solve))
     warn_if_beaten(score_of(candidate.record), "held-out")
     if failures := gate.after_fitting(candidate):
@@ -156,8 +158,14 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
             needs = ReadNeeds(
                 expected, sample_seed=seed, fixed_feedback=bool(current), for_update=True, draft=draft, fills_gaps=True
             )
-            with open_workspace(data, options, validate, needs) as workspace:
-                outcome = _retrain(workspace, store, name, current, retune, settings)
+            for attempt in (settings, replace(settings, keeps_tuning=True)):
+                with open_workspace(data, options, validate, needs) as workspace:
+                    outcome = _retrain(workspace, store, name, current, retune, attempt)
+                if retune or isinstance(data, Iterator) or not _was_worse_for_tuning(outcome, current):
+                    break
+                # A sale or a launch among the newest events can mislead the search, and is no fault of the export.
+                log.warning("Tuning again gave a worse model, so the current settings are tried in its place.")
+                (store.folder / _CHECKPOINT).remove()
             if outcome.promoted and outcome.fitted:
                 outcome = _promoted(store, outcome.fitted, name)
         (store.folder / _CHECKPOINT).remove()
@@ -167,6 +175,12 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
         else:
             store.prune(settings.keep)
         return outcome
+
+
+def _was_worse_for_tuning(outcome: Outcome, current: Fitted | None) -> bool:
+    if not (current and current.record.rank and outcome.fitted and "worse-model" in outcome.checks):
+        return False
+    return bool(outcome.fitted.record.path) and outcome.fitted.record.arguments == current.record.arguments
 
 
 def _with_waivers(candidate: Fitted, waived: list[FailedCheck], force: bool) -> Fitted:

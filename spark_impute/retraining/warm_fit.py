@@ -83,8 +83,11 @@ def restructured(options: FitOptions, old: Record) -> list[str]:
     return [name for name in _STRUCTURAL if getattr(options, name) != getattr(old.options, name)]
 
 
-def refit(run: Run, previous: Fitted, retune: bool) -> Fitted:
-    """Train on all the current data. A given λ stays, and a tuned one keeps its share of λ_max or is tuned again."""
+def refit(run: Run, previous: Fitted, retune: bool, as_it_grows: bool = True) -> Fitted:
+    """Train on all the current data. A given λ stays, and a tuned one keeps its share of λ_max.
+
+    It is tuned again on request, or ``as_it_grows``.
+    """
     options, old, entries = run.method.options, previous.record, run.dataset.matrix.stats.entries
     changed, tuned = restructured(options, old), options.lambda_ == "auto"
     if old.imported_from:
@@ -98,7 +101,7 @@ def refit(run: Run, previous: Fitted, retune: bool) -> Fitted:
         return fit(run, for_store=True)
     # As a matrix fills up, λ_max rises faster than the best λ.
     growth, most = entries / (old.tuned_on or old.entries), thresholds.current().retune_growth
-    if tuned and not 1 / most <= growth <= most:
+    if tuned and as_it_grows and not 1 / most <= growth <= most:
         log.info("Tuning λ again, since there are %.2f times the entries that it was tuned on.", growth)
         unseen = options.validation == "random" and holdout_share(entries) <= (old.holdout_share or 0)
         start = previous.holdout_predictor() if unseen else None

@@ -5,13 +5,15 @@ that honest growth has few of, and each kind is held against its usual share of 
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.cells.times import DAY, NEVER
+from ...data.sampling import draws
 from ...matrix.blocks import COLUMNS, ROWS
-from ...model.factorization import gather
+from ...model.factorization import Factorization, gather
 from ...model.reference import Fingerprints, Night
 from .export_diff import ExportDiff
 from .failed_check import SHOWN, FailedCheck
@@ -33,9 +35,15 @@ KINDS = {
     "backdated": Kind(0.02, 0.1, "are in new columns, yet older than the last export"),
     "apart": Kind(0.15, 0.1, "share neither a row nor a column with what was known"),
     "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
-    "unforeseen": Kind(0.01, 0.35, "are no likelier under the current model than random pairs"),
+    "unforeseen": Kind(0.005, 0.3, "are no likelier under the current model than random pairs"),
     "repeated": Kind(0.25, 0.3, "repeat cells that were already known"),
 }
+
+
+def _below_chance(model: Factorization, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Mark the cells that a model scores below a column drawn at random."""
+    drawn = np.random.default_rng(0).integers(len(model.counts[COLUMNS]), size=len(rows)).astype(np.int32)
+    return model.predict(rows, columns) < model.predict(rows, drawn)
 
 
 class Additions:
@@ -97,24 +105,34 @@ class Additions:
         return flooded & new_row & (len(np.unique(columns[flooded])) > 2)
 
     def _unforeseen(self, judged: np.ndarray) -> np.ndarray:
-        """Mark the events that the current model scores below a column drawn at random. Values have their own check."""
-        model, (rows, columns) = self._diff.current.model, self._old
-        if not self._diff.dataset.implicit:
-            return np.zeros(len(rows), bool)
-        drawn = np.random.default_rng(0).integers(self._diff.current.record.columns, size=len(rows)).astype(np.int32)
-        return judged & (model.predict(rows, columns) < model.predict(rows, drawn))
+        """Values have their own check, so this marks only events."""
+        return (
+            judged & _below_chance(self._diff.current.model, *self._old)
+            if self._diff.dataset.implicit
+            else judged & False
+        )
+
+    @cached_property
+    def _usually_unforeseen(self) -> float:
+        """The same for trusted events, by the model that has not seen them."""
+        current, cells = self._diff.current, self._diff.cells
+        held = draws(current.ids, current.record.options.seed, cells.row, cells.column) < (
+            current.record.holdout_share or 0
+        )
+        assert current.holdout_model
+        return 2 * _below_chance(current.holdout_model, cells.row[held], cells.column[held]).sum() / max(held.sum(), 1)
 
     def _excess(self, name: str) -> float:
         """Return by how much a kind exceeds its usual share of tonight's additions, in harmless amounts."""
         kind, short = KINDS[name], len(self._history) < _SHORT_HISTORY
         past = [night.amounts.get(name, 0) / (night.total or 1) for night in self._history if not night.odd]
         usual = max(np.quantile(past or [0], 0.75), kind.usual * short)
+        if name == "unforeseen" and self._amounts[name]:
+            usual = max(usual, self._usually_unforeseen)
         # What went on recent nights may come back, with its old times.
         returning = sum(night.gone for night in self._history) * (name in ("backdated", "apart"))
         excess = (
-            self._amounts[name]
-            - returning
-            - (usual + min(usual, (1 - usual) / 2)) * (self._added + self._amounts["repeated"])
+            self._amounts[name] - returning - (usual + min(usual / 2, 0.15)) * (self._added + self._amounts["repeated"])
         )
         return float(excess / kind.harmless / (1 + short)) * (len(self._cells[name]) >= _LEAST_CELLS)
 

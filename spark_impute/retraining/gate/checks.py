@@ -9,7 +9,7 @@ from ...data.sampling import draws
 from ...matrix.blocks import COLUMNS, ROWS
 from ...matrix.sharded_array import origin
 from ...metrics import lists
-from ...model.factorization import Factorization
+from ...model.factorization import Factorization, gather
 from ...model.reference import Drift
 from . import candidate_checks, old_entries
 from .baseline_error import ENOUGH, BaselineError
@@ -17,6 +17,7 @@ from .export_diff import ExportDiff
 from .failed_check import FailedCheck
 from .new_entries import NewEntries
 
+_SURGE, _MOST_SURGING = 1.5, 50
 _MARGIN, _MARGIN_OF_NEW_OPTIONS, _LEAK = 0.03, 0.06, 0.002  # Falls of the NDCG, as shares of it.
 
 
@@ -84,23 +85,26 @@ class EventChecks:
         diff, record, matrix = self._diff, self._diff.current.record, self._diff.dataset.matrix
         drawn = draws(diff.current.ids, record.options.seed, diff.cells.row, diff.cells.column)
         used = (drawn < min(share, record.holdout_share or 0)) & (diff.cells.value > 0) & ~diff.excused
+        # A few columns may take the place of others in the lists because they are new or on sale, and rightly so.
+        every = np.arange(matrix.shape[COLUMNS], dtype=np.int32)
+        surged = matrix.stats.counts[COLUMNS] > _SURGE * gather(
+            diff.current.model.counts[COLUMNS], diff.old_indices(COLUMNS, every)
+        )
+        gains = (matrix.stats.counts[COLUMNS] * surged).astype(float)
+        listed = ~np.isin(every, np.argsort(-gains)[: min(_MOST_SURGING, len(every) // 10, int(surged.sum()))])
+        used &= listed[diff.indices[COLUMNS]]
         rows, columns = (indices[used] for indices in diff.indices)
         tested, earlier = np.unique(rows), diff.reference.state.drift("worse")
         if len(tested) < ENOUGH:
             return
         tested = tested[:: len(tested) // lists.rows_to_rank(matrix) + 1]
-        # No trusted event can be in a new column, so a launch would seem to take the place of better items.
-        every = np.arange(matrix.shape[COLUMNS], dtype=np.int32)
         chosen, indices = np.isin(rows, tested), (tested, every)
         relevant = (np.searchsorted(tested, rows[chosen]), columns[chosen])
         estimates = (
             self._holdout_model.estimate(*map(diff.old_indices, (ROWS, COLUMNS), indices)),
             holdout_model.estimate(*indices),
         )
-        counts = (
-            holdout_model.counts[ROWS][tested],
-            holdout_model.counts[COLUMNS] * (diff.old_indices(COLUMNS, every) >= 0),
-        )
+        counts = holdout_model.counts[ROWS][tested], holdout_model.counts[COLUMNS] * listed
         models = [Factorization.of(estimate, (counts[ROWS], counts[COLUMNS]), None) for estimate in estimates]
         found = matrix.blocks.run(lists.compared, origin(matrix.stats.counts[ROWS]), tested, relevant, models)
         before, now = np.concatenate(found, 1)

@@ -86,7 +86,11 @@ class Gate:
             return replace(candidate, reference=first_reference(self._sample, self._fingerprints))
         diff, checks, additions = self._compared_with
         streaks, waived = [drift for drift in checks.streaks if drift.cells], bool(self.waived)
-        night = replace(additions.night, odd=True) if waived else additions.night
+        night = (
+            replace(additions.night, odd=True)
+            if waived or any(drift.harm > 0.002 for drift in streaks)
+            else additions.night
+        )
         if self._undone:
             candidate = candidate.noting(repairs_after=(version := min(night.parent for night in self._undone)))
             log.warning("This export undoes part of what came after version %d, and is taken as a repair.", version)

@@ -33,7 +33,7 @@ def repair_in(diff: ExportDiff) -> Repair | None:
         large = night.total > max(_MOST_IN_DOUBT, 3 * np.median(others or [0]))
         # A night that gave no cause for doubt and is gone whole has been lost, and not mended.
         if night.odd or (
-            (large or age < _NIGHTS_IN_DOUBT) and (count < 0.95 * its.sum() or (large and diff.new.any()))
+            (large or age < _NIGHTS_IN_DOUBT) and (its.sum() - count >= _LEAST_CELLS or (large and diff.new.any()))
         ):
             nights.append((night, large))
     undone &= np.isin(cells.night, [night.parent for night, _ in nights])
