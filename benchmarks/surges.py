@@ -79,7 +79,7 @@ def launch(export, share, rng, items=1):
 def sale(export, share, rng):
     """Known users rush for twenty items of any popularity, and rate them as others have."""
     lines = like(export[export["item"].isin(rng.choice(export["item"].unique(), 20))], round(share * len(export)), rng)
-    lines["user"] = rng.choice(export.user, len(lines))
+    lines = lines.assign(user=rng.choice(export.user, len(lines)), timestamp=export.timestamp.max())
     known = pd.MultiIndex.from_frame(export[["user", "item"]])
     return lines[~pd.MultiIndex.from_frame(lines[["user", "item"]]).isin(known)] if "rating" in export else lines
 
@@ -101,8 +101,6 @@ SEEN = {
         (0.02, 0.2),
         lambda f, s, r: like(f, (n := round(s * len(f))), r, item=r.choice(f["item"].unique(), n)),
     ),
-}
-UNSEEN = {
     "second user ids": ((0.1, 1), lambda f, s, r: (some := of_some(f, "user", s, r)).assign(user=some.user + NEW)),
     "a shop with our item ids": ((0.1, 0.5), partial(stranger, columns=0)),
     "a shop with our user ids": ((0.1, 0.5), partial(stranger, rows=0)),
@@ -119,6 +117,32 @@ UNSEEN = {
     "item ids off by one": (
         (0.05, 0.5),
         lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(item=some["item"] + 1),
+    ),
+}
+UNSEEN = {
+    "users and items exchanged": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(user=some["item"], item=some.user),
+    ),
+    "guests as one user": ((0.03, 0.2), lambda f, s, r: like(f, round(s * len(f)), r, user=0)),
+    "a default item": ((0.5, 1), lambda f, s, r: of_some(f, "user", s, r).drop_duplicates("user").assign(item=NEW)),
+    "a new id for each line": (
+        (0.03, 0.3),
+        lambda f, s, r: like(f, (n := round(s * len(f))), r, user=NEW + np.arange(n)),
+    ),
+    "lines given to the next user": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(user=some.user + 1),
+    ),
+    "categories as items": (
+        (0.2, 1),
+        lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(item=NEW + some["item"] % 80),
+    ),
+    "a load test": (
+        (0.03, 0.3),
+        lambda f, s, r: like(
+            f, (n := round(s * len(f))), r, user=NEW + r.integers(50, size=n), item=r.choice(f["item"].unique(), n)
+        ),
     ),
 }
 SURGES = {
@@ -210,7 +234,7 @@ def play(folder, scene, case):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, k + (0 if seen else 500)) for k, name in enumerate(SETS)]
+    cases = [(name, k + (0 if seen else 1700)) for k, name in enumerate(SETS)]
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             runs = list(pool.map(partial(play, folder, honest), cases))

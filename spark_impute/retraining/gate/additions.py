@@ -19,7 +19,7 @@ from .export_diff import ExportDiff
 from .failed_check import SHOWN, FailedCheck
 
 _SHORT_HISTORY, _LEAST_CELLS = 5, 20
-_SURGE = 5  # Times what a column's share of the entries would bring it.
+_SURGE = 5  # Times the gain that a column could expect.
 
 
 class Kind(NamedTuple):
@@ -32,9 +32,11 @@ class Kind(NamedTuple):
 
 KINDS = {
     "copies": Kind(0.02, 0.0, "are copies of known rows or columns under new ids"),
-    "backdated": Kind(0.02, 0.1, "are in new columns, yet older than the last export"),
+    "imported": Kind(0.02, 0.1, "are in new columns, yet older than the last export"),
+    "scattered": Kind(0.02, 0.15, "are spread over many new columns by known rows"),
     "apart": Kind(0.15, 0.1, "share neither a row nor a column with what was known"),
     "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
+    "misshapen": Kind(0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
     "unforeseen": Kind(0.005, 0.3, "are no likelier under the current model than random pairs"),
     "repeated": Kind(0.25, 0.3, "repeat cells that were already known"),
 }
@@ -56,15 +58,19 @@ class Additions:
         new_row, new_column = (indices < 0 for indices in self._old)
         times, known = sample.times[diff.new], diff.cells.time[diff.cells.time != NEVER]
         late = (times != NEVER) & (times < (np.quantile(known, 0.999) - DAY if len(known) else NEVER))
-        gains = self._gains()
+        gains, row_gains = self._gains(COLUMNS), self._gains(ROWS)
+        on_sale = diff.surging[self._indices[COLUMNS]] | (
+            gains > _SURGE * len(gains) / max(np.sum(1 / gains.clip(1)), 1)
+        )
+        sizes = gather(diff.current.model.counts[ROWS], np.unique(diff.cells.row))
         kinds = {
             "copies": self._copies(fingerprints),
-            "backdated": late & new_column,
+            "imported": late & new_column,
+            "scattered": new_column & ~new_row & ~diff.surging[self._indices[COLUMNS]],
             "apart": new_row & new_column,
             "crowd": self._crowd(new_row, gains),
-            "unforeseen": self._unforeseen(
-                ~new_column & (late | (~new_row & (gains < _SURGE * max(gains.sum() / max(len(gains), 1), 1))))
-            ),
+            "misshapen": (row_gains > np.quantile(np.r_[sizes, 0], 0.99)) | (new_row & (row_gains == 1) & ~on_sale),
+            "unforeseen": self._unforeseen(~new_column & (late | ~(new_row | on_sale))),
         }
         self._cells = {name: np.flatnonzero(diff.new)[marked] for name, marked in kinds.items()}
         self._cells["repeated"] = diff.at[diff.rerated & diff.dataset.implicit]
@@ -72,10 +78,10 @@ class Additions:
         amounts = {name: len(cells) * (1 + (name == "unforeseen")) / diff.size for name, cells in self._cells.items()}
         self._amounts, self._added = amounts, float(np.count_nonzero(diff.new) / diff.size)
 
-    def _gains(self) -> np.ndarray:
-        """Return, for each new cell, how many entries its column has gained tonight."""
-        now = gather(self._diff.dataset.matrix.stats.counts[COLUMNS], self._indices[COLUMNS])
-        return now.astype(float) - gather(self._diff.current.model.counts[COLUMNS], self._old[COLUMNS])
+    def _gains(self, side: int) -> np.ndarray:
+        """Return, for each new cell, how many entries its row or column has gained tonight."""
+        now = gather(self._diff.dataset.matrix.stats.counts[side], self._indices[side])
+        return now.astype(float) - gather(self._diff.current.model.counts[side], self._old[side])
 
     def _copies(self, fingerprints: Fingerprints) -> np.ndarray:
         """Mark the cells of new ids if most of those ids hold the very entries of a known one."""
@@ -130,7 +136,7 @@ class Additions:
         if name == "unforeseen" and self._amounts[name]:
             usual = max(usual, self._usually_unforeseen)
         # What went on recent nights may come back, with its old times.
-        returning = sum(night.gone for night in self._history) * (name in ("backdated", "apart"))
+        returning = sum(night.gone for night in self._history) * (name != "repeated")
         excess = (
             self._amounts[name] - returning - (usual + min(usual / 2, 0.15)) * (self._added + self._amounts["repeated"])
         )

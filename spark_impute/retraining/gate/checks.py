@@ -9,7 +9,7 @@ from ...data.sampling import draws
 from ...matrix.blocks import COLUMNS, ROWS
 from ...matrix.sharded_array import origin
 from ...metrics import lists
-from ...model.factorization import Factorization, gather
+from ...model.factorization import Factorization
 from ...model.reference import Drift
 from . import candidate_checks, old_entries
 from .baseline_error import ENOUGH, BaselineError
@@ -17,7 +17,6 @@ from .export_diff import ExportDiff
 from .failed_check import FailedCheck
 from .new_entries import NewEntries
 
-_SURGE, _MOST_SURGING = 1.5, 50
 _MARGIN, _MARGIN_OF_NEW_OPTIONS, _LEAK = 0.03, 0.06, 0.002  # Falls of the NDCG, as shares of it.
 
 
@@ -86,12 +85,7 @@ class EventChecks:
         drawn = draws(diff.current.ids, record.options.seed, diff.cells.row, diff.cells.column)
         used = (drawn < min(share, record.holdout_share or 0)) & (diff.cells.value > 0) & ~diff.excused
         # A few columns may take the place of others in the lists because they are new or on sale, and rightly so.
-        every = np.arange(matrix.shape[COLUMNS], dtype=np.int32)
-        surged = matrix.stats.counts[COLUMNS] > _SURGE * gather(
-            diff.current.model.counts[COLUMNS], diff.old_indices(COLUMNS, every)
-        )
-        gains = (matrix.stats.counts[COLUMNS] * surged).astype(float)
-        listed = ~np.isin(every, np.argsort(-gains)[: min(_MOST_SURGING, len(every) // 10, int(surged.sum()))])
+        every, listed = np.arange(matrix.shape[COLUMNS], dtype=np.int32), ~diff.surging
         used &= listed[diff.indices[COLUMNS]]
         rows, columns = (indices[used] for indices in diff.indices)
         tested, earlier = np.unique(rows), diff.reference.state.drift("worse")

@@ -18,6 +18,7 @@ from ...training.far_values import cell_name
 
 _FINGERPRINTS = 4096
 _LEAST_FINGERPRINTED = 5  # Shorter rows or columns can be alike by chance.
+_MOST_SURGING = 50
 _FORGIVEN_AFTER = 30  # Versions, after which a change that has lasted is trusted.
 _FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
 _WINDOW_SLACK = 0.1  # An export that is cut upstream counts its days from a later moment than its newest entry.
@@ -133,6 +134,16 @@ class ExportDiff:
             return new[:-1]
         drawn = draws(self.dataset.ids, sample.seed, sample.rows, sample.columns)
         return new[:-1] & (drawn < self.reference.state.share)
+
+    @cached_property
+    def surging(self) -> np.ndarray:
+        """Marks the few largest of tonight's columns that are new or have grown by half, as in a launch or a sale."""
+        counts = self.dataset.matrix.stats.counts[COLUMNS]
+        every = np.arange(len(counts), dtype=np.int32)
+        grown = np.flatnonzero(
+            counts > 1.5 * gather(self.current.model.counts[COLUMNS], self.old_indices(COLUMNS, every))
+        )
+        return np.isin(every, grown[np.argsort(-counts[grown])[: min(_MOST_SURGING, len(every) // 10)]])
 
     @cached_property
     def rerated(self) -> np.ndarray:

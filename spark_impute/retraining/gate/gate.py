@@ -18,7 +18,7 @@ from .additions import Additions
 from .checks import Checks, EventChecks, ValueChecks
 from .export_diff import ExportDiff, fingerprints_of, first_reference
 from .failed_check import FailedCheck
-from .repair import repair_in
+from .repair import MOST_IN_DOUBT, repair_in
 
 # Once one of these is waived, the current version says nothing about the values or the ids.
 _NEW_WORLD = frozenset({"changed-values", "rerated", "rekeyed-ids"})
@@ -51,7 +51,9 @@ class Gate:
     @property
     def new_world(self) -> bool:
         """Whether a waived check, or damage that is now undone, has made the current version no guide to tonight's."""
-        return any(failure.check in _NEW_WORLD for failure in self.waived) or any(night.odd for night in self._undone)
+        return any(failure.check in _NEW_WORLD for failure in self.waived) or any(
+            night.odd or night.total > MOST_IN_DOUBT for night in self._undone
+        )
 
     def standing(self, failures: Iterable[FailedCheck]) -> list[FailedCheck]:
         """Return those that are not waived."""

@@ -9,7 +9,7 @@ from ...model.reference import Cells, Night
 from .export_diff import ExportDiff, differs
 
 _PART_UNDONE, _LEAST_CELLS = 0.2, 10
-_NIGHTS_IN_DOUBT, _MOST_IN_DOUBT = 7, 0.1  # For nights that looked as usual, and the share of the entries.
+_NIGHTS_IN_DOUBT, MOST_IN_DOUBT = 7, 0.1  # For nights that looked as usual, and the share of the entries.
 
 
 class Repair(NamedTuple):
@@ -30,7 +30,7 @@ def repair_in(diff: ExportDiff) -> Repair | None:
         if (count := np.count_nonzero(undone & its)) < max(_LEAST_CELLS, _PART_UNDONE * its.sum()):
             continue
         others = [other.total for other in state.nights if other is not night]
-        large = night.total > max(_MOST_IN_DOUBT, 3 * np.median(others or [0]))
+        large = night.total > max(MOST_IN_DOUBT, 3 * np.median(others or [0]))
         # A night that gave no cause for doubt and is gone whole has been lost, and not mended.
         if night.odd or (
             (large or age < _NIGHTS_IN_DOUBT) and (its.sum() - count >= _LEAST_CELLS or (large and diff.new.any()))
@@ -40,7 +40,7 @@ def repair_in(diff: ExportDiff) -> Repair | None:
     in_doubt = undone & np.isin(cells.night, [night.parent for night, large in nights if not (large or night.odd)])
     newest, odd = diff.dataset.facts.newest_time, any(night.odd for night, _ in nights)
     cut_short = newest is not None and np.all(cells.time[undone] > newest)
-    if not nights or in_doubt.sum() > _MOST_IN_DOUBT * diff.size or (cut_short and not odd):
+    if not nights or in_doubt.sum() > MOST_IN_DOUBT * diff.size or (cut_short and not odd):
         return None
     mended = cells._replace(
         value=np.where(undone, diff.values, cells.value), time=np.where(undone, diff.times, cells.time)

@@ -1,0 +1,91 @@
+"""Exports that only gain lines: damage is refused, a surge is served, and a repair gets in."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spark_impute as si
+from spark_impute.store.versions import open_model
+
+NEW, DAY, FIRST, NIGHT = 10**6, 86_400, 16_000, 200
+
+
+@pytest.fixture(scope="module")
+def log():
+    rng = np.random.default_rng(0)
+    liking = (
+        rng.normal(size=(800, 4)) @ rng.normal(size=(4, 300)) + rng.normal(0, 1.5, 300) + rng.gumbel(size=(800, 300))
+    )
+    user, item = np.nonzero(liking >= np.sort(liking)[:, [-25]])
+    frame = pd.DataFrame({"user": user, "item": item}).sample(frac=1, random_state=0, ignore_index=True)
+    return frame.assign(timestamp=1_600_000_000 + frame.index * DAY // NIGHT)
+
+
+@pytest.fixture(scope="module")
+def first(log, tmp_path_factory):
+    store = tmp_path_factory.mktemp("first") / "store"
+    for night in range(-5, 1):
+        si.update(store, log[: FIRST + night * NIGHT], max_rank=8, keep=1)
+    return store
+
+
+@pytest.fixture
+def store(first, tmp_path):
+    return shutil.copytree(first, tmp_path / "store")
+
+
+def pairs(export, users, items):
+    user, item = np.meshgrid(users, items)
+    return pd.DataFrame({"user": user.ravel(), "item": item.ravel(), "timestamp": export.timestamp.max()})
+
+
+def obscure(export):
+    return export["item"].value_counts().index[-12:]
+
+
+DAMAGE = {
+    "second item ids": (lambda f: f.assign(item=f["item"] + NEW), "copies of known|new columns|older than"),
+    "another shop": (lambda f: f[::3].assign(user=f.user + NEW, item=f["item"] + NEW), "older than"),
+    "loaded twice": (lambda f: f, "repeat cells"),
+    "a crowd": (lambda f: pairs(f, NEW + np.arange(60), obscure(f)), "crowd of new rows"),
+    "a cross join": (lambda f: pairs(f, np.arange(8), np.arange(300)), "random pairs|gained more"),
+}
+SURGES = {
+    "a launch": lambda f: pairs(f, np.arange(500), [NEW]),
+    "a sale": lambda f: pairs(f, np.arange(0, 800, 5), obscure(f)[:4]),
+    "a new market": lambda f: (
+        f[f.user < 80].sample(frac=0.6, random_state=0).assign(user=f.user + NEW, timestamp=f.timestamp.max())
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_added_damage_is_refused_and_once_served_can_be_repaired(kind, store, log):
+    damage, finding = DAMAGE[kind]
+    added = damage(log[: FIRST + NIGHT])
+    with pytest.raises(si.NotPromotedError, match=f"new-entries: It adds .*({finding}).* For example, row"):
+        si.update(store, pd.concat([log[: FIRST + NIGHT], added]))
+    for night in (1, 2):
+        si.update(store, pd.concat([log[: FIRST + night * NIGHT], added]), force=True, keep=1)
+    mended = si.update(store, log[: FIRST + 3 * NIGHT])
+    assert mended.manifest["repairs_after"] == 6 and mended.row_ids.max() < NEW
+    nights = open_model(store, for_update=True).reference.state.nights
+    assert max(night.total for night in nights) < 0.02
+
+
+@pytest.mark.parametrize("kind", SURGES)
+def test_a_surge_is_served_and_so_is_the_night_after(kind, store, log):
+    added = SURGES[kind](log[: FIRST + NIGHT])
+    for night in (1, 2):
+        model = si.update(store, pd.concat([log[: FIRST + night * NIGHT], added]))
+    assert model.manifest["version"] == 8 and "repairs_after" not in model.manifest
+
+
+def test_a_missed_fortnight_is_served_and_its_loss_is_no_repair(store, log):
+    si.update(store, log[: FIRST + 14 * NIGHT])
+    with pytest.raises(si.NotPromotedError, match="stale-export"):
+        si.update(store, log[:FIRST])
+    with pytest.raises(si.NotPromotedError, match="lost-entries"):
+        si.update(store, log[: FIRST + 15 * NIGHT].sample(frac=0.7, random_state=0))
