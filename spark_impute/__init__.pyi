@@ -134,7 +134,7 @@ def backtest(
     scale : {"none", "rows", "columns", "both"}, default "none"
         Scales to fit.
     weighting : float, default None
-        Power of an id's count in its penalty. Default: 0.5.
+        Power of an id's count in its penalty. Default: tuned with λ, or else 0.5.
     classic : bool, default False
         The papers' problem: no weighting, clipping or centering unless asked.
     clip : str or tuple[float, float], default None
@@ -343,7 +343,7 @@ def complete(
     scale : {"none", "rows", "columns", "both"}, default "none"
         Scales to fit.
     weighting : float, default None
-        Power of an id's count in its penalty. Default: 0.5.
+        Power of an id's count in its penalty. Default: tuned with λ, or else 0.5.
     classic : bool, default False
         The papers' problem: no weighting, clipping or centering unless asked.
     clip : str or tuple[float, float], default None
@@ -533,7 +533,7 @@ def fit(
     scale : {"none", "rows", "columns", "both"}, default "none"
         Scales to fit.
     weighting : float, default None
-        Power of an id's count in its penalty. Default: 0.5.
+        Power of an id's count in its penalty. Default: tuned with λ, or else 0.5.
     classic : bool, default False
         The papers' problem: no weighting, clipping or centering unless asked.
     clip : str or tuple[float, float], default None
@@ -742,7 +742,7 @@ def path(
     scale : {"none", "rows", "columns", "both"}, default "none"
         Scales to fit.
     weighting : float, default None
-        Power of an id's count in its penalty. Default: 0.5.
+        Power of an id's count in its penalty. Default: tuned with λ, or else 0.5.
     classic : bool, default False
         The papers' problem: no weighting, clipping or centering unless asked.
     clip : str or tuple[float, float], default None
@@ -1040,7 +1040,7 @@ def update(
     scale : {"none", "rows", "columns", "both"}, default <stored>
         Scales to fit.
     weighting : float, default <stored>
-        Power of an id's count in its penalty. Default: 0.5.
+        Power of an id's count in its penalty. Default: tuned with λ, or else 0.5.
     classic : bool, default <stored>
         The papers' problem: no weighting, clipping or centering unless asked.
     clip : str or tuple[float, float], default <stored>

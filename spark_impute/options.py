@@ -230,7 +230,7 @@ class FitOptions(_Checked):
     center: str | None = _choice(None, _SIDES, "Offsets to fit. Default: both; none under --classic.")
     scale: str = _choice("none", _SIDES, "Scales to fit.")
     weighting: float | None = _option(
-        None, "THETA", number(0, 2), "Power of an id's count in its penalty. Default: 0.5."
+        None, "THETA", number(0, 2), "Power of an id's count in its penalty. Default: tuned with λ, or else 0.5."
     )
     classic: bool = _switch("The papers' problem: no weighting, clipping or centering unless asked.")
     clip: str | tuple[float, float] | None = _option(

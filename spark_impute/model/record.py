@@ -356,6 +356,10 @@ class Record:
         names = {key_of(name): name for name in declared(FitOptions)}
         return {names.get(key, key): value for key, value in self.options_given.items()}
 
+    @property
+    def weighting(self) -> float | None:
+        return self.options.weighting
+
     def has_options(self, given: FitOptions) -> bool:
         """Whether it was trained with these options, once the defaults are filled in."""
         return given.resolved() == FitOptions(**self.arguments).resolved()

@@ -78,9 +78,18 @@ def _may_grow(options: FitOptions, penalty: Penalty, start: Estimate) -> bool:
     return penalty.convex and start.low_rank.rank < min(options.rank_cap, *map(len, start.low_rank.factors))
 
 
-def restructured(options: FitOptions, old: Record) -> list[str]:
+def restructured(given: FitOptions, old: Record) -> list[str]:
     """Name the options whose change makes an earlier model no guide."""
-    return [name for name in _STRUCTURAL if getattr(options, name) != getattr(old.options, name)]
+    options = given.resolved()
+    changed = [name for name in _STRUCTURAL if getattr(options, name) != getattr(old.options, name)]
+    # An exponent that was chosen from the data stays, unless another is given.
+    kept = (
+        given.weighting is None
+        and "weighting" not in old.arguments
+        and not old.imported_from
+        and changed == ["weighting"]
+    )
+    return [] if kept and options.solver == old.options.solver else changed
 
 
 def refit(run: Run, previous: Fitted, retune: bool, as_it_grows: bool = True) -> Fitted:
@@ -89,7 +98,7 @@ def refit(run: Run, previous: Fitted, retune: bool, as_it_grows: bool = True) ->
     It is tuned again on request, or ``as_it_grows``.
     """
     options, old, entries = run.method.options, previous.record, run.dataset.matrix.stats.entries
-    changed, tuned = restructured(options, old), options.lambda_ == "auto"
+    changed, tuned = restructured(run.given, old), options.lambda_ == "auto"
     if old.imported_from:
         return fit_from(run, previous)
     # A sampler gains nothing from a start.
@@ -132,7 +141,7 @@ def _warm_fit(run: Run, previous: Fitted) -> Fitted:
         whole, training, share = random.split(whole, run.dataset, options.seed, at_most=old.holdout_share)
     start, warm = previous.estimate_for(ids), _is_small_step(run, old)
     whole = trainer.prepare(whole, near=start if warm else None)
-    whole = method.objective.with_settings(whole, old.delta, old.unseen_weight)
+    whole = trainer.with_settings(whole, old)
     lambda_max = trainer.lambda_max(whole, start)
     if isinstance(options.lambda_, str):
         growth = lambda_max / old.lambda_max if old.lambda_max else 1
@@ -149,7 +158,7 @@ def _warm_fit(run: Run, previous: Fitted) -> Fitted:
     if training and (last_holdout := previous.holdout_predictor()):
         start = last_holdout.estimate_for(ids)
         training = trainer.prepare(training, near=start if warm else None, whole=whole)
-        training = method.objective.with_settings(training, old.delta, old.unseen_weight)
+        training = trainer.with_settings(training, old)
         penalty = trainer.penalty(training, strength / method.path.growth(training, whole), old.shape)
         problem = Problem(training, penalty, rough=True, grow=_may_grow(options, penalty, start), warm=warm)
         validated = trainer.validate(training, trainer.finish(training, trainer.solve(problem, [start])))

@@ -79,6 +79,8 @@ class PathSearch:
         if best is None:
             return Choice(None, state.first, state.shapes[0], tried), None
         strength, at = best.notes.lambda_ or 0.0, scores.index(least)
+        between = gain = 0.0
         if self.interpolates and 0 < at < len(scores) - 1:
-            strength *= RATIO ** parabola_minimum(*scores[at - 1 : at + 2])
-        return Choice(best, strength, best.notes.shape, tried), at
+            between = parabola_minimum(*scores[at - 1 : at + 2])
+            gain = (scores[at - 1] - scores[at + 1]) * between / 4
+        return Choice(best, strength * RATIO**between, best.notes.shape, tried, gain_between=gain), at

@@ -42,6 +42,7 @@ class SampleSearch:
         growth = float(np.sqrt(training.mean_masses).sum() / np.sqrt(sample.mean_masses).sum())
         del sample
         release_memory()
+        training = trainer.with_settings(training, choice.best.notes)
         penalty = trainer.penalty(training, choice.strength * growth, choice.shape)
         start = trainer.refit(training, choice.best, partial(_widened, side, penalty.strength))
         best = trainer.validate(training, trainer.solve(Problem(training, penalty, rough=True), [start]))

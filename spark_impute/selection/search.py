@@ -27,7 +27,8 @@ class Hint:
 class Choice:
     """The chosen settings, which may lie between those that were ``tried``. A sampler has no ``strength``.
 
-    ``best`` is the best solution on the training entries, or None if the offsets alone did best.
+    ``best`` is the best solution on the training entries, or None if the offsets alone did best. The ``strength``
+    is expected to score better than that by ``gain_between``.
     """
 
     best: Solution | None
@@ -35,6 +36,7 @@ class Choice:
     shape: float | None = None
     tried: list[PathPoint] = field(default_factory=list)
     unseen_weight: float | None = None
+    gain_between: float = 0.0
 
 
 class Search(Protocol):

@@ -26,6 +26,7 @@ class Notes:
     unseen_weight: float | None = None
     errors: list[list[float]] = field(default_factory=list)
     spread: float | None = None
+    weighting: float | None = None
 
 
 @dataclass(eq=False)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -24,6 +25,19 @@ from .journal import Journal
 from .solution import Notes, Solution
 
 _ROUGHER = 10  # How much looser the tolerance is for a rough solve.
+
+
+class Settings(Protocol):
+    """What a fit may choose besides its penalty, as its notes and its model's record both have it."""
+
+    @property
+    def delta(self) -> float | None: ...
+
+    @property
+    def unseen_weight(self) -> float | None: ...
+
+    @property
+    def weighting(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,11 @@ class Trainer:
         """Make a matrix ready for the objective, the solver and the metric. See ``Objective.prepare``."""
         matrix = self.solver.prepare(self.objective.prepare(matrix, rough, near.centering if near else None, whole))
         return self.metric.prepare(matrix) if matrix.part == "training" else matrix
+
+    def with_settings(self, matrix: ObservedMatrix, chosen: Settings) -> ObservedMatrix:
+        """Give a prepared matrix the settings that an earlier fit chose."""
+        matrix = self.objective.with_settings(matrix, chosen.delta, chosen.unseen_weight)
+        return matrix if chosen.weighting in (None, matrix.theta) else replace(matrix, theta=chosen.weighting or 0.0)
 
     def penalty(self, matrix: ObservedMatrix, strength: float, shape: float | None) -> Penalty:
         # The lp loss and its penalty scale alike with the data, so there λ has no unit.
@@ -154,6 +173,7 @@ class Trainer:
             rank=last.estimate.low_rank.rank,
             objective=last.objective * self.objective.unit(matrix),
             unseen_weight=matrix.loss_kind.unseen_weight or None,
+            weighting=matrix.theta,
         )
 
     def _solution(

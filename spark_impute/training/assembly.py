@@ -64,7 +64,7 @@ def assemble(
         iterations=len(notes.history),
         converged=notes.converged,
         residual_spread=spread * estimate.centering.unit,
-        options=trainer.options,
+        options=replace(trainer.options, weighting=matrix.theta),
         options_given=to_plain(chosen(run.given)),
         data=DataFacts(
             **vars(dataset.facts), mean=stats.mean, spread=stats.spread, lowest=stats.low, highest=stats.high

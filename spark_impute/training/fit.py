@@ -66,9 +66,7 @@ def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
     baseline = method.metric.sums(training, training.zero())
 
     # Search.
-    searched = (
-        method.objective.with_settings(training, hint.record.delta, hint.record.unseen_weight) if hint else training
-    )
+    searched = trainer.with_settings(training, hint.record) if hint else training
     choice = method.search.choose(trainer, searched, baseline, hint)
 
     # Solve on all the entries.
@@ -85,6 +83,7 @@ def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
             best = trainer.validate(*_solve(run, training, choice, 1, rough=True))
 
     # Assemble.
+    training = trainer.with_settings(training, best.notes) if best.notes.weighting != training.theta else training
     fitted = with_lists(
         run, assemble(run, whole, solution, HoldoutFit(training, best, baseline, share)), whole, training
     )
@@ -99,7 +98,7 @@ def solve_held_out(
     """Split prepared entries, and fit the training ones from nothing with the settings of a solution on them all."""
     method, trainer, notes = run.method, run.trainer, solution.notes
     whole, training, share = split(whole, run.dataset, method.options.seed)
-    training = trainer.objective.with_settings(trainer.prepare(training, whole=whole), notes.delta, notes.unseen_weight)
+    training = trainer.with_settings(trainer.prepare(training, whole=whole), notes)
     if method.path is None or notes.lambda_ is None:
         found = trainer.solve(Problem(training, None))
     else:
@@ -124,7 +123,7 @@ def _solve(
     """Solve with the chosen settings, and λ times ``growth``, from the search's best solution."""
     assert choice.best
     trainer, notes = run.trainer, choice.best.notes
-    matrix = trainer.objective.with_settings(matrix, notes.delta, choice.unseen_weight or notes.unseen_weight)
+    matrix = trainer.with_settings(matrix, replace(notes, unseen_weight=choice.unseen_weight or notes.unseen_weight))
     penalty = None if choice.strength is None else trainer.penalty(matrix, choice.strength * growth, choice.shape)
     problem = Problem(matrix, penalty, rough, grow=bool(penalty and penalty.convex))
     return matrix, trainer.finish(matrix, trainer.solve(problem, [choice.best]))

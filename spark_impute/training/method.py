@@ -17,6 +17,7 @@ from ..objectives.logistic import Logistic
 from ..objectives.lp import Lp
 from ..objectives.squared import Objective
 from ..options import PENALTIES, FitOptions
+from ..selection.exponent_search import ExponentSearch
 from ..selection.path_search import PathSearch
 from ..selection.paths import ConcavePath, LpPath, NuclearPath, RankPath
 from ..selection.sample_search import SampleSearch
@@ -70,8 +71,8 @@ class Method:
         return Trainer(self.options, self.objective, self.penalty_type, self.solver, self.metric, journal)
 
 
-def method_of(options: FitOptions) -> Method:
-    """Return the method of some resolved options."""
+def method_of(options: FitOptions, open_exponent: bool = False) -> Method:
+    """Return the method of some resolved options. With an ``open_exponent``, their weighting is only a start."""
     sampled, implicit, lp = options.solver == "bayes", options.feedback == "implicit", options.loss == "lp"
     objective_type, builder_type, metric_type = _LOSSES[
         "posterior" if sampled else "implicit" if implicit else options.loss
@@ -92,23 +93,26 @@ def method_of(options: FitOptions) -> Method:
         solver=(Admm if lp else _SOLVERS[str(options.solver)])(options),
         split=split_named("random" if options.validation == "gaps" else options.validation),
         path=path,
-        search=_search(options, path, objective, default),
+        search=_search(options, path, objective, default, open_exponent),
         metric=metric_type(builder := builder_type(options)),
         builder=builder,
         shardable=() if options.certify else shardable,
     )
 
 
-def _search(options: FitOptions, path: NuclearPath | None, objective: Objective, default: bool) -> Search:
+def _search(
+    options: FitOptions, path: NuclearPath | None, objective: Objective, default: bool, open_exponent: bool
+) -> Search:
     implicit = options.feedback == "implicit"
     open_shape = PENALTIES[options.penalty] and not (options.gamma or options.p)
     open_weight = implicit and options.unseen_weight == "auto"
     if path is None or not (options.lambda_ == "auto" or open_shape or open_weight):
         return NoSearch(path)
     skips_from = 0 if implicit else thresholds.current().skip_top_of_path if default else np.inf
-    search = PathSearch(path, options.penalty == "nuclear" and not objective.robust, skips_from)
-    if default and options.validation == "random":
-        return SampleSearch(search)
+    search: Search = PathSearch(path, options.penalty == "nuclear" and not objective.robust, skips_from)
+    if default:
+        search = ExponentSearch(search) if open_exponent else search
+        return SampleSearch(search) if options.validation == "random" else search
     return WeightSearch(search) if open_weight else search
 
 
