@@ -50,6 +50,7 @@ def fit_summary(record: "Record", *more: tuple[str, str]) -> str:
     counts = {"Repeats merged": record.data.repeated, "Bad lines skipped": record.data.bad_lines}
     lines += [(name, f"{count:,}") for name, count in counts.items() if count]
     shapes = {"γ": record.gamma, "p": record.p, "δ": record.delta, "unseen weight": record.unseen_weight}
+    shapes["weighting"] = None if record.weighting == 0.5 or not record.path else record.weighting
     shape = "".join(f", {name} = {value:.4g}" for name, value in shapes.items() if value)
     strength = f"{record.lambda_:.4g}{shape}{', chosen on held-out entries' if record.path else ''}"
     lines.append(("Posterior mean", f"of {record.draws:,} draws") if record.draws else ("λ", strength))

@@ -11,18 +11,19 @@ from ..kernels.gather import aligned
 from .sharded_array import additive, rowwise
 
 _SLICE = 4096  # With fewer rows, threads mostly wait for the GIL.
-_WORTH_A_THREAD = 1 << 15
+_WORTH_A_THREAD = 1 << 20  # Numbers.
 
 
-def _summed(work: Callable[[slice], Any], length: int) -> Any:
-    """Add up a function of each slice of rows."""
+def _summed(work: Callable[[slice], Any], tall: np.ndarray) -> Any:
+    """Add up a function of each slice of an array's rows."""
+    length = len(tall)
 
     def share(starts: range) -> Any:
         return sum(work(slice(start, start + _SLICE)) for start in starts)
 
     if length <= _SLICE:
         return work(slice(None))
-    threads, starts = min(driver_threads.get(), length // _WORTH_A_THREAD), range(0, max(length, 1), _SLICE)
+    threads, starts = min(driver_threads.get(), tall.size // _WORTH_A_THREAD + 1), range(0, max(length, 1), _SLICE)
     if threads < 2:
         return share(starts)
     with ThreadPoolExecutor(threads) as pool:
@@ -41,21 +42,21 @@ def cross(left: np.ndarray, right: np.ndarray | None = None, roots: np.ndarray |
         first = (left[rows] if roots is None else left[rows] * roots[rows, None]).astype(np.float64)
         return first.T @ (first if right is None else right[rows].astype(np.float64))
 
-    return _summed(work, len(left))
+    return _summed(work, left)
 
 
 @additive
 def square_sums(tall: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Return the weighted sum of each column's squares."""
     shares = np.ones(len(tall), tall.dtype) if weights is None else weights
-    return _summed(lambda rows: (shares[rows].astype(tall.dtype) @ np.square(tall[rows])).astype(np.float64), len(tall))
+    return _summed(lambda rows: (shares[rows].astype(tall.dtype) @ np.square(tall[rows])).astype(np.float64), tall)
 
 
 @rowwise
 def times(tall: np.ndarray, small: np.ndarray, cancels: bool = False) -> np.ndarray:
     """Return ``tall @ small`` in the precision of ``tall``. Where the sum ``cancels``, it is taken in float64."""
     out, right = aligned(len(tall), small.shape[1], tall.dtype), small.astype(np.float64 if cancels else tall.dtype)
-    _summed(lambda rows: len(np.matmul(tall[rows], right, out=out[rows])), len(tall))
+    _summed(lambda rows: len(np.matmul(tall[rows], right, out=out[rows])), tall)
     return out
 
 

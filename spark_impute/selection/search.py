@@ -29,6 +29,7 @@ class Choice:
 
     ``best`` is the best solution on the training entries, or None if the offsets alone did best. The ``strength``
     is expected to score better than that by ``gain_between``.
+    Where ``best`` was stopped early, so many ``sweeps`` take in the rest.
     """
 
     best: Solution | None
@@ -37,6 +38,7 @@ class Choice:
     tried: list[PathPoint] = field(default_factory=list)
     unseen_weight: float | None = None
     gain_between: float = 0.0
+    sweeps: int | None = None
 
 
 class Search(Protocol):

@@ -110,9 +110,12 @@ def _widened(factor: np.ndarray, divisors: np.ndarray, rank: int) -> np.ndarray:
 
 def _leading_directions(matrix: ObservedMatrix, start: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
     """Sharpen random unit vectors by power iterations, which cost half a sweep and save two."""
-    residual, known = gradient(matrix, start), start.low_rank.vectors(COLUMNS, matrix.roots)
     columns = matrix.stats.counts[COLUMNS]
     found = drawn = drawn_like(columns, gaussian, rng, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
-    for _ in range(_POWER if count else 0):
+    # For events, random directions give better lists in fewer sweeps.
+    if not count or (matrix.loss_kind.implicit and not matrix.nonnegative):
+        return drawn
+    residual, known = gradient(matrix, start), start.low_rank.vectors(COLUMNS, matrix.roots)
+    for _ in range(_POWER):
         found = orthonormal(outside(known, residual.product(COLUMNS, residual.product(ROWS, found))))
     return np.hstack([found, drawn[:, found.shape[1] :]])

@@ -18,7 +18,7 @@ class Problem:
     """One solve. A sampler has no ``penalty``.
 
     A ``rough`` solution is only validated, or only a start, so it may stop sooner. ``grow`` lets the solver add
-    components. ``warm`` says that the start solved almost the same problem.
+    components. ``warm`` says that the start solved almost the same problem. So many ``sweeps`` are enough.
     """
 
     matrix: ObservedMatrix
@@ -26,6 +26,7 @@ class Problem:
     rough: bool = False
     grow: bool = True
     warm: bool = False
+    sweeps: int | None = None
 
 
 @dataclass(frozen=True)

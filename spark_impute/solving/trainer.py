@@ -155,6 +155,7 @@ class Trainer:
             decrease, value = value - last.objective * unit, last.objective * unit
             flat = tol > 0 and decrease <= max(tol * value, rounding)
             converged = bool(last.change <= tol and (last.change_decides or flat))
+            converged |= len(history) + 1 == problem.sweeps
             history.append(Iteration(value, last.estimate.low_rank.rank, round(time.perf_counter() - began, 4)))
             advance(stage, len(history), options.max_iter)
             if converged or len(history) >= options.max_iter:

@@ -10,6 +10,7 @@ from ..matrix.observed import ObservedMatrix
 from ..model.fitted import Fitted
 from ..options import GROUPS, split
 from ..progress import log
+from ..selection.rank_search import say_if_capped
 from ..selection.search import Choice, Hint, NoSearch
 from ..selection.splits import Split, random
 from ..serving.list_quality import warn_if_beaten
@@ -76,6 +77,7 @@ def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
         solution, best = _offsets_only(run, whole, training, choice)
     else:
         growth = method.path.growth(training, whole) if method.path and options.lambda_ == "auto" else 1
+        say_if_capped(trainer, trainer.with_settings(training, best.notes), best)
         whole, solution = _solve(run, whole, choice, growth, rough=False)
         if (for_store or hint) and share and choice.strength != best.notes.lambda_:
             # The search only tried a λ near the chosen one. If later updates had to make up the difference, the gate
@@ -125,7 +127,7 @@ def _solve(
     trainer, notes = run.trainer, choice.best.notes
     matrix = trainer.with_settings(matrix, replace(notes, unseen_weight=choice.unseen_weight or notes.unseen_weight))
     penalty = None if choice.strength is None else trainer.penalty(matrix, choice.strength * growth, choice.shape)
-    problem = Problem(matrix, penalty, rough, grow=bool(penalty and penalty.convex))
+    problem = Problem(matrix, penalty, rough, bool(penalty and penalty.convex), sweeps=choice.sweeps)
     return matrix, trainer.finish(matrix, trainer.solve(problem, [choice.best]))
 
 

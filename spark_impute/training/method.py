@@ -20,6 +20,7 @@ from ..options import PENALTIES, FitOptions
 from ..selection.exponent_search import ExponentSearch
 from ..selection.path_search import PathSearch
 from ..selection.paths import ConcavePath, LpPath, NuclearPath, RankPath
+from ..selection.rank_search import RankSearch
 from ..selection.sample_search import SampleSearch
 from ..selection.search import NoSearch, Search
 from ..selection.splits import Split, split_named
@@ -71,8 +72,8 @@ class Method:
         return Trainer(self.options, self.objective, self.penalty_type, self.solver, self.metric, journal)
 
 
-def method_of(options: FitOptions, open_exponent: bool = False) -> Method:
-    """Return the method of some resolved options. With an ``open_exponent``, their weighting is only a start."""
+def method_of(options: FitOptions, given: FitOptions | None = None) -> Method:
+    """Return the method of some resolved options. Some defaults are searched further, unless they were ``given``."""
     sampled, implicit, lp = options.solver == "bayes", options.feedback == "implicit", options.loss == "lp"
     objective_type, builder_type, metric_type = _LOSSES[
         "posterior" if sampled else "implicit" if implicit else options.loss
@@ -93,7 +94,7 @@ def method_of(options: FitOptions, open_exponent: bool = False) -> Method:
         solver=(Admm if lp else _SOLVERS[str(options.solver)])(options),
         split=split_named("random" if options.validation == "gaps" else options.validation),
         path=path,
-        search=_search(options, path, objective, default, open_exponent),
+        search=_search(options, path, objective, default, given or options),
         metric=metric_type(builder := builder_type(options)),
         builder=builder,
         shardable=() if options.certify else shardable,
@@ -101,7 +102,7 @@ def method_of(options: FitOptions, open_exponent: bool = False) -> Method:
 
 
 def _search(
-    options: FitOptions, path: NuclearPath | None, objective: Objective, default: bool, open_exponent: bool
+    options: FitOptions, path: NuclearPath | None, objective: Objective, default: bool, given: FitOptions
 ) -> Search:
     implicit = options.feedback == "implicit"
     open_shape = PENALTIES[options.penalty] and not (options.gamma or options.p)
@@ -111,9 +112,11 @@ def _search(
     skips_from = 0 if implicit else thresholds.current().skip_top_of_path if default else np.inf
     search: Search = PathSearch(path, options.penalty == "nuclear" and not objective.robust, skips_from)
     if default:
-        search = ExponentSearch(search) if open_exponent else search
+        search = ExponentSearch(search) if given.weighting is None else search
         return SampleSearch(search) if options.validation == "random" else search
-    return WeightSearch(search) if open_weight else search
+    search = WeightSearch(search) if open_weight else search
+    exact = given.classic or given.nonnegative or given.tol is not None
+    return RankSearch(search) if implicit and not exact else search
 
 
 def score_of(record: Record) -> Score | None:

@@ -87,7 +87,7 @@ class Workspace:
 
     def run(self, checkpoint: Location | None = None, every: float = 60, start: Any = None) -> Run:
         """Begin a fit. A checkpoint is tied to the data, the options, the release and ``start``."""
-        method = method_of(replace(self.given.resolved(), validation=self.split), self.given.weighting is None)
+        method = method_of(replace(self.given.resolved(), validation=self.split), self.given)
         if checkpoint and self.dataset.implicit:
             self.fingerprint()  # Now, before the counts are turned into confidences.
         known = [asdict(method.options), __version__, start]

@@ -1,0 +1,68 @@
+"""Tunes a model of events at a low rank, carries the settings up to the full one, and stops that by validation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..matrix.observed import ObservedMatrix
+from ..progress import log
+from ..solvers.base import Problem
+from ..solvers.reveal import has_weak_component
+from ..solving.solution import Solution
+from ..solving.trainer import Trainer
+from .search import Choice, Hint, Search
+
+_TUNING_RANK, _MOST_SWEEPS, _WORTH_A_SWEEP = 64, 15, 1.005
+_LAST_SWEEPS = 2  # On all the entries. The first places the ids that were only held out.
+_CLEARLY = {"ndcg": 1.03, "rmse": 1.005}
+
+
+@dataclass(frozen=True)
+class RankSearch:
+    """Lists are best after a few sweeps from a random start, and lose a little as the objective converges."""
+
+    search: Search
+
+    def choose(self, trainer: Trainer, training: ObservedMatrix, baseline: np.ndarray, hint: Hint | None) -> Choice:
+        low, score = (
+            replace(trainer.options, max_rank=min(trainer.options.rank_cap, _TUNING_RANK)),
+            trainer.metric.score,
+        )
+        tuner = replace(trainer, options=low, solver=replace(trainer.solver, options=low))
+        choice = self.search.choose(tuner, training, baseline, hint)
+        if not (choice.best and choice.strength and trainer.metric.can_tune(baseline)):
+            return choice
+        matrix = trainer.objective.with_settings(
+            training, None, choice.unseen_weight or choice.best.notes.unseen_weight
+        )
+        problem = Problem(matrix, trainer.penalty(matrix, choice.strength, None), rough=True, sweeps=2)
+        best = trainer.validate(matrix, trainer.solve(problem))
+        for _ in range(_MOST_SWEEPS):
+            last, best = best, trainer.validate(matrix, trainer.solve(replace(problem, grow=False, sweeps=1), [best]))
+            if score(best.notes.errors) * _WORTH_A_SWEEP > score(last.notes.errors):
+                break
+        if score(best.notes.errors) > score(choice.best.notes.errors):
+            return choice
+        return replace(choice, best=best, sweeps=_LAST_SWEEPS)
+
+
+def say_if_capped(trainer: Trainer, training: ObservedMatrix, best: Solution) -> None:
+    """More components would help if the last quarter of these still does."""
+    rank, metric, notes = best.notes.rank, trainer.metric, best.notes
+    if (
+        not 4 <= rank == trainer.options.rank_cap < min(training.shape)
+        or metric.name not in _CLEARLY
+        or not notes.lambda_
+    ):
+        return
+    estimate, penalty = trainer.estimate(training, best), trainer.penalty(training, 3 * notes.lambda_, notes.shape)
+    if has_weak_component(training, estimate.low_rank.values, penalty) or not metric.can_tune(np.array(notes.errors)):
+        return
+    loss = metric.score(metric.sums(training, estimate.truncated(rank * 3 // 4))) / (metric.score(notes.errors) or 1)
+    if loss > _CLEARLY[metric.name]:
+        log.warning(
+            "The rank is at its cap of %d, and its last quarter still gains %.1f%%. Try --max-rank %d.",
+            rank,
+            100 * (loss - 1),
+            2 * rank,
+        )
