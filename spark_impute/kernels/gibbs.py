@@ -127,8 +127,9 @@ def draw_rows(
     moments: Form,
     stream: RandomStream,
     out: np.ndarray,
+    means: np.ndarray,
 ) -> None:
-    """Replace the prior's pull on each row, in ``factors.block``, by a draw.
+    """Replace the prior's pull on each row, in ``factors.block``, by a draw. Any ``means`` get its mean.
 
     ``out`` gets the row's offset, its weighted sum of squared errors, and the variance of its predictions against
     rows with these second ``moments``: of this draw alone, or exactly if none is drawn.
@@ -210,6 +211,9 @@ def draw_rows(
             offset_move = offset_noise / np.sqrt(corner) - _dot(sums, 0, move) / corner
             variance += _quadratic(moments, move, offset_move)
         offset = (pull - _dot(sums, 0, mean)) / corner + offset_move * drawing
+        if len(means):
+            means[i, : stream.rank] = mean[: stream.rank]
+            means[i, stream.rank :] = offset - offset_move * drawing
         curvature = (pull + np.sqrt(corner) * noise[stream.rank] * (drawing and stream.fits_offsets)) ** 2 / corner
         for k in range(width):
             factor[i, k] = mean[k] = mean[k] + move[k] * drawing

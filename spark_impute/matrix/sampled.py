@@ -42,14 +42,19 @@ class Conditional:
     moments: np.ndarray
     keys: np.ndarray
     draw_number: int = 0
+    wants_means: bool = False
 
 
 class Drawn(NamedTuple):
-    """Each row, its sum of squared errors as weighted by the other side, and the variance of its predictions."""
+    """Each row, its sum of squared errors as weighted by the other side, and the variance of its predictions.
+
+    ``means`` are what the rows were drawn around, if those were wanted.
+    """
 
     rows: np.ndarray
     squares: np.ndarray
     variances: np.ndarray
+    means: np.ndarray
 
 
 def draw(matrix: ObservedMatrix, given: Conditional) -> Drawn:
@@ -72,7 +77,9 @@ def draw(matrix: ObservedMatrix, given: Conditional) -> Drawn:
     stream = gibbs.RandomStream(given.keys, np.uint64(given.draw_number), rank, fits_offsets)
     forms = form(given.precision, 1), form(given.moments, 0)
     operand = Operand(factor if rank else np.zeros((len(factor), 1)), dtype)
-    parts = matrix.blocks.run(_draw, side, matrix.part, gibbs.Terms(terms, other), given.pulls, operand, forms, stream)
+    parts = matrix.blocks.run(
+        _draw, side, matrix.part, gibbs.Terms(terms, other), given.pulls, operand, forms, stream, given.wants_means
+    )
     return Drawn(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -85,14 +92,20 @@ def _draw(
     other: Operand,
     forms: tuple[gibbs.Form, ...],
     stream: gibbs.RandomStream,
+    wants_means: bool,
 ) -> Drawn:
     block, rank = item[side], stream.rank
     factor, out = padded(pulls[block.span, :rank], block.values.dtype, other.get().shape[1]), np.empty((block.count, 3))
     mine = terms._replace(block=terms.block[block.span]), Factors(factor, other.get())
-    gibbs.draw_rows(block.runs(part), block.values, *mine, *forms, stream._replace(keys=stream.keys[block.span]), out)
-    rows = np.empty((block.count, rank + stream.fits_offsets), factor.dtype)
+    rows, means = (
+        np.empty((count, rank + stream.fits_offsets), factor.dtype)
+        for count in (block.count, block.count * wants_means)
+    )
+    gibbs.draw_rows(
+        block.runs(part), block.values, *mine, *forms, stream._replace(keys=stream.keys[block.span]), out, means
+    )
     rows[:, :rank], rows[:, rank:] = factor[:, :rank], out[:, : int(stream.fits_offsets)]
-    return Drawn(rows, out[:, 1], out[:, 2])
+    return Drawn(rows, out[:, 1], out[:, 2], means)
 
 
 def pattern_product(matrix: ObservedMatrix, side: int, right: np.ndarray) -> np.ndarray:

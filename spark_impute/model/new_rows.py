@@ -47,7 +47,7 @@ def fold_in(model: Factorization, new: ObservedMatrix, columns: np.ndarray, mome
         given = sampled.Conditional(
             ROWS, estimate.centering, opposite, prior.precision, pulls, shares / prior.noise, moments, keys
         )
-        vectors, squares, variances = sampled.draw(new, given)
+        vectors, squares, variances, _ = sampled.draw(new, given)
         if prior.freedom:
             # The mean fits better than a draw would, by about the variance of its predictions in each entry.
             rates = prior.freedom + (squares + counts * np.minimum(variances, prior.noise / shares)) / prior.noise

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.products import pair_products
 from ..matrix import sampled
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.dense import cross
@@ -12,6 +11,7 @@ from ..matrix.estimate import LowRank, Pair
 from .gibbs import Chain, SampledMatrix
 
 _PROBED_ROWS, _PROBES = 512, 8192
+_LEAST_DRAWS = 4
 
 
 class SideMean(NamedTuple):
@@ -22,7 +22,7 @@ class SideMean(NamedTuple):
 
 
 class Probes(NamedTuple):
-    """Unseen cells, with sums of the draws' predictions there: all, their squares, and up to two earlier draws."""
+    """Unseen cells, with sums there: of the draws, of their squares, and of what is averaged, up to three points."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -50,9 +50,9 @@ class Average(NamedTuple):
     @property
     def monte_carlo_error(self) -> float:
         """The share of the squared error that endless draws would still remove, from how two stretches differ."""
-        if self.draws < 8:
+        if self.draws < _LEAST_DRAWS:
             return np.inf
-        early, (totals, _, before, _) = 1 << (self.draws.bit_length() - 2), self.probes.sums
+        early, (_, _, before, _, totals) = 1 << (self.draws.bit_length() - 2), self.probes.sums
         late = self.draws - early
         difference = float(np.mean((before / early - (totals - before) / late) ** 2))
         return difference * early * late / self.draws**2 / (self.noise + self.probe_variance)
@@ -70,14 +70,12 @@ def _probes(matrix: SampledMatrix) -> Probes:
     columns = rng.choice(matrix.typical[COLUMNS], _PROBES).astype(np.int32)
     unseen = sampled.unseen(matrix, (rows, columns))
     unseen |= not unseen.any()
-    return Probes(rows[unseen], columns[unseen], np.zeros((4, np.count_nonzero(unseen))))
+    return Probes(rows[unseen], columns[unseen], np.zeros((5, np.count_nonzero(unseen))))
 
 
-def _centered(matrix: SampledMatrix, chain: Chain) -> tuple[Pair, Pair]:
+def _centered(matrix: SampledMatrix, vectors: Pair) -> tuple[Pair, Pair]:
     """Move each side's mean vector into the other's offsets. Then the zeros of an unknown id are typical."""
-    factors, offsets = map(
-        list, zip(*(matrix.parts(side, chain.sides[side].vectors) for side in (ROWS, COLUMNS)), strict=True)
-    )
+    factors, offsets = map(list, zip(*(matrix.parts(side, vectors[side]) for side in (ROWS, COLUMNS)), strict=True))
     for side in (ROWS, COLUMNS):
         if matrix.offsets[1 - side]:
             weights = cold_weights(matrix.stats.counts[side])
@@ -103,18 +101,23 @@ def _restated(matrix: SampledMatrix, covariance: np.ndarray, weights: np.ndarray
     return turn[:, :-1] @ covariance @ turn[:, :-1].T, moved
 
 
-def with_draw(matrix: SampledMatrix, mean: Average | None, chain: Chain) -> Average:
-    """Stack the mean's factors with the draw's, and cut their product back to the draw's rank."""
+def _at_probes(matrix: SampledMatrix, probes: Probes, vectors: Pair) -> np.ndarray:
+    (a, row_offsets), (b, column_offsets) = (
+        matrix.parts(side, vectors[side][probes[side]]) for side in (ROWS, COLUMNS)
+    )
+    return np.einsum("ik,ik->i", a, b, dtype=np.float64) + row_offsets + column_offsets
+
+
+def with_draw(matrix: SampledMatrix, mean: Average | None, chain: Chain, steady: Pair) -> Average:
+    """Stack the mean's factors with a sweep's ``steady`` ones, and cut their product back to the draw's rank."""
     draws = mean.draws + 1 if mean else 1
-    (factors, offsets), share, olds = _centered(matrix, chain), 1 / draws, mean[1:3] if mean else None
+    (factors, offsets), share, olds = _centered(matrix, steady), 1 / draws, mean[1:3] if mean else None
     probes, rank = mean.probes if mean else _probes(matrix), factors[ROWS].shape[1]
-    predictions = np.empty(len(probes.rows))
-    pair_products(*map(np.ascontiguousarray, factors), probes.rows, probes.columns, predictions)
-    predictions += offsets[ROWS][probes.rows] + offsets[COLUMNS][probes.columns]
-    sums = probes.sums.copy()
+    predictions, sums = _at_probes(matrix, probes, (chain.rows.vectors, chain.columns.vectors)), probes.sums.copy()
     sums[:2] += predictions, predictions**2
+    sums[4] += _at_probes(matrix, probes, steady)
     if draws & (draws - 1) == 0:
-        sums[2:] = sums[3], sums[0]
+        sums[2:4] = sums[3:]
 
     if olds:
         shorter = [factors[COLUMNS] * matrix.dtype.type(share), olds[COLUMNS].factor * matrix.dtype.type(1 - share)]

@@ -15,7 +15,7 @@ from ..kernels.gibbs import gammas
 from ..matrix import sampled
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.dense import cross, gaussian, steady_signs
-from ..matrix.estimate import Centering, Pair
+from ..matrix.estimate import Centering, Pair, swapped
 from ..matrix.observed import ObservedMatrix
 from . import als
 from .penalties.nuclear import Nuclear
@@ -161,8 +161,13 @@ def _draw_shares(
     return np.where(enough, shares, 1.0), np.where(enough, noise, 1.0), freedom
 
 
-def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
-    """Draw each side in turn, with its prior and its noise. All random numbers follow from the sweep's number."""
+def sweep(matrix: SampledMatrix, chain: Chain) -> tuple[Chain, Pair]:
+    """Draw each side in turn, with its prior and its noise. All random numbers follow from the sweep's number.
+
+    Also return the longer side's conditional means, with the other side's vectors that they are conditional on. Their
+    product has the same expectation as a draw's, and far less variance.
+    """
+    longer = int(np.argmax(matrix.shape))
     sides, precision, rng = (
         chain.sides,
         chain.precision,
@@ -184,8 +189,11 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
             matrix.moments(side, factor),
             matrix.keys[side],
             2 * chain.sweeps,
+            side == longer,
         )
-        vectors, squares, variances = sampled.draw(matrix, given)
+        vectors, squares, variances, means = sampled.draw(matrix, given)
+        if side == longer:
+            steady = swapped((other.vectors, other.vectors), side, means)
         shares, noise, freedom = current.shares, current.noise, current.freedom
         if not (matrix.context.table and side == ROWS):  # A table's row is too short to show its own noise.
             shares, noise, freedom = _draw_shares(matrix, side, precision * squares, 2 * chain.sweeps + 1)
@@ -198,4 +206,4 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> Chain:
         least = entries * 300 * float(np.finfo(matrix.dtype).eps) ** (1 if matrix.dtype == np.float32 else 0.7) / 2
         least += entries * matrix.tie_variance / 2
         precision = float(rng.standard_gamma(1 + entries / 2)) / (loss + least + 0.1)
-    return Chain(sides[ROWS], sides[COLUMNS], precision, loss, chain.sweeps + 1)
+    return Chain(sides[ROWS], sides[COLUMNS], precision, loss, chain.sweeps + 1), steady

@@ -16,8 +16,8 @@ from .base import Problem, Solver
 from .gibbs import Chain, SampledMatrix
 from .iterate import Iterate
 
-_WINDOW = 5  # Sweeps whose mean loss is compared with that of as many before.
-_LEAST_BURN_IN, _FLAT = 20, 0.003
+_WINDOW = 2  # Sweeps whose mean loss is compared with that of as many before.
+_LEAST_BURN_IN, _FLAT = 8, 0.003
 _HOLDOUT_SLACK = 3  # A holdout model is only validated, so it may keep so many times the Monte Carlo error.
 
 
@@ -43,9 +43,9 @@ class Gibbs(Solver):
         longest_burn_in = most - (self.options.samples or -(-most // 2))
         while True:
             averaging = mean or _has_mixed(losses, chain.sweeps) or len(losses) >= longest_burn_in
-            chain = gibbs.sweep(matrix, chain)
+            chain, steady = gibbs.sweep(matrix, chain)
             if averaging:
-                mean = with_draw(matrix, mean, chain)
+                mean = with_draw(matrix, mean, chain, steady)
             else:
                 losses = np.r_[losses, 1 / chain.precision]
             estimate = replace(start, state=to_arrays(chain, "chain") | to_arrays(mean, "mean") | {"losses": losses})
