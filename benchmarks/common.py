@@ -16,7 +16,12 @@ import numpy as np
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("BENCHMARK_DATA", ROOT / "benchmarks" / "data"))
 IMAGES = ROOT / "docs" / "images"
-SHAPES = {"1m": (6_040, 3_706, 1_000_000), "10m": (69_878, 10_677, 10_000_000), "100m": (480_189, 17_770, 100_000_000)}
+SHAPES = {
+    "1m": (6_040, 3_706, 1_000_000),
+    "10m": (69_878, 10_677, 10_000_000),
+    "100m": (480_189, 17_770, 100_000_000),
+    "1b": (4_800_000, 17_770, 1_000_000_000),
+}
 TEST_SHARE = 0.02
 ROUNDS = 5
 

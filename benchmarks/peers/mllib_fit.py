@@ -5,6 +5,7 @@ import sys
 
 from pyspark.ml.recommendation import ALS
 from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # As Spark advises, since each core runs a task.
 train, out, reg_param, blocks, heap, *rest = sys.argv[1:]
@@ -28,5 +29,16 @@ als = ALS(
     numItemBlocks=int(blocks),
     seed=0,
 )
-als.fit(spark.read.parquet(train)).write().overwrite().save(out)
+ratings, offsets = spark.read.parquet(train), {}
+if not rest:
+    # MLlib's model has no offsets, so an expert takes them out first: the mean, and then damped means of each side.
+    mean = ratings.agg(F.avg("rating")).first()[0]
+    ratings = ratings.withColumn("rating", F.col("rating") - mean)
+    for side in ("item", "user"):
+        offsets[side] = ratings.groupBy(side).agg((F.sum("rating") / (F.count("rating") + 5)).alias("offset")).cache()
+        ratings = ratings.join(F.broadcast(offsets[side]), side)
+        ratings = ratings.withColumn("rating", F.col("rating") - F.col("offset")).drop("offset")
+als.fit(ratings).write().overwrite().save(out)
+for side, frame in offsets.items():
+    frame.withColumn("mean", F.lit(mean)).write.parquet(f"{out}/{side}Offsets")
 spark.stop()
