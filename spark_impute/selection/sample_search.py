@@ -45,8 +45,7 @@ class SampleSearch:
         training = trainer.with_settings(training, choice.best.notes)
         penalty = trainer.penalty(training, choice.strength * growth, choice.shape)
         start = trainer.refit(training, choice.best, partial(_widened, side, penalty.strength))
-        # The sample has found the components, so one sweep is enough to validate by and to start the last solve from.
-        best = trainer.validate(training, trainer.solve(Problem(training, penalty, rough=True, sweeps=1), [start]))
+        best = trainer.validate(training, trainer.solve(Problem(training, penalty, rough=True), [start]))
         tried = [replace(point, lambda_=point.lambda_ * growth) for point in choice.tried]
         return Choice(best, penalty.strength, choice.shape, tried)
 

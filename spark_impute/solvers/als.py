@@ -82,17 +82,20 @@ def alternate(
         yield Iterate(estimate, objective(matrix, estimate, penalty, loss), float(growing))
 
 
-def seeded(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rank: int, rng: np.random.Generator) -> Estimate:
+def seeded(
+    matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rank: int, rng: np.random.Generator, sharpen: bool = True
+) -> Estimate:
     """Give a start ``rank`` live components without changing its matrix.
 
     ALS cannot revive a component that a larger λ has killed. So weak ones get a large column factor and a small row
-    factor, and missing ones a zero row factor and a column factor from the residual's leading directions.
+    factor, and missing ones a zero row factor and a column factor from the residual's leading directions,
+    or without ``sharpen`` a random one.
     """
     (a, b), values = start.low_rank.factors, start.low_rank.values
     natural = np.sqrt(np.prod(matrix.shape, dtype=float)) / rank
     size = np.clip(0.1 * penalty.slope(np.array([natural]))[0] / matrix.curvature, 1e-3 * natural, 10 * natural)
     boost = np.sqrt(np.maximum(size / values, 1)).astype(matrix.dtype)
-    fresh = _leading_directions(matrix, start, rank - len(values), rng)
+    fresh = _leading_directions(matrix, start, rank - len(values), rng, sharpen)
     if matrix.nonnegative:
         # Of a direction and its opposite, take the larger positive part.
         fresh = np.maximum(fresh * np.where((fresh * np.abs(fresh)).sum(0) < 0, -1, 1).astype(matrix.dtype), 0)
@@ -108,12 +111,13 @@ def _widened(factor: np.ndarray, divisors: np.ndarray, rank: int) -> np.ndarray:
     return out
 
 
-def _leading_directions(matrix: ObservedMatrix, start: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
+def _leading_directions(
+    matrix: ObservedMatrix, start: Estimate, count: int, rng: np.random.Generator, sharpen: bool
+) -> np.ndarray:
     """Sharpen random unit vectors by power iterations, which cost half a sweep and save two."""
     columns = matrix.stats.counts[COLUMNS]
     found = drawn = drawn_like(columns, gaussian, rng, count, matrix.dtype) / matrix.dtype.type(np.sqrt(len(columns)))
-    # For events, random directions give better lists in fewer sweeps.
-    if not count or (matrix.loss_kind.implicit and not matrix.nonnegative):
+    if not (count and sharpen):
         return drawn
     residual, known = gradient(matrix, start), start.low_rank.vectors(COLUMNS, matrix.roots)
     for _ in range(_POWER):

@@ -10,6 +10,8 @@ from .base import Problem, Solver
 from .iterate import Iterate
 from .reveal import has_weak_component, reveal_rank
 
+MANY_COMPONENTS = 32
+
 
 class Als(Solver):
     def start(self, problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:
@@ -27,7 +29,13 @@ class Als(Solver):
         if problem.warm:
             return warm_start.sweeps(matrix, start, penalty, problem.rough)
         start = start.truncated(rank)
-        start = als.seeded(matrix, start, penalty, rank, rng) if problem.grow else start
+        # Many random directions span the leading ones well enough, and for events give better lists by the third sweep.
+        at_random = matrix.loss_kind.implicit and rank >= MANY_COMPONENTS and (self.options.max_iter or 0) > 2
+        start = (
+            als.seeded(matrix, start, penalty, rank, rng, matrix.nonnegative or not at_random)
+            if problem.grow
+            else start
+        )
         sweep = als.line_searched_sweep if self.options.solver == "als" else als.filled_in_sweep
         return als.alternate(matrix, start, penalty, als.nonnegative_sweep if matrix.nonnegative else sweep, done)
 

@@ -18,6 +18,7 @@ from .iterate import Iterate
 
 _WINDOW = 2  # Sweeps whose mean loss is compared with that of as many before.
 _LEAST_BURN_IN, _FLAT = 8, 0.003
+_LEAST_IN_A_TABLE = 20  # Each of its columns has a noise of its own to find.
 _HOLDOUT_SLACK = 3  # A holdout model is only validated, so it may keep so many times the Monte Carlo error.
 
 
@@ -41,8 +42,9 @@ class Gibbs(Solver):
         assert chain and start.state and self.options.max_iter
         losses, most = start.state["losses"], self.options.max_iter
         longest_burn_in = most - (self.options.samples or -(-most // 2))
+        least = _LEAST_IN_A_TABLE if matrix.context.table else _LEAST_BURN_IN
         while True:
-            averaging = mean or _has_mixed(losses, chain.sweeps) or len(losses) >= longest_burn_in
+            averaging = mean or _has_mixed(losses, chain.sweeps, least) or len(losses) >= longest_burn_in
             chain, steady = gibbs.sweep(matrix, chain)
             if averaging:
                 mean = with_draw(matrix, mean, chain, steady)
@@ -71,8 +73,8 @@ class Gibbs(Solver):
         return (rank + 8) * np.dtype(self.options.dtype).itemsize, 16
 
 
-def _has_mixed(losses: np.ndarray, sweeps: int) -> bool:
-    if len(losses) < _WINDOW or sweeps < _LEAST_BURN_IN:
+def _has_mixed(losses: np.ndarray, sweeps: int, least: int) -> bool:
+    if len(losses) < _WINDOW or sweeps < least:
         return False
-    continued = sweeps - len(losses) >= _LEAST_BURN_IN
+    continued = sweeps - len(losses) >= least
     return continued or bool(losses[-_WINDOW:].mean() > (1 - _FLAT) * losses[-2 * _WINDOW : -_WINDOW].mean())

@@ -26,7 +26,7 @@ from ..selection.search import NoSearch, Search
 from ..selection.splits import Split, split_named
 from ..selection.weight_search import WeightSearch
 from ..solvers.admm import Admm
-from ..solvers.als_solver import Als
+from ..solvers.als_solver import MANY_COMPONENTS, Als
 from ..solvers.base import Solver
 from ..solvers.gibbs_solver import Gibbs
 from ..solvers.penalties import Penalty, penalty_named
@@ -116,7 +116,7 @@ def _search(
         return SampleSearch(search) if options.validation == "random" else search
     search = WeightSearch(search) if open_weight else search
     exact = given.classic or given.nonnegative or given.tol is not None
-    return RankSearch(search) if implicit and not exact else search
+    return RankSearch(search) if implicit and options.rank_cap >= MANY_COMPONENTS and not exact else search
 
 
 def score_of(record: Record) -> Score | None:

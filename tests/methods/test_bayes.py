@@ -129,7 +129,7 @@ def test_the_model_does_not_depend_on_the_signs_that_a_decomposition_returns(nam
     np.testing.assert_allclose(predictions(), expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("saves", [7, 40])
+@pytest.mark.parametrize("saves", [7, 22])
 def test_a_killed_fit_resumes_to_the_same_model(cli, files, monkeypatch, saves):
     command = "fit", "train.csv", "--solver", "bayes", "--max-rank", 4, "--checkpoint-every", 0, "--out"
     cli(*command[:-3], "--out", "whole")

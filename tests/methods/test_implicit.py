@@ -174,5 +174,6 @@ def test_the_gate_lets_counts_grow_and_judges_by_lists(tmp_path):
     assert refusal(grown.assign(plays=1)) == refusal(grown.assign(plays=-grown.plays)) == ["changed-values"]
     assert refusal(grown[::2]) == ["lost-entries"]
     noise = np.random.default_rng(0).integers(0, [frame.user.max(), frame["item"].max()], (30_000, 2))
-    assert refusal(pd.concat([grown, pd.DataFrame(noise, columns=["user", "item"]).assign(plays=9)])) == ["worse-model"]
+    assert refusal(pd.concat([grown, pd.DataFrame(noise, columns=["user", "item"]).assign(plays=9)])) == ["new-entries"]
+    assert refusal(grown, max_rank=1) == ["worse-model"]
     assert si.update(store, pd.concat([grown, frame[16_000:]])).manifest["held_out"]["ndcg"] > 0.1

@@ -38,7 +38,7 @@ KINDS = {
     "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
     "misshapen": Kind(0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
     "unforeseen": Kind(0.005, 0.3, "are no likelier under the current model than random pairs"),
-    "repeated": Kind(0.25, 0.3, "repeat cells that were already known"),
+    "repeated": Kind(0.25, 1.0, "repeat cells that were already known"),
 }
 
 
@@ -59,17 +59,17 @@ class Additions:
         times, known = sample.times[diff.new], diff.cells.time[diff.cells.time != NEVER]
         late = (times != NEVER) & (times < (np.quantile(known, 0.999) - DAY if len(known) else NEVER))
         gains, row_gains = self._gains(COLUMNS), self._gains(ROWS)
-        on_sale = diff.surging[self._indices[COLUMNS]] | (
-            gains > _SURGE * len(gains) / max(np.sum(1 / gains.clip(1)), 1)
-        )
+        surging = np.isin(self._indices[COLUMNS], diff.surging)
+        on_sale = surging | (gains > _SURGE * len(gains) / max(np.sum(1 / gains.clip(1)), 1))
         sizes = gather(diff.current.model.counts[ROWS], np.unique(diff.cells.row))
+        large = np.quantile(np.r_[sizes, 0], 0.99) * max(1, 2 * len(new_row) / diff.size)
         kinds = {
             "copies": self._copies(fingerprints),
             "imported": late & new_column,
-            "scattered": new_column & ~new_row & ~diff.surging[self._indices[COLUMNS]],
+            "scattered": new_column & ~new_row & ~surging,
             "apart": new_row & new_column,
             "crowd": self._crowd(new_row, gains),
-            "misshapen": (row_gains > np.quantile(np.r_[sizes, 0], 0.99)) | (new_row & (row_gains == 1) & ~on_sale),
+            "misshapen": (row_gains > large) | (new_row & (row_gains == 1) & ~on_sale),
             "unforeseen": self._unforeseen(~new_column & (late | ~(new_row | on_sale))),
         }
         self._cells = {name: np.flatnonzero(diff.new)[marked] for name, marked in kinds.items()}

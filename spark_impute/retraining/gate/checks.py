@@ -85,7 +85,7 @@ class EventChecks:
         drawn = draws(diff.current.ids, record.options.seed, diff.cells.row, diff.cells.column)
         used = (drawn < min(share, record.holdout_share or 0)) & (diff.cells.value > 0) & ~diff.excused
         # A few columns may take the place of others in the lists because they are new or on sale, and rightly so.
-        every, listed = np.arange(matrix.shape[COLUMNS], dtype=np.int32), ~diff.surging
+        listed = ~np.isin(every := np.arange(matrix.shape[COLUMNS], dtype=np.int32), diff.surging)
         used &= listed[diff.indices[COLUMNS]]
         rows, columns = (indices[used] for indices in diff.indices)
         tested, earlier = np.unique(rows), diff.reference.state.drift("worse")

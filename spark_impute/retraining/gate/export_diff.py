@@ -137,13 +137,11 @@ class ExportDiff:
 
     @cached_property
     def surging(self) -> np.ndarray:
-        """Marks the few largest of tonight's columns that are new or have grown by half, as in a launch or a sale."""
-        counts = self.dataset.matrix.stats.counts[COLUMNS]
-        every = np.arange(len(counts), dtype=np.int32)
-        grown = np.flatnonzero(
-            counts > 1.5 * gather(self.current.model.counts[COLUMNS], self.old_indices(COLUMNS, every))
-        )
-        return np.isin(every, grown[np.argsort(-counts[grown])[: min(_MOST_SURGING, len(every) // 10)]])
+        """The few largest of tonight's columns that are new or have grown by half, as in a launch or a sale."""
+        matrix, columns = self.dataset.matrix, np.unique(self.sample.columns[self.new])
+        counts = gather(matrix.stats.counts[COLUMNS], columns)
+        grown = counts > 1.5 * gather(self.current.model.counts[COLUMNS], self.old_indices(COLUMNS, columns))
+        return columns[grown][np.argsort(-counts[grown])[: min(_MOST_SURGING, matrix.shape[COLUMNS] // 10)]]
 
     @cached_property
     def rerated(self) -> np.ndarray:
