@@ -10,7 +10,7 @@ from spark_impute.data.synthetic import ratings
 
 @pytest.fixture(scope="module")
 def noisy():
-    train, test = zip(*ratings(3000, 1000, 400_000, 6, 0.9, 0.2, seed=2), strict=True)
+    train, test = zip(*ratings(5000, 3000, 800_000, 8, 0.8, 0.2, seed=2), strict=True)
     return [pd.concat([part.to_pandas() for part in parts]).sample(frac=1, random_state=0) for parts in (train, test)]
 
 
@@ -24,7 +24,7 @@ def test_the_exponent_is_chosen_and_a_given_one_stays(noisy):
 
 def test_update_keeps_the_exponent(noisy, tmp_path, caplog):
     caplog.set_level("INFO", "spark_impute")
-    for size in (240_000, 245_000, None):  # The last has grown enough for λ to be tuned again.
+    for size in (480_000, 490_000, None):  # The last has grown enough for λ to be tuned again.
         model = si.update(tmp_path / "store", noisy[0][:size])
         assert model.manifest["options"]["weighting"] == 0.75
     assert "Tuning λ again" in caplog.text and "Fitting afresh" not in caplog.text
@@ -43,8 +43,8 @@ def test_a_cap_that_holds_the_fit_back_is_told_of(caplog):
 
 def test_events_are_tuned_at_a_low_rank_and_fitted_at_the_high_one():
     rng = np.random.default_rng(0)
-    groups, user = rng.integers(0, 150, (3000, 2)), np.repeat(np.arange(3000), 12)
-    item = 10 * groups[user, rng.integers(0, 2, len(user))] + rng.integers(0, 10, len(user))
+    groups, user = rng.integers(0, 300, (2000, 12)), np.repeat(np.arange(2000), 70)
+    item = 10 * groups[user, rng.integers(0, 12, len(user))] + rng.integers(0, 10, len(user))
     frame = pd.DataFrame({"user": user, "item": item}).drop_duplicates()
     train, test = frame[frame.index % 6 > 0], frame[frame.index % 6 == 0]
     low, high = (si.fit(train, max_rank=rank) for rank in (64, 160))
