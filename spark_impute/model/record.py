@@ -362,4 +362,5 @@ class Record:
 
     def has_options(self, given: FitOptions) -> bool:
         """Whether it was trained with these options, once the defaults are filled in."""
-        return given.resolved() == FitOptions(**self.arguments).resolved()
+        same_exponent = given.weighting in (None, self.weighting)
+        return same_exponent and given.resolved() == FitOptions(**self.arguments).resolved()
