@@ -23,12 +23,13 @@ def names_time(name: str) -> bool:
 
 
 def is_run_of_years(names: Sequence[str], least: int = 3) -> bool:
-    """Whether the last names are years that rise, or fall, in short steps."""
-    found = [re.fullmatch(r"(?i)[xy]?(\d{4})(\.0| \[yr\d+\])?", name) for name in names[-least:]]
+    """Whether so many of some names are years, and all of those rise, or fall, in short steps."""
+    found = [re.fullmatch(r"(?i)[xy]?(\d{4})(\.0| \[yr\d+\])?", name) for name in names]
     years = np.array([int(match[1]) for match in found if match])
+    if len(years) < least or years.min() < _YEARS[0] or years.max() > _YEARS[1]:
+        return False
     steps = np.diff(years)
-    in_range = len(years) == least and _YEARS[0] <= years.min() and years.max() <= _YEARS[1]
-    return bool(in_range and abs(np.sign(steps).sum()) == len(steps) and np.abs(steps).max() <= 10)
+    return bool(abs(np.sign(steps).sum()) == len(steps) and np.abs(steps).max() <= 10)
 
 
 def label_column(names: Sequence[str], values: np.ndarray) -> tuple[int | None, np.ndarray | None]:

@@ -170,12 +170,14 @@ def _is_header(first: list[str], rest: list[list[str]]) -> bool:
 
 
 def _has_years(records: Records, k: int, width: int) -> bool:
-    """Whether a record ends in a run of years, under which are other numbers."""
-    names = "\n".join(records[k][1]).rstrip("\n").split("\n")
-    least = 3 if len(names) > 3 else 2
-    if abs(len(records[k][1]) - width) > 1 or _number(names[0]) or not is_run_of_years(names, least):
+    """Whether a record has words and a run of years, under which are other numbers."""
+    names = list(filter(None, records[k][1]))
+    numbers, least = list(filter(_number, names)), 3 if len(names) > 3 else 2
+    if abs(len(records[k][1]) - width) > 1 or len(numbers) == len(records[k][1]):
         return False
-    return not any(is_run_of_years(fields[: len(names)], least) for _, fields in records[k + 1 : k + 3])
+    if not is_run_of_years(names, max(least, len(numbers))):
+        return False
+    return not any(is_run_of_years(fields, least) for _, fields in records[k + 1 : k + 3])
 
 
 def _first_of_table(records: list[list[str]], width: int, spaced: bool) -> int:

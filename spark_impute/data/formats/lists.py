@@ -1,5 +1,6 @@
 """Files with a whole row on each line, and lines of any length: baskets, adjacency lists and libsvm."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -107,7 +108,9 @@ def _is_header(first: list[str], rest: list[list[str]]) -> bool:
 
 def open_lists(file: TextFile, text: str, layout: str, options: ReadOptions, split: bool) -> Sheet | None:
     separator = " " if layout == "libsvm" else options.separator or _separator(text)
-    records = records_of(text, separator)
+    records = list(
+        itertools.dropwhile(lambda record: record[1][0].startswith(("# ", "sep=")), records_of(text, separator))
+    )
     if not records:
         return None
     first, *rest = (fields for _, fields in records)
@@ -116,7 +119,7 @@ def open_lists(file: TextFile, text: str, layout: str, options: ReadOptions, spl
     counted = layout == "baskets" and len(lines) > 2 and all(line[0] == str(sum(map(bool, line[1:]))) for line in lines)
     size = file.location.info().size
     rate = lines_per_byte(file, text.encode()) * sum(map(len, lines)) / max(len(lines), 1)
-    piece = ListPiece([file], layout, separator, records[0][0] + 1 if named else 0, counted, int(size * rate))
+    piece = ListPiece([file], layout, separator, records[0][0] + named, counted, int(size * rate))
     pieces = [piece]
     if layout == "lists" and split:
         pieces = [

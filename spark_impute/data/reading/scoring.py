@@ -182,7 +182,7 @@ def _wide(table: Columns, wanted: Wanted) -> Iterator[Reading]:
 
 def _evidence_of_a_table(table: Columns, layout: Wide, cells: list[Column], wanted: Wanted) -> int:
     roles, first, labels = Counter(column.role for column in cells), table.ordered[0], table.labels
-    if is_run_of_years([table.all[k].name for k in layout.values]):
+    if is_run_of_years([table.all[k].name for k in layout.values], max(3, len(layout.values) // 2)):
         return 2 * NAMED
     if wanted is not Wanted.PAIRS and _has_a_name_for_each_line(table, layout):
         return 3 * CLEAR
