@@ -17,8 +17,8 @@ import pyarrow.parquet as pq
 
 from .common import DATA, ROOT, SHAPES, command, line, python, rmse, synth
 
-# The best of --tune. What is not listed is tuned in the run.
-REG_PARAMS = {"10m": 0.05, "10m-noisy": 0.06, "100m": 0.04, "100m-noisy": 0.05}
+# At 10m-noisy, the best of --tune. The others follow from it: a little less with less noise, or with more entries.
+REG_PARAMS = {"10m": 0.04, "10m-noisy": 0.047, "100m": 0.035, "100m-noisy": 0.04}
 NOISY = "--noise", 0.8, "--rank", 16, "--seed", 1
 ROUNDS = 3
 MODEL = DATA / "model"

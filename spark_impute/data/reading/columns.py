@@ -192,10 +192,9 @@ class Columns:
     def clock(self) -> Column | None:
         """The time of each line. Unnamed times in the first two columns are ids, unless other columns are named so."""
         ids, roles = self.named_ids, {column.role for column in self.all}
-        if "time" not in roles and (
-            roles >= {"row", "column", "value"}
-            or (len(self.all) == 3 and not self.may_be_events and self.ordered[2].is_numeric)
-        ):
+        all_named = roles >= {"row", "column", "value"}
+        third_is_value = len(self.ordered) == 3 and not self.may_be_events and self.ordered[2].is_numeric
+        if "time" not in roles and (all_named or third_is_value):
             return None
         others = [column for column in self.ordered if column.role not in ids and not column.is_filler]
         clocks = [

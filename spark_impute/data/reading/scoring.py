@@ -108,9 +108,9 @@ def _value_points(column: Column | None, table: Columns, wanted: Wanted) -> int:
     if column is None:
         logged = table.has_event_kinds or table.has_orders
         return -3 * NAMED if wanted is Wanted.VALUES else (CLEAR + 2) * logged + 2 * (wanted is Wanted.EVENTS)
-    if column.role == "value" and (
-        column.precedence < 0 or not table.has_orders or names.plain(column.name) not in ("weight", "value", "rate")
-    ):
+    # In a shop's log, these describe the goods, unless a model was trained on them.
+    of_goods = table.has_orders and column.precedence >= 0 and names.plain(column.name) in ("weight", "value", "rate")
+    if column.role == "value" and not of_goods:
         return _name_points(column, "value") + 2 * (names.plain(column.name) == "rating")
     if column.is_numeric and is_count(column):
         return 2 * CLEAR + 2 * names.is_count(column.name)
@@ -148,13 +148,8 @@ def _is_in_order(parts: dict[str, Column | None], free: list[Column], vouched: b
     left = [column for column in free if column in unnamed or column not in parts.values()]
     if parts["row"] not in unnamed and parts["column"] not in unnamed:
         return [column for column in left if _could_be_values(column)] == unnamed
-    if (
-        left[0].is_index
-        and left[0].is_numeric
-        and left[0].is_unique
-        and len(left) > 2
-        and all(column.could_be_ids for column in left[1:])
-    ):
+    numbers_the_lines = left[0].is_index and left[0].is_numeric and left[0].is_unique
+    if numbers_the_lines and len(left) > 2 and all(column.could_be_ids for column in left[1:]):
         left = left[1:]
     return (left[: len(unnamed)] if vouched and all(not column.role for column in free) else left) == unnamed
 
@@ -184,7 +179,7 @@ def _evidence_of_a_table(table: Columns, layout: Wide, cells: list[Column], want
     roles, first, labels = Counter(column.role for column in cells), table.ordered[0], table.labels
     if is_run_of_years([table.all[k].name for k in layout.values], max(3, len(layout.values) // 2)):
         return 2 * NAMED
-    if wanted is not Wanted.PAIRS and _has_a_name_for_each_line(table, layout):
+    if wanted is not Wanted.PAIRS and _has_a_name_for_each_line(table):
         return 3 * CLEAR
     named_parts = bool(roles["row"]) + bool(roles["column"]) + (roles["value"] == 1)
     if (
@@ -203,23 +198,15 @@ def _evidence_of_a_table(table: Columns, layout: Wide, cells: list[Column], want
     return 2 * CLEAR * (table.sheet.named and first.is_filler and not first.is_numeric and cells[0].is_numeric)
 
 
-def _has_a_name_for_each_line(table: Columns, layout: Wide) -> bool:
+def _has_a_name_for_each_line(table: Columns) -> bool:
     """Whether a table has numbers beside names that never recur. As entries, no row would have a second."""
     labels = table.labels
-    if (
-        not (table.sheet.named and labels)
-        or labels.is_numeric
-        or len(labels.sample) < 2
-        or table.has_orders
-        and labels.role
-    ):
+    if not (table.sheet.named and labels) or labels.is_numeric or len(labels.sample) < 2:
         return False
     others = [column for column in table.all if not (column is labels or column.is_filler or column.is_clock)]
-    if (
-        any(column.role in ("row", "column") or column.precedence < 0 for column in others)
-        or labels.precedence < 0
-        or sum(column.is_numeric for column in others) < 2
-    ):
+    as_in_training = any(column.precedence < 0 for column in table.all)
+    has_ids = (table.has_orders and labels.role) or any(column.role in ("row", "column") for column in others)
+    if as_in_training or has_ids or sum(column.is_numeric for column in others) < 2:
         return False
     if not any(column.could_be_ids for column in others if column.role != "value"):
         return True
@@ -242,12 +229,8 @@ def _listed(table: Columns, wanted: Wanted) -> Iterator[Reading]:
     items = seconds | later
     numbers = [item for item in items if re.match(NUMBER, item)]
     repeats = sum(len(set(line[1:])) < len(line) - 1 for line in lines)
-    if (
-        not seconds & (firsts | later)
-        or 4 * repeats > len(lines)
-        or any("." in item for item in numbers)
-        and 2 * len(numbers) > len(items)
-    ):
+    measured = any("." in item for item in numbers) and 2 * len(numbers) > len(items)
+    if not seconds & (firsts | later) or 4 * repeats > len(lines) or measured:
         return
     words = sum(not re.match(MISSING, item) for item in items) > 2 * len(numbers)
     has_ids = len(firsts) == len(lines)
