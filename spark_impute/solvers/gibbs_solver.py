@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import thresholds
 from ..matrix.centering import sides
 from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
@@ -16,9 +17,7 @@ from .base import Problem, Solver
 from .gibbs import Chain, SampledMatrix
 from .iterate import Iterate
 
-_WINDOW = 2  # Sweeps whose mean loss is compared with that of as many before.
-_LEAST_BURN_IN, _FLAT = 8, 0.003
-_LEAST_IN_A_TABLE = 20  # Each of its columns has a noise of its own to find.
+_LEAST_BURN_IN, _SHORT_BURN_IN, _FLAT = 20, 8, 0.003
 _HOLDOUT_SLACK = 3  # A holdout model is only validated, so it may keep so many times the Monte Carlo error.
 
 
@@ -42,7 +41,8 @@ class Gibbs(Solver):
         assert chain and start.state and self.options.max_iter
         losses, most = start.state["losses"], self.options.max_iter
         longest_burn_in = most - (self.options.samples or -(-most // 2))
-        least = _LEAST_IN_A_TABLE if matrix.context.table else _LEAST_BURN_IN
+        large = matrix.stats.entries >= thresholds.current().short_burn_in and not matrix.context.table
+        least = _SHORT_BURN_IN if large else _LEAST_BURN_IN
         while True:
             averaging = mean or _has_mixed(losses, chain.sweeps, least) or len(losses) >= longest_burn_in
             chain, steady = gibbs.sweep(matrix, chain)
@@ -74,7 +74,8 @@ class Gibbs(Solver):
 
 
 def _has_mixed(losses: np.ndarray, sweeps: int, least: int) -> bool:
-    if len(losses) < _WINDOW or sweeps < least:
+    window = least // 4  # Sweeps whose mean loss is compared with that of as many before.
+    if len(losses) < window or sweeps < least:
         return False
     continued = sweeps - len(losses) >= least
-    return continued or bool(losses[-_WINDOW:].mean() > (1 - _FLAT) * losses[-2 * _WINDOW : -_WINDOW].mean())
+    return continued or bool(losses[-window:].mean() > (1 - _FLAT) * losses[-2 * window : -window].mean())

@@ -84,8 +84,9 @@ def test_weight_col(spark):
 
     frame, truth = noisy()
     data = spark.createDataFrame(frame)
-    found = SoftImputeALS(weightCol="w").fit(data).transform(data).toPandas()
-    assert np.std(found.prediction - truth[found.user, found["item"]]) < 0.25
+    found = [SoftImputeALS(**params).fit(data).transform(data).toPandas() for params in ({"weightCol": "w"}, {})]
+    weighted, plain = (np.std(one.prediction - truth[one.user, one["item"]]) for one in found)
+    assert weighted < 0.5 * plain
 
 
 @pytest.mark.parametrize("weight", [-1, np.nan, np.inf])
