@@ -18,8 +18,8 @@ class Thresholds:
     """and with so many for each component in an average row or column of the short side,"""
     max_sample_share: float = 0.4
     """if that sample is at most this share of the data."""
-    short_burn_in: float = 1_000_000
-    """From so many entries on, a sampler's start is close and its loss is steady, so it may start to average sooner."""
+    short_chain: float = 1_000_000
+    """From so many entries on, a sampler has a short burn-in, and averages conditional means in place of draws."""
     narrow_indices: float = 30_000_000
     """From so many entries on, indices take two bytes where they fit. That costs one more compilation."""
     long_side: float = 250_000

@@ -11,7 +11,6 @@ from ..matrix.estimate import LowRank, Pair
 from .gibbs import Chain, SampledMatrix
 
 _PROBED_ROWS, _PROBES = 512, 8192
-_LEAST_DRAWS = 4
 
 
 class SideMean(NamedTuple):
@@ -50,8 +49,6 @@ class Average(NamedTuple):
     @property
     def monte_carlo_error(self) -> float:
         """The share of the squared error that endless draws would still remove, from how two stretches differ."""
-        if self.draws < _LEAST_DRAWS:
-            return np.inf
         early, (_, _, before, _, totals) = 1 << (self.draws.bit_length() - 2), self.probes.sums
         late = self.draws - early
         difference = float(np.mean((before / early - (totals - before) / late) ** 2))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import thresholds
 from ..kernels.gibbs import gammas
 from ..matrix import sampled
 from ..matrix.blocks import COLUMNS, ROWS
@@ -74,6 +75,11 @@ class SampledMatrix(ObservedMatrix):
         """
         step = 0.0 if self.base.scales else sampled.value_step(self)
         return (_OF_STEP * step / self.base.unit) ** 2
+
+    @property
+    def is_large(self) -> bool:
+        """Small data mixes slowly, and a mean that settles in a few sweeps would stop its chain too soon."""
+        return self.stats.entries >= thresholds.current().short_chain and not self.context.table
 
     def parts(self, side: int, vectors: np.ndarray) -> Pair:
         """Split vectors into their factors and their offsets."""
@@ -164,10 +170,10 @@ def _draw_shares(
 def sweep(matrix: SampledMatrix, chain: Chain) -> tuple[Chain, Pair]:
     """Draw each side in turn, with its prior and its noise. All random numbers follow from the sweep's number.
 
-    Also return the longer side's conditional means, with the other side's vectors that they are conditional on. Their
-    product has the same expectation as a draw's, and far less variance.
+    Also return the vectors to average. On large data those are the longer side's conditional means, with the other
+    side's vectors that they are conditional on. Their product has a draw's expectation, and far less variance.
     """
-    longer = int(np.argmax(matrix.shape))
+    longer, steady = int(np.argmax(matrix.shape)) if matrix.is_large else None, None
     sides, precision, rng = (
         chain.sides,
         chain.precision,
@@ -206,4 +212,7 @@ def sweep(matrix: SampledMatrix, chain: Chain) -> tuple[Chain, Pair]:
         least = entries * 300 * float(np.finfo(matrix.dtype).eps) ** (1 if matrix.dtype == np.float32 else 0.7) / 2
         least += entries * matrix.tie_variance / 2
         precision = float(rng.standard_gamma(1 + entries / 2)) / (loss + least + 0.1)
-    return Chain(sides[ROWS], sides[COLUMNS], precision, loss, chain.sweeps + 1), steady
+    return Chain(sides[ROWS], sides[COLUMNS], precision, loss, chain.sweeps + 1), steady or (
+        sides[ROWS].vectors,
+        sides[COLUMNS].vectors,
+    )

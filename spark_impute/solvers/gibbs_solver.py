@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import thresholds
 from ..matrix.centering import sides
 from ..matrix.estimate import Estimate, LowRank
 from ..matrix.observed import ObservedMatrix
@@ -18,6 +17,7 @@ from .gibbs import Chain, SampledMatrix
 from .iterate import Iterate
 
 _LEAST_BURN_IN, _SHORT_BURN_IN, _FLAT = 20, 8, 0.003
+_LEAST_DRAWS = 8, 4  # To judge the mean by, on small data and on large.
 _HOLDOUT_SLACK = 3  # A holdout model is only validated, so it may keep so many times the Monte Carlo error.
 
 
@@ -41,8 +41,7 @@ class Gibbs(Solver):
         assert chain and start.state and self.options.max_iter
         losses, most = start.state["losses"], self.options.max_iter
         longest_burn_in = most - (self.options.samples or -(-most // 2))
-        large = matrix.stats.entries >= thresholds.current().short_burn_in and not matrix.context.table
-        least = _SHORT_BURN_IN if large else _LEAST_BURN_IN
+        least = _SHORT_BURN_IN if matrix.is_large else _LEAST_BURN_IN
         while True:
             averaging = mean or _has_mixed(losses, chain.sweeps, least) or len(losses) >= longest_burn_in
             chain, steady = gibbs.sweep(matrix, chain)
@@ -55,9 +54,11 @@ class Gibbs(Solver):
                 estimate = estimate.with_low_rank(LowRank((mean.rows.factor, mean.columns.factor), mean.values))
             yield Iterate(estimate, chain.loss, self._change(matrix, mean), change_decides=True)
 
-    def _change(self, matrix: ObservedMatrix, mean: Average | None) -> float:
+    def _change(self, matrix: SampledMatrix, mean: Average | None) -> float:
         if mean is None or self.options.samples:
             return 0 if mean and mean.draws == self.options.samples else np.inf
+        if mean.draws < _LEAST_DRAWS[matrix.is_large]:
+            return np.inf
         return mean.monte_carlo_error / (_HOLDOUT_SLACK if matrix.part == "training" else 1)
 
     def finish(self, problem: Problem, last: Iterate) -> Iterate:
@@ -78,4 +79,5 @@ def _has_mixed(losses: np.ndarray, sweeps: int, least: int) -> bool:
     if len(losses) < window or sweeps < least:
         return False
     continued = sweeps - len(losses) >= least
-    return continued or bool(losses[-window:].mean() > (1 - _FLAT) * losses[-2 * window : -window].mean())
+    earlier = losses[-2 * window : -window]
+    return continued or bool(len(earlier) and losses[-window:].mean() > (1 - _FLAT) * earlier.mean())

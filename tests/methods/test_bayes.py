@@ -129,7 +129,7 @@ def test_the_model_does_not_depend_on_the_signs_that_a_decomposition_returns(nam
     np.testing.assert_allclose(predictions(), expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("saves", [7, 22])
+@pytest.mark.parametrize("saves", [7, 40])
 def test_a_killed_fit_resumes_to_the_same_model(cli, files, monkeypatch, saves):
     command = "fit", "train.csv", "--solver", "bayes", "--max-rank", 4, "--checkpoint-every", 0, "--out"
     cli(*command[:-3], "--out", "whole")
@@ -138,6 +138,18 @@ def test_a_killed_fit_resumes_to_the_same_model(cli, files, monkeypatch, saves):
         cli(*command, "model", status=1)
     assert "Resuming" in cli(*command, "model").err
     assert si.load("model").evaluate("test.csv") == pytest.approx(si.load("whole").evaluate("test.csv"), rel=1e-5)
+
+
+def test_conditional_means_need_fewer_draws_for_the_same_error(engine, limits):
+    frame = ratings(1500, 60, 40_000)
+    train, test = frame[4000:], frame[:4000]
+
+    def error(samples):
+        return si.fit(train, samples=samples, max_rank=6, engine=engine).evaluate(test)["rmse"]
+
+    few, many = error(4), error(60) if engine == "local" else None
+    limits(short_chain=0)
+    assert (steady := error(4)) < 0.99 * few and steady < 1.01 * (many or few)
 
 
 def test_features_help_and_speak_for_lines_with_no_entries(world, tmp_path):
