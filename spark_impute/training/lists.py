@@ -24,6 +24,7 @@ from .new_columns import with_cold_columns
 from .run import Run
 
 _BEFORE, _NOW = 0, 1
+_LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
 
 
 def with_lists(run: Run, fitted: Fitted, whole: ObservedMatrix, training: ObservedMatrix | None) -> Fitted:
@@ -97,7 +98,7 @@ def _blend(run: Run, matrix: ObservedMatrix, counts: np.ndarray | None, settings
 
 
 def _if_better(found: Learned) -> np.ndarray | None:
-    wins = found.of_blend[0] >= ENOUGH_ROWS and mean_ndcg(found.of_blend) > mean_ndcg(found.of_factors)
+    wins = found.of_blend[0] >= ENOUGH_ROWS and mean_ndcg(found.of_blend) > _LEAST_GAIN * mean_ndcg(found.of_factors)
     return found.weights if wins else None
 
 
