@@ -196,6 +196,11 @@ def test_what_cannot_be_read_is_named(content, message, tmp_path):
         entries_of(tmp_path / "input")
 
 
+def test_bare_numbers_with_windows_line_ends_are_not_libsvm(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"".join(b"%d,%d,3\r\n" % (k, k % 7) for k in range(200)))
+    assert entries_of(tmp_path / "a.csv") == {(str(k), str(k % 7)): 3 for k in range(200)}
+
+
 def test_the_time_is_the_one_that_can_be_read(tmp_path):
     record = {"reviewTime": "01 1, 2020", "reviewerID": "U", "asin": "P"}
     lines = [

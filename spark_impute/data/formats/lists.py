@@ -19,7 +19,9 @@ from .sheet import Batch, Sheet
 from .streams import Block, TextFile
 
 LIBSVM = re.compile(
-    r"(#.*[\r\n]+)*([-+\d.,eE]*[ \t]*[\r\n]+)*[-+\d.,eE]*([ \t]+qid:\d+)?([ \t]+\d+:[-+\d.eE]+)+[ \t]*(#.*)?([\r\n]|$)"
+    # Comments and lines with a label alone are never matched again: a line end of two bytes would double the ways.
+    r"(#[^\r\n]*[\r\n]+)*+([-+\d.,eE]*[ \t]*[\r\n]+)*+"
+    r"[-+\d.,eE]*([ \t]+qid:\d+)?([ \t]+\d+:[-+\d.eE]+)+[ \t]*(#.*)?([\r\n]|$)"
 )
 _NAMES = ["row", "column", "value"]
 
