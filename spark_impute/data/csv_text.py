@@ -50,6 +50,11 @@ def as_fields(column: pa.Array, separator: str, dashes: bool, quick: bool) -> pa
     text = compute("coalesce", text, text_array([""])[0]) if text.null_count else text
     text = escape(text) if is_text(column.type) else text
     text = substitute(text, "^'-$", "-") if dashes and holds_any(text, b"'") else text
+    return with_quotes(text, separator)
+
+
+def with_quotes(text: pa.Array, separator: str) -> pa.Array:
+    """Put quotes around the fields that need them."""
     if not holds_any(text, f'"\r\n\t {separator}'.encode()):
         return text
     quoted = matches(text, f'["\r\n\\x{ord(separator):02x}]|^[ \t]|[ \t]$')

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..data.cells.arrays import compute, from_numpy, matches, string_buffers, substitute, text_array
-from ..data.csv_text import as_fields
+from ..data.csv_text import as_fields, with_quotes
 from ..data.formats.delimited import DelimitedPiece, after_lines
 from ..data.formats.dialect import delimiter
 from ..data.formats.fields import Fields
@@ -60,9 +60,7 @@ def _is_full(fields: Fields, width: int, remarks: bool) -> np.ndarray:
 def _separated(fields: Fields, separator: str, chosen: np.ndarray) -> pa.Array:
     """Return the tokens, with another separator between the ``chosen`` fields."""
     at = np.flatnonzero(chosen)
-    cells = fields.cells().take(from_numpy(at))
-    quoted = matches(cells, f'["\r\n\\x{ord(separator):02x}]|^[ \t]|[ \t]$')
-    cells = substitute(substitute(cells, '"', '""', quoted), "(?s)^(.+)$", r'"\1"', quoted)
+    cells = with_quotes(fields.cells().take(from_numpy(at)), separator)
     tokens = _replaced(fields.tokens(), 2 * at + 1, cells)
     later, leading = at[fields.places[at] > 0], at[fields.places[at] == 0]
     tokens = _replaced(tokens, 2 * later, text_array([separator]).take(from_numpy(np.zeros(len(later), np.int32))))
