@@ -36,6 +36,11 @@ class Thresholds:
     """A table of more cells than this is filled by the factorization alone, unless it is in time order,"""
     ordered_table: int = 5_000_000
     """and then of more than this."""
+    text_block: int = 16 << 20
+    """So many bytes of a text file are parsed at a time,"""
+    table_batch: int = 4 << 20
+    """and so many cells of a table in memory are read at a time."""
+
     block_entries: int = 6_000_000
     """The most entries in a block."""
     two_rounds: float = 3_000_000

@@ -6,7 +6,7 @@ from typing import Any
 from ..backtesting.backtest import backtest as run_backtest
 from ..errors import InputError, NotPromotedError
 from ..files import Location, PathLike
-from ..gaps.fitting import with_gaps
+from ..gaps.fitting import table_fills
 from ..options import GROUPS, FitOptions
 from ..retraining.update import UpdateOptions, update_model, update_store
 from ..store.versions import Store
@@ -36,7 +36,7 @@ def fit(data: Any, *, validate: Any = None, **options: Any) -> Model:
     >>> si.fit(table, classic=True, lambda_=0.01).predict(1, 1).round(1)
     array([4.])
     """
-    return Model(train(data, options, validate, with_gaps=with_gaps))
+    return Model(train(data, options, validate, table_fills=table_fills))
 
 
 @with_options(*GROUPS)

@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Train a model. With no other flag, it chooses λ itself."""
     from ..files import Location
-    from ..gaps.fitting import with_gaps
+    from ..gaps.fitting import table_fills
     from ..store import model_files
     from ..store.folders import check_replaceable, drafting
     from ..training.fit import train
@@ -37,7 +37,7 @@ def command(
     checkpoint = folder.sibling(f".{folder.name}.checkpoint")
     with drafting(folder) as draft, compiling_ahead(options):
         every, needs = seconds_between(checkpoint_every), ReadNeeds(draft=draft)
-        fitted = train(inputs, options, validate, checkpoint, every, needs, with_gaps)
+        fitted = train(inputs, options, validate, checkpoint, every, needs, table_fills)
         model_files.save(fitted, folder)
     checkpoint.remove()
     show(as_json, fit_result(fitted.record), fit_summary(fitted.record, ("Saved to", str(folder))))

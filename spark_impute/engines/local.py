@@ -81,6 +81,8 @@ class LocalCollection:
         return len(self._items) > 2 * self._engine.slots
 
     def run(self, function: Callable[..., T], *args: Any) -> list[T]:
+        if len(self._items) == 1:
+            return [function(self._items[0], *args)]
         return self._engine.each(lambda k: function(self._items[k], *args), len(self._items))
 
     def stream(self, function: Callable[..., Iterable[T]], *args: Any) -> Generator[T, None, None]:

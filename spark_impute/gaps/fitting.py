@@ -5,6 +5,7 @@ The fills become further components of the usual model, so that whatever reads f
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,14 +51,17 @@ class _Fills(NamedTuple):
     choice: GapChoice
 
 
-def with_gaps(workspace: Workspace, solve: Callable[[], Fitted]) -> Fitted:
-    """Return what ``solve`` fits, with a table's fills added if validation on its gaps is called for."""
+def table_fills(workspace: Workspace) -> Callable[[Fitted], Fitted]:
+    """Fill a table, if validation on its gaps is called for. Return what adds those fills to the usual model."""
     plan, blocks = _plan(workspace), workspace.dataset.matrix.blocks
     # One task gets all the entries, so on Spark they stay with the executors.
     fills = blocks.derive(_cells).collection.shuffle(_to_one, _filled, 1, plan).run(list)[0][0] if plan else None
     if isinstance(fills, InputError):
         raise fills
-    fitted = solve()
+    return partial(_with_table_fills, fills)
+
+
+def _with_table_fills(fills: _Fills | None, fitted: Fitted) -> Fitted:
     if fills is None:
         return fitted
     model, record = with_fills(fitted.model, fills.values, fills.widths), fitted.record

@@ -10,6 +10,7 @@ from ..gaps import low_rank
 from ..gaps.given import factor_options
 from ..matrix.blocks import COLUMNS, ROWS
 from ..model.fitted import Fitted
+from ..model.intervals import cell_units
 from ..options import FitOptions
 
 
@@ -69,7 +70,7 @@ class Filler(NamedTuple):
         if seed is not None and (spread := model.spread):
             variances = spread.noise[ROWS][cells[ROWS]] * spread.noise[COLUMNS][columns]
             variances += np.where(cells[ROWS] < 0, spread.variances[ROWS][-1], 0)
-            matrix[rows, columns] += np.random.default_rng(seed).normal(0, variances**0.5) * model.units(*cells)
+            matrix[rows, columns] += np.random.default_rng(seed).normal(0, variances**0.5) * cell_units(model, *cells)
         return np.where(np.isnan(values), self.decoded(matrix), values)
 
     def decoded(self, matrix: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from ..progress import advance
 from . import jobs
 from .blocks import COLUMNS, ROWS
 from .estimate import Centering, swapped
+from .fitting import robust_spread
 from .observed import KAPPA, ObservedMatrix
 from .sharded_array import additive, zeros
 
@@ -135,7 +136,7 @@ def fit_side(
 
 def _rescaled(matrix: ObservedMatrix, centering: Centering) -> Centering:
     """Make the unit the robust spread of the centered values, unless most of them are equal."""
-    spread = matrix.robust_spread(replace(matrix, centering=centering).zero())
+    spread = robust_spread(matrix, replace(matrix, centering=centering).zero())
     return replace(centering, unit=centering.unit * spread) if centering.unit * spread > _floor(matrix) else centering
 
 

@@ -131,7 +131,7 @@ class EventMatrix(ObservedMatrix):
         return self.confidence * super().component_curvatures(factors) + self.unseen_weight * rows * columns
 
     def solve_side(
-        self, side: int, estimate: Estimate, ridge: np.ndarray, settings: StepSettings
+        self, side: int, estimate: Estimate, ridge: np.ndarray, settings: StepSettings, shared: np.ndarray | float = 0
     ) -> tuple[Estimate, LazyLoss]:
         """Both factors are first turned so that the unseen cells' Gram matrix is diagonal, and so one more ridge.
 
@@ -141,7 +141,7 @@ class EventMatrix(ObservedMatrix):
         _, _, squares, rotation = self.column_gram or ColumnGram.of(cross(other), len(other))
         a, b = (times(factor, rotation) for factor in estimate.low_rank.factors)
         turned, shared = estimate.with_low_rank(LowRank((a, b), estimate.low_rank.values)), self.unseen_weight * squares
-        solved, loss = self._solve_side(side, turned, ridge, shared, settings)
+        solved, loss = super().solve_side(side, turned, ridge, settings, shared)
         factor = solved.low_rank.factors[side]
         if self.column_gram:
             return estimate.with_factor(side, times(factor, rotation.T)), lambda: np.nan

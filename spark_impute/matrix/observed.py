@@ -1,6 +1,6 @@
 """The observed matrix: the only way that algorithms reach the entries, on either engine."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from .blocks import COLUMNS, ROWS, Part
 from .context import Context
 from .dense import cross, square_sums, times
 from .estimate import Centering, Estimate, LowRank, Pair
-from .sharded_array import additive, summed, zeros
+from .sharded_array import additive, zeros
 from .storage import Blocks, LazyLoss, RidgeStep
 
 KAPPA = 5.0  # An offset is damped as if its row had this many more entries at the mean.
@@ -159,9 +159,6 @@ class ObservedMatrix:
         """The Huber width in the data's units."""
         return self.huber_width and self.huber_width * self.centering.unit
 
-    def with_delta(self, delta: float | None) -> "ObservedMatrix":
-        return replace(self, huber_width=delta / self.centering.unit) if delta else self
-
     @property
     def safe_step(self) -> float:
         """A gradient step on W^½·M·V^½ that cannot overshoot."""
@@ -171,23 +168,6 @@ class ObservedMatrix:
     def zero(self) -> Estimate:
         """Return the estimate that has offsets alone."""
         return Estimate(LowRank.zero(self.stats.counts, self.dtype), self.centering)
-
-    def balanced(self, estimate: Estimate) -> Estimate:
-        """Bring an estimate into SVD form, or as near to it as ``nonnegative`` factors allow."""
-        balance = LowRank.evened if self.nonnegative else LowRank.balanced
-        return estimate.with_low_rank(balance(estimate.low_rank.factors, self.roots))
-
-    def adopt(self, estimate: Estimate) -> Estimate:
-        """Restate an estimate from related data, such as a part of these entries. That leaves the SVD form."""
-        mine, theirs = self.centering, estimate.centering
-        offsets = [(theirs if self.refines[side] else mine).offsets[side] for side in (ROWS, COLUMNS)]
-        if any(self.refines):
-            side = COLUMNS if self.refines[COLUMNS] else ROWS
-            offsets[side] = offsets[side] + (theirs.mean - mine.mean) * (self.stats.counts[side] > 0)
-        ratio = theirs.unit / mine.unit
-        a, b = (np.multiply(factor, ratio**0.5, dtype=self.dtype) for factor in estimate.low_rank.factors)
-        low_rank = LowRank((a, b), estimate.low_rank.values * ratio)
-        return Estimate(low_rank, replace(mine, offsets=(offsets[ROWS], offsets[COLUMNS])), estimate.state)
 
     def view(self, estimate: Estimate, side: int = ROWS, part: Part | None = None) -> jobs.View:
         """Prepare an estimate for a job on one side's blocks."""
@@ -209,71 +189,29 @@ class ObservedMatrix:
         operands = self.view(estimate, side), jobs.Operand(right, self.dtype), self.loss_kind
         return self.blocks.sums(side, np.empty((0, right.shape[1]), self.dtype), jobs.residual_product, *operands)
 
-    def residual_blocks(self, estimate: Estimate) -> Blocks:
-        """Store R, for many products with it."""
-        return self.blocks.derive(jobs.residual_blocks, [self.view(estimate, side) for side in (ROWS, COLUMNS)])
-
     def loss(self, estimate: Estimate) -> float:
         """Return the loss over the entries."""
         return sum(self.blocks.run(jobs.loss, self.view(estimate), self.loss_kind))
 
-    def offset_penalty(self, estimate: Estimate) -> float:
-        """Return the refined offsets' part of the objective."""
-        centering = estimate.centering
-        refined = [
-            (self.damping[side], centering.offsets[side] / centering.unit)
-            for side in (ROWS, COLUMNS)
-            if self.refines[side]
-        ]
-        return sum(kappa / 2 * float(summed(np.dot, offsets, offsets)) for kappa, offsets in refined)
-
-    def mean_squares(self, side: int, factor: np.ndarray) -> np.ndarray:
-        """Return the mean, over the entries, of the square of each column of one side's factor."""
-        return square_sums(factor, self.stats.counts[side]) / max(self.stats.entries, 1)
-
     def component_curvatures(self, factors: Pair) -> np.ndarray:
         """Return about how the loss curves along each component."""
-        return (
-            self.mean_squares(ROWS, factors[ROWS])
-            * self.mean_squares(COLUMNS, factors[COLUMNS])
-            * self.stats.entries
-            * self.mean_weight
-        )
-
-    def solve_side(
-        self, side: int, estimate: Estimate, ridge: np.ndarray, settings: StepSettings
-    ) -> tuple[Estimate, LazyLoss]:
-        """Take conjugate-gradient steps on each row's ridge problem.
-
-        Return the result, and a call for its squared loss, which may cost a job.
-        """
-        return self._solve_side(side, estimate, ridge, np.zeros(len(ridge)), settings)
-
-    def solve_nonnegative(self, side: int, estimate: Estimate, ridge: np.ndarray, settings: StepSettings) -> Estimate:
-        """Solve each row's ridge problem with its factor at or above zero."""
-        factor, other, unit = *(estimate.low_rank.factors[k] for k in (side, 1 - side)), estimate.centering.unit
-        everywhere, prepared, rank = self.shared_gram(other), estimate, len(ridge)
-        if refines := self.refines[side]:
-            # The offset becomes one more coordinate, against a column of ones.
-            offsets, ridge = estimate.centering.offsets[side], np.r_[ridge, 0]
-            prepared = estimate.with_factor(side, np.c_[factor, offsets / unit]).with_offsets(
-                side, np.zeros_like(offsets)
-            )
-            prepared = prepared.with_factor(1 - side, np.c_[other, np.ones(len(other))])
-        penalty = Ridge(self.weights[side], ridge, ridge * 0, ridge * 0, refines, self.damping[side])
-        arguments = self.view(prepared, side), penalty, everywhere, self.loss_kind, settings
-        solved = np.concatenate(self.blocks.run(jobs.solve_nonnegative, *arguments))
-        estimate = estimate.with_factor(side, np.ascontiguousarray(solved[:, :rank]))
-        return estimate.with_offsets(side, solved[:, rank].astype(np.float64) * unit) if refines else estimate
+        rows, columns = map(square_sums, factors, self.stats.counts)
+        return rows * columns / max(self.stats.entries, 1) * self.mean_weight
 
     def shared_gram(self, other: np.ndarray) -> np.ndarray:
         """Return what the cells with no entry add to every row's normal equations."""
         return np.zeros((0, 0))
 
-    def _solve_side(
-        self, side: int, estimate: Estimate, ridge: np.ndarray, shared: np.ndarray, settings: StepSettings
+    def solve_side(
+        self, side: int, estimate: Estimate, ridge: np.ndarray, settings: StepSettings, shared: np.ndarray | float = 0
     ) -> tuple[Estimate, LazyLoss]:
+        """Take conjugate-gradient steps on each row's ridge problem, with a ``shared`` ridge that has no row's weight.
+
+        Return the result, and a call for its squared loss, which may cost a job.
+        """
         counts, unit, refines = self.stats.counts, estimate.centering.unit, self.refines[side]
+
+        shared = np.zeros(len(ridge)) + shared
 
         def blank_view() -> jobs.View:
             blank = estimate.with_factor(side, zeros(counts[side], self.dtype, len(ridge)))
@@ -302,11 +240,3 @@ class ObservedMatrix:
                 totals = sums.astype(np.float64) * centering.unit + counts * centering.offsets[side]
                 estimate = estimate.with_offsets(side, totals / (counts + self.damping[side]))
         return estimate, self.loss(estimate)
-
-    def robust_spread(self, estimate: Estimate, part: Part | None = None) -> float:
-        """Estimate the standard deviation of the standardised residuals from their median size."""
-        counts = np.sum(self.blocks.run(jobs.size_histogram, self.view(estimate, ROWS, part)), 0)
-        ends, half = np.cumsum(counts), counts.sum() / 2
-        median = int(np.searchsorted(ends, half))
-        low, high = jobs.bin_edges([median, median + 1]).tolist()
-        return 1.4826 * (high - (high - low) * (ends[median] - half) / counts[median]) if median and half else 0.0

@@ -7,6 +7,7 @@ import numpy as np
 from . import jobs
 from .dense import cross, times
 from .estimate import Estimate, Pair
+from .fitting import residual_blocks
 from .observed import ObservedMatrix
 from .storage import Blocks
 
@@ -39,7 +40,7 @@ class SparsePlusLowRank:
         """Return the same matrix, prepared for many products."""
         if not isinstance(self.sparse, Estimate):
             return self
-        return SparsePlusLowRank(self.matrix, self.matrix.residual_blocks(self.sparse), self.factors, self.step)
+        return SparsePlusLowRank(self.matrix, residual_blocks(self.matrix, self.sparse), self.factors, self.step)
 
 
 def filled(matrix: ObservedMatrix, estimate: Estimate, step: float = 1.0) -> SparsePlusLowRank:

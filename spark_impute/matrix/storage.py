@@ -103,5 +103,5 @@ class WholeBlocks:
 
     def solve(self, step: RidgeStep) -> tuple[np.ndarray, np.ndarray, LazyLoss]:
         arguments = step.view, step.offsets, step.preconditioned(), step.loss, step.settings
-        factors, offsets, losses = zip(*self.run(jobs.solve_side, *arguments), strict=True)
+        factors, offsets, losses = zip(*self.items.run(jobs.solve_side, *arguments), strict=True)
         return stacked(factors), np.concatenate(offsets), partial(sum, losses)

@@ -10,6 +10,7 @@ from ..matrix.blocks import ROWS
 from ..matrix.estimate import Estimate
 from ..matrix.observed import ObservedMatrix
 from ..model.factorization import Factorization
+from ..model.intervals import covered
 from ..model.record import Coverage, HeldOut
 from ..serving.scoring import ACTIVITY, activity_groups, by_activity
 from ..solvers.spread import LEVELS
@@ -98,4 +99,4 @@ class RmseAndCoverage(Rmse):
 
 
 def _inside(item: jobs.Item, model: Factorization) -> np.ndarray:
-    return model.covered(*item[ROWS].cells("validation"), LEVELS)[0]
+    return covered(model, *item[ROWS].cells("validation"), LEVELS)[0]

@@ -19,6 +19,7 @@ from ..solvers.penalties import Penalty
 from ..solvers.posterior import NewRowPrior
 from ..solvers.spread import Spread
 from . import folding, new_rows
+from .editing import by_popularity
 from .factorization import Factorization
 from .fitted import Fitted
 from .record import RowProblem
@@ -84,7 +85,7 @@ class LogisticBuilder(FactorBuilder):
 class ImplicitBuilder(FactorBuilder):
     def build(self, matrix: ObservedMatrix, estimate: Estimate) -> Factorization:
         """The columns' offsets order them by popularity, for rows that are unknown."""
-        return super().build(matrix, estimate).by_popularity(matrix.stats.counts[COLUMNS])
+        return by_popularity(super().build(matrix, estimate), matrix.stats.counts[COLUMNS])
 
     def mean_column_mass(self, fitted: Fitted) -> float:
         if self.options.classic:

@@ -15,6 +15,7 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Estimate, Pair, swapped
 from ..matrix.pieces import Pieces, persisted
 from ..options import FitOptions
+from .editing import transposed
 from .factorization import Factorization
 from .fills import without_fills
 from .record import Record
@@ -117,7 +118,7 @@ class Fitted(Predictor):
         record, names = self.record, self.column_names
         data = replace(record.data, column_names=[*names[1::-1], *names[2:]])
         record = replace(record, rows=record.columns, columns=record.rows, data=data)
-        return Fitted(self.ids[::-1], self.model.transposed(), record, roles=self.roles[::-1])
+        return Fitted(self.ids[::-1], transposed(self.model), record, roles=self.roles[::-1])
 
     def holdout_predictor(self) -> Predictor | None:
         return Predictor(self.ids, self.holdout_model) if self.holdout_model else None

@@ -7,7 +7,9 @@ import numpy as np
 from ..kernels.arguments import StepSettings
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.centering import fit_side, sides
+from ..matrix.fitting import solve_nonnegative
 from ..matrix.observed import ObservedMatrix
+from .editing import with_rows
 from .factorization import Factorization
 from .record import RowProblem
 
@@ -36,7 +38,7 @@ def fold_in(model: Factorization, problem: RowProblem, new: ObservedMatrix, colu
     ridge = np.maximum(problem.ridge, _LEAST_RIDGE)
     for _ in range(rounds):
         if problem.nonnegative:
-            estimate = prepared.solve_nonnegative(ROWS, estimate, ridge, _EXACT)
+            estimate = solve_nonnegative(prepared, ROWS, estimate, ridge, _EXACT)
         else:
             estimate, _ = prepared.solve_side(ROWS, estimate, ridge, StepSettings(2 * len(ridge) + 2))
-    return model.with_rows(estimate, new.stats.counts[ROWS])
+    return with_rows(model, estimate, new.stats.counts[ROWS])

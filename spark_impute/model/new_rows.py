@@ -11,6 +11,7 @@ from ..matrix.dense import cross
 from ..matrix.estimate import swapped
 from ..matrix.observed import ObservedMatrix
 from ..solvers.spread import Spread
+from .editing import with_rows
 from .factorization import Factorization
 
 _ROUNDS = 3  # Of a row and its own noise, each given the other.
@@ -72,7 +73,7 @@ def fold_in(model: Factorization, new: ObservedMatrix, columns: np.ndarray, mome
     )
     described = model.described and swapped(model.described, ROWS, features.described if features else counts < 0)
     return replace(
-        model.with_rows(estimate, counts), spread=Spread(noises, new_variances), prior=prior, described=described
+        with_rows(model, estimate, counts), spread=Spread(noises, new_variances), prior=prior, described=described
     )
 
 

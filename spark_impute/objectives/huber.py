@@ -6,6 +6,7 @@ import numpy as np
 
 from ..matrix.centering import HUBER
 from ..matrix.estimate import Centering, Estimate
+from ..matrix.fitting import with_delta
 from ..matrix.observed import ObservedMatrix
 from .squared import Objective
 
@@ -17,7 +18,7 @@ class Huber(Objective):
     robust = True
 
     def _at_first_width(self, matrix: ObservedMatrix) -> ObservedMatrix:
-        return replace(matrix, huber_width=HUBER).with_delta(self.options.delta)
+        return with_delta(replace(matrix, huber_width=HUBER), self.options.delta)
 
     def prepare(
         self, matrix: ObservedMatrix, rough: bool, near: Centering | None, whole: ObservedMatrix | None
@@ -25,7 +26,7 @@ class Huber(Objective):
         return self._at_first_width(super().prepare(matrix, rough, near, None))
 
     def with_settings(self, matrix: ObservedMatrix, delta: float | None, unseen_weight: float | None) -> ObservedMatrix:
-        return matrix.with_delta(delta)
+        return with_delta(matrix, delta)
 
     def adapt(self, matrix: ObservedMatrix, spread: float) -> ObservedMatrix:
         """An automatic width shrinks with the validation residuals."""

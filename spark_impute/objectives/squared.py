@@ -7,6 +7,7 @@ import numpy as np
 
 from ..matrix.centering import fit_centering, learned_damping, sides
 from ..matrix.estimate import Centering, Estimate
+from ..matrix.fitting import robust_spread
 from ..matrix.observed import KAPPA, ObservedMatrix
 from ..matrix.sharded_array import summed
 from ..matrix.spectral_norm import lambda_max
@@ -78,7 +79,7 @@ class Objective:
     def residual_spread(self, matrix: ObservedMatrix, estimate: Estimate, loss: float) -> float:
         """Return the standard deviation of the standardised residuals."""
         return (
-            matrix.robust_spread(estimate) if self.robust else float(np.sqrt(2 * loss / max(matrix.stats.entries, 1)))
+            robust_spread(matrix, estimate) if self.robust else float(np.sqrt(2 * loss / max(matrix.stats.entries, 1)))
         )
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..data.ingest import Dataset
-from ..gaps.fitting import with_gaps
+from ..gaps.fitting import table_fills
 from ..matrix.blocks import COLUMNS, ROWS
 from ..model.factorization import gather
 from ..model.fitted import Fitted
@@ -110,9 +109,8 @@ def update_model(previous: Fitted, data: Any, given: Mapping[str, Any], validate
     )
     with open_workspace(data, inherit(previous, given), validate, needs) as workspace:
         _warn_of_lost_data(previous, workspace.dataset)
-        fitted = workspace.finish(
-            with_gaps(workspace, partial(refit, workspace.run(), previous.factorized, given.get("lambda_") == "auto"))
-        )
+        run, add_fills = workspace.run(), table_fills(workspace)
+        fitted = workspace.finish(add_fills(refit(run, previous.factorized, given.get("lambda_") == "auto")))
     warn_if_beaten(score_of(fitted.record), "held-out")
     return fitted
 
@@ -133,11 +131,12 @@ def _retrain(
         return Outcome(served, version, False, failures, entries)
     workspace.start_solving()
     run = workspace.run(store.folder / _CHECKPOINT, settings.every, [name, retune, gate.new_world])
+    add_fills = table_fills(workspace)
     if current is None or gate.new_world:
-        solve = partial(fit, run, for_store=True)
+        candidate = fit(run, for_store=True)
     else:
-        solve = partial(refit, run, current, retune, not settings.keeps_tuning)
-    candidate = workspace.finish(with_gaps(workspace, solve))
+        candidate = refit(run, current, retune, not settings.keeps_tuning)
+    candidate = workspace.finish(add_fills(candidate))
     warn_if_beaten(score_of(candidate.record), "held-out")
     if failures := gate.after_fitting(candidate):
         return Outcome(candidate, version, False, failures, entries)

@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import thresholds
 from ..matrix.estimate import Estimate
+from ..model.editing import without_offsets
 from ..model.fitted import Fitted, Predictor
 from ..model.record import Record
 from ..options import GROUPS, FitOptions, split
@@ -19,9 +20,10 @@ from ..selection.splits.base import holdout_share
 from ..solvers.base import Problem
 from ..solvers.penalties import Penalty
 from ..training.assembly import HoldoutFit, assemble
-from ..training.fit import fit, solve_held_out
+from ..training.fit import fit
 from ..training.lists import with_lists
 from ..training.run import Run
+from ..training.steps import solve_held_out
 
 # With any of these changed, the old λ means something else, or the old holdout model has seen the new holdout.
 _STRUCTURAL = (
@@ -124,7 +126,7 @@ def fit_from(run: Run, previous: Fitted) -> Fitted:
     if not isinstance(method.search, NoSearch) or method.path is None or method.must_validate:
         return fit(run)
     whole = trainer.prepare(method.objective.transform(run.dataset.matrix))
-    model = previous.model if any(whole.refines) else previous.model.without_offsets()
+    model = previous.model if any(whole.refines) else without_offsets(previous.model)
     start = Predictor(previous.ids, model).estimate_for(run.dataset.ids)
     penalty = trainer.penalty(whole, float(options.lambda_), options.gamma or options.p)
     solution = trainer.solve(Problem(whole, penalty, grow=penalty.convex), [start])

@@ -1,7 +1,7 @@
 """Regularization paths: how to solve at a falling sequence of λ, each time from the solutions before."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -44,7 +44,12 @@ class NuclearPath:
 
     def step(self, trainer: Trainer, matrix: ObservedMatrix, nuclear_lambda: float, state: PathState) -> None:
         """Put a solution for each shape in ``state.last``."""
-        state.last = {None: _nuclear_step(trainer, matrix, nuclear_lambda, state, state.rough)}
+        penalty = Nuclear(nuclear_lambda, unit=matrix.centering.unit)
+        if nuclear_lambda >= state.first:
+            solution = trainer.offsets_only(matrix, penalty)
+        else:
+            solution = trainer.solve(Problem(matrix, penalty, state.rough), [state.nuclear] if state.nuclear else [])
+        state.nuclear, state.last = solution, {None: solution}
 
     def solve_at(self, trainer: Trainer, matrix: ObservedMatrix, penalty: Penalty) -> Solution:
         """Solve for one penalty, with no solution to start from."""
@@ -72,7 +77,9 @@ class ConcavePath(NuclearPath):
 
     def step(self, trainer: Trainer, matrix: ObservedMatrix, nuclear_lambda: float, state: PathState) -> None:
         """Solve for each shape from both its neighbours: the less concave one, and itself at the step before."""
-        convex, before, state.last = _nuclear_step(trainer, matrix, nuclear_lambda, state, rough=True), state.last, {}
+        super().step(trainer, matrix, nuclear_lambda, nuclear := replace(state, rough=True))
+        convex, before = nuclear.last[None], state.last
+        state.nuclear, state.last = convex, {}
         neighbour, soft = self._start(trainer, matrix, convex), nuclear_lambda / matrix.centering.unit
         for shape in state.shapes:
             if (nuclear_lambda, shape) not in state.strengths:
@@ -145,16 +152,6 @@ class LpPath(NuclearPath):
 
     def rescaled(self, penalty: Penalty, growth: float) -> float:
         return penalty.strength
-
-
-def _nuclear_step(trainer: Trainer, matrix: ObservedMatrix, strength: float, state: PathState, rough: bool) -> Solution:
-    penalty = Nuclear(strength, unit=matrix.centering.unit)
-    if strength >= state.first:
-        solution = trainer.offsets_only(matrix, penalty)
-    else:
-        solution = trainer.solve(Problem(matrix, penalty, rough), [state.nuclear] if state.nuclear else [])
-    state.nuclear = solution
-    return solution
 
 
 def descend(

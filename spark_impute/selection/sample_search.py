@@ -12,6 +12,7 @@ from .. import thresholds
 from ..engines.machine import release_memory
 from ..kernels.arguments import StepSettings
 from ..matrix.estimate import Estimate, LowRank, swapped
+from ..matrix.fitting import adopt
 from ..matrix.observed import ObservedMatrix
 from ..matrix.sharded_array import zeros
 from ..progress import log
@@ -28,16 +29,11 @@ class SampleSearch:
     search: Search
 
     def choose(self, trainer: Trainer, training: ObservedMatrix, baseline: np.ndarray, hint: Hint | None) -> Choice:
-        choice = None if hint else self._on_sample(trainer, training)
-        return choice or self.search.choose(trainer, training, baseline, hint)
-
-    def _on_sample(self, trainer: Trainer, training: ObservedMatrix) -> Choice | None:
         side = int(np.argmax(training.shape))
-        if (sample := _sample(trainer, training, side)) is None:
-            return None
-        choice = self.search.choose(trainer, sample, trainer.metric.sums(sample, sample.zero()), None)
-        if choice.best is None or choice.strength is None:
-            return None
+        sample = None if hint else _sample(trainer, training, side)
+        choice = sample and self.search.choose(trainer, sample, trainer.metric.sums(sample, sample.zero()), None)
+        if not (sample and choice and choice.best) or choice.strength is None:
+            return self.search.choose(trainer, training, baseline, hint)
         # The best λ grows as the noise's largest singular value does.
         growth = float(np.sqrt(training.mean_masses).sum() / np.sqrt(sample.mean_masses).sum())
         del sample
@@ -74,7 +70,7 @@ def _widened(side: int, strength: float, matrix: ObservedMatrix, estimate: Estim
     growth = (matrix.shape[side] / max(len(factors[side]), 1)) ** 0.5
     short = factors[1 - side] * factors[1 - side].dtype.type(growth**0.5)
     estimate = estimate.with_low_rank(LowRank((short, short), estimate.low_rank.values * growth))
-    estimate = matrix.adopt(estimate.with_offsets(side, matrix.centering.offsets[side]))
+    estimate = adopt(matrix, estimate.with_offsets(side, matrix.centering.offsets[side]))
     estimate = estimate.with_factor(side, zeros(matrix.stats.counts[side], short.dtype, short.shape[1]))
     return matrix.solve_side(
         side, estimate, np.full(short.shape[1], strength / matrix.centering.unit), StepSettings(3)

@@ -8,6 +8,7 @@ import numpy as np
 from ..kernels.times import HALF_LIVES
 from ..matrix.storage import Blocks
 from ..metrics.lists import list_sums, mean_ndcg
+from ..model.editing import with_trend
 from ..model.factorization import Factorization
 from ..model.ranking import ValidationLists
 from ..model.trend import Trend, recent_counts, trend_scale
@@ -32,7 +33,9 @@ class TrendSettings(NamedTuple):
 def trended(model: Factorization, counts: np.ndarray, settings: TrendSettings) -> Factorization:
     """Give a model the trend of the columns' plain and decayed ``counts``."""
     scale = trend_scale(counts[:, 0], counts[:, settings.half_life], settings.power)
-    return model.with_trend(Trend(scale, recent_counts(counts[:, 0], counts[:, settings.popular])), settings.popularity)
+    return with_trend(
+        model, Trend(scale, recent_counts(counts[:, 0], counts[:, settings.popular])), settings.popularity
+    )
 
 
 def most_telling_half_life(lists: Blocks, model: Factorization, counts: np.ndarray) -> tuple[int, np.ndarray]:

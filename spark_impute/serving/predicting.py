@@ -15,6 +15,7 @@ from ..data.writers import Remark
 from ..errors import InputError
 from ..matrix.blocks import COLUMNS, ROWS
 from ..model.fitted import Fitted, Predictor
+from ..model.intervals import intervals
 from ..options import checked, number
 from ..progress import log
 from .unknown_ids import UnknownIds, warn_of
@@ -47,7 +48,7 @@ def answer_names(level: float | None) -> list[str]:
 
 
 def answers(fitted: Predictor, indices: tuple[np.ndarray, np.ndarray], level: float | None) -> dict[str, np.ndarray]:
-    bounds = next(fitted.model.intervals(*indices, [level])) if level else ()
+    bounds = next(intervals(fitted.model, *indices, [level])) if level else ()
     return dict(zip(answer_names(level), (fitted.scorer.predict(*indices), *bounds), strict=True))
 
 

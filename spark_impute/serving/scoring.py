@@ -17,6 +17,7 @@ from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.sharded_array import rowwise
 from ..model.factorization import gather
 from ..model.fitted import Fitted, Predictor
+from ..model.intervals import covered
 from ..model.record import Coverage, Errors, GroupErrors
 from ..solvers.spread import LEVELS
 from .unknown_ids import UnknownIds
@@ -62,11 +63,11 @@ def _scored(
     fitted: Predictor, groups: np.ndarray | None, levels: list[float], entries: Entries
 ) -> list[tuple[np.ndarray, Any, UnknownIds]]:
     indices = fitted.indices(entries.rows, entries.columns)
-    covered = fitted.model.covered(*indices, entries.values, levels) if levels else 0
+    inside = covered(fitted.model, *indices, entries.values, levels) if levels else 0
     return [
         (
             _errors(fitted, groups, *indices, entries),
-            covered,
+            inside,
             UnknownIds.among((entries.rows, entries.columns), indices),
         )
     ]

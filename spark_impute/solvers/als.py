@@ -13,6 +13,7 @@ from ..kernels.arguments import StepSettings
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.dense import cross, gaussian, orthonormal, outside, times
 from ..matrix.estimate import Estimate, LowRank
+from ..matrix.fitting import balanced, solve_nonnegative
 from ..matrix.observed import ObservedMatrix
 from ..matrix.operators import gradient
 from ..matrix.sharded_array import drawn_like, rowwise
@@ -61,7 +62,7 @@ def nonnegative_sweep(
 ) -> tuple[Estimate, float]:
     """Solve each row's ridge problem with its factor at or above zero, then each column's."""
     for side in (ROWS, COLUMNS):
-        estimate = matrix.solve_nonnegative(side, estimate, ridge, _BY_COORDINATE)
+        estimate = solve_nonnegative(matrix, side, estimate, ridge, _BY_COORDINATE)
     return estimate, matrix.loss(estimate)
 
 
@@ -75,7 +76,7 @@ def alternate(
     for count in itertools.count(done + 1):
         before = estimate.low_rank.values
         estimate, loss = sweep(matrix, estimate, penalty.slope(before), count == 1)
-        estimate = matrix.balanced(estimate)
+        estimate = balanced(matrix, estimate)
         after = estimate.low_rank.values
         # A small component that is still growing has yet to move the objective.
         growing = bool(np.any(after > _GROWTH * before[: len(after)]))

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..matrix.estimate import Estimate
+from ..matrix.fitting import balanced
 from ..matrix.observed import ObservedMatrix
 from ..options import FitOptions
 from .iterate import Iterate
@@ -44,7 +45,7 @@ class Solver(ABC):
 
     def start(self, problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:
         """Bring an estimate into the form that the iteration needs. Also return the problem as it will be solved."""
-        return replace(problem, warm=False), problem.matrix.balanced(estimate)
+        return replace(problem, warm=False), balanced(problem.matrix, estimate)
 
     @abstractmethod
     def iterate(self, problem: Problem, start: Estimate, rng: np.random.Generator, done: int) -> Iterator[Iterate]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..matrix.estimate import Estimate
+from ..matrix.fitting import offset_penalty
 from ..matrix.observed import ObservedMatrix
 from .penalties import Penalty
 
@@ -24,4 +25,4 @@ class Iterate:
 def objective(matrix: ObservedMatrix, estimate: Estimate, penalty: Penalty, loss: float | None = None) -> float:
     """Return an estimate's objective. Pass its loss where that is known, to save a job."""
     loss = matrix.loss(estimate) if loss is None else loss
-    return loss + matrix.offset_penalty(estimate) + penalty.total(estimate.low_rank.values)
+    return loss + offset_penalty(matrix, estimate) + penalty.total(estimate.low_rank.values)

@@ -13,6 +13,7 @@ from ..kernels.arguments import StepSettings
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.dense import square_sums
 from ..matrix.estimate import Estimate
+from ..matrix.fitting import balanced, offset_penalty
 from ..matrix.observed import ObservedMatrix
 from ..matrix.sharded_array import rowwise
 from .als import RELAXATION
@@ -52,7 +53,7 @@ def sweeps(matrix: ObservedMatrix, start: Estimate, penalty: Penalty, rough: boo
 def in_svd_form(matrix: ObservedMatrix, last: Iterate, penalty: Penalty) -> Iterate:
     """Bring the last sweep into SVD form."""
     loss = last.objective - _bound(matrix, last.estimate, penalty.slope(last.estimate.low_rank.values), 0.0)
-    estimate = matrix.balanced(last.estimate)
+    estimate = balanced(matrix, last.estimate)
     return Iterate(estimate, objective(matrix, estimate, penalty, max(loss, 0.0)))
 
 
@@ -97,4 +98,4 @@ def _bound(matrix: ObservedMatrix, estimate: Estimate, ridge: np.ndarray, loss: 
     """Return the objective with a ridge on both factors for the nuclear norm, which it equals in SVD form."""
     factors = estimate.low_rank.factors
     squares = sum(square_sums(factor, weights) for factor, weights in zip(factors, matrix.weights, strict=True))
-    return loss + matrix.offset_penalty(estimate) + float(ridge @ squares) / 2
+    return loss + offset_penalty(matrix, estimate) + float(ridge @ squares) / 2

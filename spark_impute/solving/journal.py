@@ -40,13 +40,21 @@ class Journal:
         """The number of the step under way."""
         return len(self._notes)
 
-    def step(self, work: Callable[[Solution | None], Solution]) -> Solution:
-        """Run a step, unless it finished before. ``work`` gets the point at which it was killed, if it was."""
-        number = self.position
-        saved = Solution(self._estimates.pop(number, None), self._saved[number]) if number < len(self._saved) else None  # type: ignore[arg-type]
-        solution = saved if saved and number < len(self._saved) - 1 else work(saved)
+    def resume(self) -> tuple[Solution | None, bool]:
+        """Return how far the next step had come before a kill, if it had begun, and whether it had finished."""
+        if (number := self.position) >= len(self._saved):
+            return None, False
+        return Solution(self._estimates.pop(number, None), self._saved[number]), number < len(self._saved) - 1  # type: ignore[arg-type]
+
+    def step(self, work: Callable[[], Solution]) -> Solution:
+        """Run a step that saves no progress, unless it finished before."""
+        saved, finished = self.resume()
+        return self.finish(saved if saved and finished else work())
+
+    def finish(self, solution: Solution) -> Solution:
+        """End the step under way."""
+        self._alive[self.position] = solution
         self._notes.append(solution.notes)
-        self._alive[number] = solution
         return solution
 
     def progress(self, partial: Solution) -> None:

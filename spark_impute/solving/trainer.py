@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from ..matrix.estimate import Estimate
+from ..matrix.fitting import adopt, balanced, offset_penalty, robust_spread
 from ..matrix.observed import ObservedMatrix
 from ..matrix.sharded_array import placed_like, zeros
 from ..matrix.sharded_ridge import FROM_NOTHING
@@ -81,7 +81,7 @@ class Trainer:
     def offsets_only(self, matrix: ObservedMatrix, penalty: Penalty) -> Solution:
         """Return the solution at λ_max, which needs no solver."""
 
-        def work(_: Solution | None) -> Solution:
+        def work() -> Solution:
             zero = matrix.zero()
             iterate = Iterate(zero, objective(matrix, zero, penalty))
             return self._solution(Problem(matrix, penalty), iterate, converged=True)
@@ -90,15 +90,20 @@ class Trainer:
 
     def solve(self, problem: Problem, starts: Sequence[Solution | Estimate] = ()) -> Solution:
         """Solve from each start, or from zero, and keep the lowest objective."""
-        steps = (partial(self._converge, problem, start) for start in starts or [problem.matrix.zero()])
-        return min(map(self.journal.step, steps), key=lambda solution: solution.notes.objective)
+        solutions = []
+        for start in starts or [problem.matrix.zero()]:
+            saved, finished = self.journal.resume()
+            solutions.append(
+                self.journal.finish(saved if saved and finished else self._converge(problem, start, saved))
+            )
+        return min(solutions, key=lambda solution: solution.notes.objective)
 
     def refit(
         self, matrix: ObservedMatrix, solution: Solution, change: Callable[[ObservedMatrix, Estimate], Estimate]
     ) -> Solution:
         """Change a solution's estimate."""
 
-        def work(_: Solution | None) -> Solution:
+        def work() -> Solution:
             estimate = change(matrix, solution.estimate)
             return Solution(estimate, replace(solution.notes, rank=estimate.low_rank.rank))
 
@@ -113,9 +118,9 @@ class Trainer:
     def validate(self, training: ObservedMatrix, solution: Solution) -> Solution:
         """Note a solution's errors on the entries that were held out."""
 
-        def work(_: Solution | None) -> Solution:
+        def work() -> Solution:
             errors = self.metric.sums(training, solution.estimate).tolist()
-            spread = training.robust_spread(solution.estimate, "validation") if self.objective.robust else None
+            spread = robust_spread(training, solution.estimate, "validation") if self.objective.robust else None
             return Solution(solution.estimate, replace(solution.notes, errors=errors, spread=spread))
 
         return self.journal.step(work)
@@ -129,10 +134,10 @@ class Trainer:
                 estimate = estimate.with_offsets(side, placed_like(counts, offsets))
                 continue
             estimate = estimate.with_factor(side, zeros(counts, matrix.dtype, notes.rank))
-            estimate = matrix.adopt(estimate.with_offsets(side, matrix.centering.offsets[side]))
+            estimate = adopt(matrix, estimate.with_offsets(side, matrix.centering.offsets[side]))
             if notes.rank:
                 ridge = self.penalty(matrix, notes.lambda_ or 0, notes.shape).slope(estimate.low_rank.values)
-                estimate = matrix.balanced(matrix.solve_side(side, estimate, ridge, FROM_NOTHING)[0])
+                estimate = balanced(matrix, matrix.solve_side(side, estimate, ridge, FROM_NOTHING)[0])
         return estimate
 
     def _converge(self, problem: Problem, start: Solution | Estimate, resumed: Solution | None) -> Solution:
@@ -141,7 +146,7 @@ class Trainer:
             problem = replace(problem, grow=False, warm=resumed.notes.warm)
             first, history = self.estimate(matrix, resumed), list(resumed.notes.history)
         else:
-            first, history = matrix.adopt(self.estimate(matrix, start) if isinstance(start, Solution) else start), []
+            first, history = adopt(matrix, self.estimate(matrix, start) if isinstance(start, Solution) else start), []
             problem, first = self.solver.start(problem, first)
         assert options.tol is not None and options.max_iter is not None
         tol, unit = options.tol * (_ROUGHER if problem.rough else 1), self.objective.unit(matrix)
@@ -181,6 +186,6 @@ class Trainer:
         self, problem: Problem, last: Iterate, converged: bool, history: Sequence[Iteration] = ()
     ) -> Solution:
         penalties = problem.penalty.total(last.estimate.low_rank.values) if problem.penalty else 0
-        loss = max(last.objective - penalties - problem.matrix.offset_penalty(last.estimate), 0)
+        loss = max(last.objective - penalties - offset_penalty(problem.matrix, last.estimate), 0)
         notes = replace(self._notes(problem, last), loss=loss, history=list(history), converged=converged)
         return Solution(last.estimate, notes)

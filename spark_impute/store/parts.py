@@ -22,6 +22,7 @@ from ..errors import InputError
 from ..files import Location
 from ..kernels.arguments import Histories
 from ..matrix.sharded_array import by_owner, taken
+from ..model.editing import with_histories, with_side
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
 from .blends import histories_in
@@ -219,8 +220,10 @@ def _take(name: str, part: Part, request: tuple[int, np.ndarray]) -> Any:
 def with_parts(model: Factorization, side: int, parts: Parts) -> Factorization:
     """Let one side of a model be what some files hold."""
     likes = {"count": np.empty(0, np.int64), "offset": np.empty(0), "factors": model.factors[1 - side][:0].copy()}
-    return model.with_histories(PartHistories(parts)).with_side(
-        side, *(PartColumn(parts, name, like) for name, like in likes.items())
+    return with_side(
+        with_histories(model, PartHistories(parts)),
+        side,
+        *(PartColumn(parts, name, like) for name, like in likes.items()),
     )
 
 

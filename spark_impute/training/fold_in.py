@@ -27,6 +27,7 @@ from ..matrix.estimate import Centering
 from ..matrix.observed import ObservedMatrix, Statistics
 from ..matrix.past import Period, Timing, all_histories
 from ..matrix.storage import WholeBlocks
+from ..model.editing import with_histories
 from ..model.fitted import Fitted
 from ..options import FitOptions, ReadOptions, RunOptions, split
 from ..progress import log
@@ -205,6 +206,6 @@ def _fitted(fitted: Fitted, rows: Vocabulary, matrix: ObservedMatrix, columns: n
         keys = None if seed is None else lambda _: keys_of((rows, fitted.ids[COLUMNS]), seed)
         matrix = replace(matrix, context=Context(keys=keys, features=(features, None)))
     model = method_of(fitted.record.options).builder.fold_in(fitted, matrix, columns)
-    model = model.with_histories(all_histories(matrix.blocks)) if model.blend else model
+    model = with_histories(model, all_histories(matrix.blocks)) if model.blend else model
     record = replace(fitted.record, rows=len(rows), entries=matrix.stats.entries, folded_in=True)
     return Fitted((rows, fitted.ids[COLUMNS]), model, record, memo=fitted.memo)

@@ -68,6 +68,11 @@ class Method:
         trended = self.options.feedback == "implicit" and self.options.trend == "auto"
         return self.options.ranking == "blend" or (trended and self.options.validation == "newest")
 
+    @property
+    def validates(self) -> bool:
+        """Whether any entries are held out. A sampler's chain on the rest is most of the burn-in that it needs."""
+        return not isinstance(self.search, NoSearch) or self.must_validate or not (self.path or self.options.samples)
+
     def trainer(self, journal: Journal) -> Trainer:
         return Trainer(self.options, self.objective, self.penalty_type, self.solver, self.metric, journal)
 

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.context import Features
 from ..model import new_rows
+from ..model.editing import transposed, with_columns, with_side
 from ..model.factorization import Factorization, gather
 from ..model.fitted import Fitted
 from ..progress import log
@@ -42,14 +43,14 @@ def by_features(fitted: Fitted, described: Descriptions) -> Fitted:
 
 def _rows_alone(model: Factorization, factor: np.ndarray) -> Factorization:
     counts, offsets = np.zeros(len(factor), np.int64), np.zeros(len(factor))
-    return model.transposed().with_side(ROWS, counts, offsets, factor)
+    return with_side(transposed(model), ROWS, counts, offsets, factor)
 
 
 def _with_described(model: Factorization, indices: np.ndarray, features: Features) -> Factorization:
     assert model.cold_columns is not None
     cold = np.flatnonzero((gather(model.counts[COLUMNS], indices) == 0) & features.described)
     factor = model.cold_columns[0] + features.matrix[cold] @ model.cold_columns[1:]
-    return model.with_columns(indices, cold, _rows_alone(model, factor))
+    return with_columns(model, indices, cold, _rows_alone(model, factor))
 
 
 def with_cold_columns(model: Factorization, features: Features | None) -> Factorization:
@@ -95,9 +96,9 @@ def by_entries(fitted: Fitted, entries: Any, options: Mapping[str, Any]) -> Fitt
             log.info("%s: %s columns are in the model already, and stay as they are.", source.label, f"{known.sum():,}")
         ids = fitted.ids[COLUMNS].extended(data.ids[ROWS].take(new))
         added = replace(found, scales=found.scales and (found.scales[ROWS][new], found.scales[COLUMNS]))
-        added = added.with_side(ROWS, found.counts[ROWS][new], found.offsets[ROWS][new], found.factors[ROWS][new])
+        added = with_side(added, ROWS, found.counts[ROWS][new], found.offsets[ROWS][new], found.factors[ROWS][new])
         indices, places = fitted.ids[COLUMNS].lookup(ids.ids), ids.lookup(data.ids[ROWS].take(new))
-        return _with_model(fitted, ids, fitted.model.with_columns(indices, places, added))
+        return _with_model(fitted, ids, with_columns(fitted.model, indices, places, added))
 
     wanted = Wanted.EVENTS if fitted.record.implicit else Wanted.VALUES
     return serving(work, fitted, options, (entries, wanted), held=True)

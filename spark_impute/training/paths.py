@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data.sampling import keys_of
 from ..errors import InputError
+from ..matrix.fitting import with_delta
 from ..model.fitted import Fitted
 from ..options import GROUPS, checked, number, split
 from ..selection.paths import descend
@@ -66,7 +67,7 @@ def _models(run: Run, grid: Grid) -> Iterator[Fitted]:
         else:
             whole, training, _ = method.split(whole, run.dataset, seed)
         # On a path the loss stays the same, so that each model is the one that was validated.
-        training = trainer.prepare(training, whole=whole).with_delta(whole.delta)
+        training = with_delta(trainer.prepare(training, whole=whole), whole.delta)
         baselines.append(method.metric.sums(training, training.zero()))
         steps = descend(trainer, path, training, lambdas, replace(state), adapt=False)
         errors.append([point.notes.errors for points in steps for point in points])

@@ -21,6 +21,7 @@ from ..kernels.arguments import Histories
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import swapped
 from ..matrix.pieces import each
+from ..model.editing import with_histories, with_side
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
 from ..options import FitOptions, RunOptions
@@ -148,8 +149,8 @@ def _whole(fitted: Fitted, side: int, ids: ShardedIds) -> Fitted:
     def collected(model: Factorization) -> Factorization:
         pieces = zip(*each(tuple, _arrays(model, side)), strict=True)
         if model.blend:
-            model = model.with_histories(Histories.joined(each(Histories._make, model.blend.histories)))
-        return model.with_side(side, *map(np.concatenate, pieces))
+            model = with_histories(model, Histories.joined(each(Histories._make, model.blend.histories)))
+        return with_side(model, side, *map(np.concatenate, pieces))
 
     model, holdout_model = collected(fitted.model), collected(fitted.holdout_model) if fitted.holdout_model else None
     return replace(fitted, ids=swapped(fitted.ids, side, Vocabulary(ids.ids)), model=model, holdout_model=holdout_model)

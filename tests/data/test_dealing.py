@@ -6,7 +6,6 @@ import pytest
 import scipy.sparse
 
 from spark_impute.data.entries import read_entries
-from spark_impute.data.formats import memory
 from spark_impute.data.ingest import as_blocks, as_shards, with_all_ids
 from spark_impute.data.reading.source import open_source
 from spark_impute.engines.local import LocalEngine
@@ -15,8 +14,8 @@ from spark_impute.options import ReadOptions
 
 @pytest.mark.parametrize("sharded", [False, True])
 @pytest.mark.parametrize("order", ["row", "column", "time"])
-def test_blocks_hold_each_cells_latest_value(order, sharded, monkeypatch):
-    monkeypatch.setattr(memory, "BATCH", 90_001)
+def test_blocks_hold_each_cells_latest_value(order, sharded, limits):
+    limits(table_batch=360_004)
     rng, size = np.random.default_rng(0), 400_000
     given = {
         "row": rng.integers(0, 150_000, size),

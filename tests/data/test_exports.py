@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 
 import spark_impute as si
-from spark_impute.data.formats import streams
 from tests.support import entries_of
 
 SAVES = {
@@ -161,8 +160,8 @@ def test_a_stations_aligned_table(cli, tmp_path):
     assert entries_of(tmp_path / "a.txt", layout="wide")["4", "rain"] == 55.5
 
 
-def test_lists_libsvm_and_arrays_on_either_engine(engine, tmp_path, monkeypatch):
-    monkeypatch.setattr(streams, "BLOCK", 64)
+def test_lists_libsvm_and_arrays_on_either_engine(engine, tmp_path, limits):
+    limits(text_block=64)
     rng = np.random.default_rng(0)
     cells = {(str(i), str(j)): float(rng.integers(1, 9)) for i in range(30) for j in rng.choice(20, i % 5 + 1, False)}
     rows = [[(j, x) for (i, j), x in cells.items() if i == str(k)] for k in range(30)]
@@ -323,3 +322,14 @@ def test_generated_exports_are_read_rightly_or_refused(generate, tmp_path):
         else:
             assert found == pytest.approx(truth), (seed, list(frame.columns))
     assert refused <= 10
+
+
+def test_a_line_of_words_inside_a_table_is_refused_wherever_the_file_is_cut(tmp_path, limits):
+    lines = ["id,a,b,c", *(f"r{k},{k % 7}.5,{k % 5}.25,{k % 3}.75" for k in range(600)), "Source,our,own,survey"]
+    limits(text_block=200)
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    assert len(entries_of(tmp_path / "a.csv", layout="wide")) == 1800
+    for at in range(560, 574):
+        (tmp_path / "a.csv").write_text("\n".join([*lines[:at], "rx,lost,in,transit", *lines[at:]]))
+        with pytest.raises(si.InputError, match=f"line {at + 1}:"):
+            entries_of(tmp_path / "a.csv", layout="wide")

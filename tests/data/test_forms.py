@@ -16,7 +16,6 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from spark_impute.data.formats import streams
 from tests.support import entries_of, ingested
 
 LINES = [(1, 10, 3.5), (1, 20, 0.0), (2, 10, 4.0), (2, 30, -1.5), (3, 20, 2.5), (3, 30, 5.0)]
@@ -228,8 +227,8 @@ def test_wide_tables_keep_zeros_and_skip_text(tmp_path):
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 @pytest.mark.parametrize("note", ["x", '"' + "1,2,3,x\n" * 30 + '"'], ids=["plain", "quoted lines that look like data"])
-def test_a_file_cut_into_pieces_reads_as_a_whole(cli, tmp_path, monkeypatch, ending, note):
-    monkeypatch.setattr(streams, "BLOCK", 97)
+def test_a_file_cut_into_pieces_reads_as_a_whole(cli, tmp_path, limits, ending, note):
+    limits(text_block=97)
     lines = ["user,item,rating,note", *(f"{k},{k % 7},{k % 5},{note if k == 150 else 'x'}" for k in range(200))]
     (tmp_path / "a.csv").write_bytes(ending.join(lines).encode())
     found = cli("fit", "a.csv", "--out", "m", "--json").json

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 
 import spark_impute as si
-from spark_impute.data.formats import streams
 from spark_impute.files import Location, hadoop, leftovers
 from tests.support import entries_of
 
@@ -81,8 +80,8 @@ def test_every_character_of_a_uri_stands_for_itself(tmp_path, name):
 
 
 @pytest.mark.parametrize("block", [16, 1 << 24])
-def test_both_ways_of_escaping_a_quote_are_read(tmp_path, monkeypatch, block):
-    monkeypatch.setattr(streams, "BLOCK", block)
+def test_both_ways_of_escaping_a_quote_are_read(tmp_path, limits, block):
+    limits(text_block=block)
     spelled = {
         '"12\\" mix"': '12" mix',
         '"9"" nails"': '9" nails',

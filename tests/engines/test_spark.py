@@ -10,6 +10,7 @@ import spark_impute as si
 from spark_impute.engines import session
 from spark_impute.files import hadoop
 from spark_impute.matrix.estimate import LowRank
+from spark_impute.matrix.fitting import residual_blocks
 from spark_impute.solving import trainer
 from tests.support import dense, entries_of, ingested, low_rank, ratings
 
@@ -94,7 +95,7 @@ def test_iterations_leave_nothing_behind(spark):
         matrix = dataset.matrix
         for _ in range(6):
             estimate = matrix.zero().with_low_rank(LowRank((np.ones((5000, 8)), np.ones((6, 8))), np.ones(8)))
-            matrix.residual_blocks(estimate).run(len)
+            residual_blocks(matrix, estimate).run(len)
             gc.collect()
             broadcasts = len(list(Path(spark.sparkContext._temp_dir).iterdir()))
             sizes.append((len(scratch_files(spark)), broadcasts, len(persisted(spark) - others)))

@@ -37,6 +37,7 @@ def parse(block: Block, dialect: Dialect, wanted: Sequence[int], skip_bad: bool,
         data = re.sub(rb"(?<![^\r\n])(\S+(?: [-+.\d]\S*){%d}) [A-Za-z(][^\r\n]*" % (width - 1), rb"\1", data)
     block, notes = replace(block, data=data), list[Any]()
     between, names = delimiter(separator), [str(k) for k in range(width)]
+    at_edges = not block.start and block.lines_before <= dialect.skip, block.ends_file
     dropped: list[int] = []
     bad: list[Any] = []
 
@@ -44,14 +45,8 @@ def parse(block: Block, dialect: Dialect, wanted: Sequence[int], skip_bad: bool,
         dropped.append(row.number - 1)
         if row.text.strip(between + '"\x1a'):
             fields = [field.strip('"') for field in row.text.split(between)]
-            (
-                notes
-                if dialect.table
-                and (
-                    is_note(fields) or (separator == " " and sum(field.isalpha() for field in fields) > len(fields) / 2)
-                )
-                else bad
-            ).append(row)
+            prose = separator == " " and sum(field.isalpha() for field in fields) > len(fields) / 2
+            (notes if dialect.table and (is_note(fields) or prose) else bad).append(row)
         return "error" if bad and not skip_bad else "skip"
 
     def place_record(record: int) -> str:
@@ -92,7 +87,7 @@ def parse(block: Block, dialect: Dialect, wanted: Sequence[int], skip_bad: bool,
                 f"{place_record(dropped[-1])}: {bad[0].text[:80]!r} has {bad[0].actual_columns} fields, not {width}. "
                 "Fix it, or pass --bad-lines skip."
             ) from None
-    return Batch({k: whole(table[names[k]]) for k in wanted}, place, len(bad), len(notes))
+    return Batch({k: whole(table[names[k]]) for k in wanted}, place, len(bad), len(notes), at_edges)
 
 
 @dataclass(frozen=True)

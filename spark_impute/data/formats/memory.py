@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ... import thresholds
 from ...engines.machine import check_memory
 from ...errors import InputError
 from ...files import Location
 from ..cells.arrays import from_numpy, whole, without_views
 from ..cells.ids import from_python
-from .sheet import BATCH, SAMPLE, Batch, Sheet, numbered, saved_index
+from .sheet import SAMPLE, Batch, Sheet, numbered, saved_index
 from .streams import undamaged
 
 _NAMES = ["row", "column", "value"]
@@ -47,7 +48,7 @@ class TablePiece:
 def _sheet(label: str, names: list[str], columns: list[pa.Array], shape: tuple[int, int] | None = None) -> Sheet:
     if len({len(column) for column in columns}) > 1:
         raise InputError(f"The columns of {label} differ in length.")
-    size, step = len(columns[0]) if columns else 0, max(4 * BATCH // max(len(names), 4), 1)
+    size, step = len(columns[0]) if columns else 0, max(thresholds.current().table_batch // max(len(names), 4), 1)
     pieces = [
         TablePiece(label, [column[at : at + step] for column in columns], at, min(step, size - at), bool(shape))
         for at in range(0, size, step)

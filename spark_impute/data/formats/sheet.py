@@ -23,12 +23,14 @@ class Batch:
     """Some lines' cells by column position. ``place`` names where a line stands, for errors.
 
     ``skipped`` counts the bad lines, and ``notes`` the lines of words alone that a table of numbers had.
+    ``at_edges`` says whether the lines begin their file, and whether they end it.
     """
 
     columns: dict[int, pa.Array]
     place: Callable[[int], str]
     skipped: int = 0
     notes: int = 0
+    at_edges: tuple[bool, bool] = (True, True)
 
 
 class Piece(Protocol):

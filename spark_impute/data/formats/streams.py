@@ -7,12 +7,13 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from ... import thresholds
 from ...errors import InputError
 from ...files import Location
 from ...kernels.text import array_as_lines, record_ends, requote
@@ -20,7 +21,6 @@ from . import excel
 from .sheet import SplitInQuotesError
 
 MAX_LINE = 16 << 20
-BLOCK = 16 << 20
 _HEAD = 1 << 16
 _MAGIC = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\xfd7zXZ": "xz", b"PK\x03\x04": "zip"}
 _MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
@@ -59,15 +59,16 @@ class Block:
     file: "TextFile"
     start: int
     lines_before: int
+    ends_file: bool = True
 
     def place(self, position: int) -> str:
         """Name the line of a byte. Earlier ranges are counted only here, when there is an error to report."""
-        before = self.lines_before + count_lines(self.data[:position])
+        before, size = self.lines_before + count_lines(self.data[:position]), self.file.block_size
         with self.file.location.open() as stream:
-            for at in range(0, self.start, BLOCK):
+            for at in range(0, self.start, size):
                 # One byte of overlap keeps a line end of two bytes from counting twice.
                 overlap = stream.read_at(1, at - 1) if at else b""
-                before += count_lines(overlap + stream.read_at(min(BLOCK, self.start - at), at)) - count_lines(overlap)
+                before += count_lines(overlap + stream.read_at(min(size, self.start - at), at)) - count_lines(overlap)
         return f"{self.file.location} {'record' if self.file.json_array else 'line'} {before + 1}"
 
 
@@ -83,6 +84,7 @@ class TextFile:
     encoding: str = "ascii"
     sheet: str | None = None
     json_array: bool = False
+    block_size: int = field(default_factory=lambda: thresholds.current().text_block)
 
     @contextlib.contextmanager
     def _open(self, lines: int | None = None) -> Iterator[Any]:
@@ -119,7 +121,7 @@ class TextFile:
         """Cut the file into ranges that can be read apart, where its form allows that."""
         if self.packing or self.json_array or not self._bytewise or b"\n" not in head:
             return [(0, None)]
-        starts = list(range(0, self.location.info().size, BLOCK))
+        starts = list(range(0, self.location.info().size, self.block_size))
         return list(zip(starts, [*starts[1:], None], strict=True))
 
     @property
@@ -154,7 +156,7 @@ class TextFile:
                     cut -= 1  # Its line feed may come with the next read.
                 data, rest = (data, b"") if last else (data[:cut], data[cut:])
                 block = Block(data, self, start, lines)
-                yield Block(self._utf8(block), self, start, lines)
+                yield Block(self._utf8(block), self, start, lines, last and stop is None)
                 lines += 0 if last else count_lines(data)
 
     def as_lines(self, reads: Iterable[tuple[bytes, bool]]) -> Iterator[tuple[bytes, bool]]:
@@ -188,9 +190,9 @@ class TextFile:
             yield stream.read(size), True
             return
         decoder = None if self._bytewise else codecs.getincrementaldecoder(self.encoding)()
-        data = stream.read(BLOCK)
+        data = stream.read(self.block_size)
         while True:
-            ahead = stream.read(BLOCK) if len(data) == BLOCK else b""
+            ahead = stream.read(self.block_size) if len(data) == self.block_size else b""
             try:
                 yield decoder.decode(data, not ahead).encode() if decoder else data, not ahead
             except UnicodeError:

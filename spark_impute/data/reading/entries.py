@@ -147,14 +147,18 @@ class Portion:
             first += size
 
     def _without_notes(self, batch: Batch, layout: Wide) -> Batch:
-        """Take the flags off a table's numbers, and drop its lines of units and its legend."""
+        """Take the flags off a table's numbers, and drop the units at the file's start and the legend at its end."""
         if not self.textual:
             return batch
         columns = {**batch.columns, **{k: without_flags(batch.columns[k]) for k in layout.values}}
+        if not any(batch.at_edges):
+            return replace(batch, columns=columns)
         parsed = [to_values(columns[k], self.decimal, codes_for(self.names[k], self.missing)) for k in layout.values]
         numbers = np.flatnonzero(np.any([~np.isnan(values) for values, _ in parsed], 0))
-        notes = np.any([other for _, other in parsed], 0) & (len(numbers) > 0)
-        notes[numbers[0] if len(numbers) else 0 : numbers[-1] + 1 if len(numbers) else 0] = False
+        lines = np.arange(len(parsed[0][0]))
+        before, after = lines < numbers.min(initial=len(lines)), lines > numbers.max(initial=-1)
+        outside = (before & batch.at_edges[0]) | (after & batch.at_edges[1])
+        notes = np.any([other for _, other in parsed], 0) & outside & (len(numbers) > 0 or not batch.at_edges[0])
         if not notes.any():
             return replace(batch, columns=columns)
         columns = {k: cells.filter(from_numpy(~notes)) for k, cells in columns.items()}

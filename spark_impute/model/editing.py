@@ -1,0 +1,102 @@
+"""Models that are made from another: with a trend, with other rows or columns, or in another form."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.estimate import Estimate, Pair, swapped
+from .factorization import Factorization, factor_unit, gather
+from .trend import Trend
+
+_TIE_BREAK = 1e-9  # The most popular column's offset: too small to matter, unless a row's factor is zero.
+
+
+def by_popularity(model: Factorization, counts: np.ndarray, popularity: float = 0.0) -> Factorization:
+    """Set the columns' offsets, which order an unknown row's list, by some counts and up to ``popularity``."""
+    offsets = (popularity or _TIE_BREAK) * counts / (counts.max() or 1)
+    return replace(model, offsets=swapped(model.offsets, COLUMNS, offsets))
+
+
+def with_trend(model: Factorization, trend: Trend, popularity: float) -> Factorization:
+    """Scale the columns of a model that has no trend."""
+    factor = model.factors[COLUMNS]
+    factors = swapped(model.factors, COLUMNS, factor * trend.scale[:, None].astype(factor.dtype))
+    return replace(by_popularity(model, trend.recent, popularity), factors=factors, trend=trend)
+
+
+def with_histories(model: Factorization, histories: Any) -> Factorization:
+    return replace(model, blend=replace(model.blend, histories=histories)) if model.blend else model
+
+
+def transposed(model: Factorization) -> Factorization:
+    """Return the same predictions with the rows and columns exchanged, and nothing more than those need."""
+    offsets, factors, counts = model.offsets[::-1], model.factors[::-1], model.counts[::-1]
+    scales, described = model.scales and model.scales[::-1], model.described and model.described[::-1]
+    return Factorization(
+        model.mean,
+        offsets,
+        factors,
+        model.values,
+        counts,
+        scales,
+        model.unit,
+        model.clip,
+        described=described,
+        logistic=model.logistic,
+    )
+
+
+def with_columns(model: Factorization, indices: np.ndarray, new: np.ndarray, added: Factorization) -> Factorization:
+    """Return a model whose columns are ``indices`` of these, but at ``new`` the rows of ``added``."""
+
+    def joined(pair: Pair, more: Any, unknown: float = 0) -> Pair:
+        array = gather(pair[COLUMNS], indices, unknown)
+        array[new] = more
+        return pair[ROWS], array
+
+    counts = added.counts[ROWS]
+    model = replace(
+        model,
+        offsets=joined(model.offsets, added.offsets[ROWS]),
+        factors=joined(model.factors, added.factors[ROWS]),
+        counts=joined(model.counts, counts),
+        scales=model.scales and added.scales and joined(model.scales, added.scales[ROWS], 1),
+        described=model.described and joined(model.described, counts == 0),
+        blend=model.blend and model.blend.with_columns(indices, new, counts),
+    )
+    if not model.trend:
+        return model
+    # A new column has no usual share to rise above, and all its events are recent.
+    scale, recent = gather(model.trend.scale, indices, 1), gather(model.trend.recent, indices)
+    scale[new], recent[new] = 1, counts
+    model.offsets[COLUMNS][new] = counts * model.offsets[COLUMNS].max() / (model.trend.recent.max() or 1)
+    return replace(model, trend=Trend(scale, recent))
+
+
+def with_rows(model: Factorization, estimate: Estimate, counts: np.ndarray) -> Factorization:
+    """Return a model of an estimate's rows and these columns."""
+    centering, columns = estimate.centering, model.factors[COLUMNS]
+    rows = (estimate.low_rank.factors[ROWS] * factor_unit(centering, ROWS)).astype(columns.dtype, order="C")
+    scales = (centering.scales[ROWS], model.scales[COLUMNS]) if centering.scales and model.scales else None
+    offsets, both = (centering.offsets[ROWS], model.offsets[COLUMNS]), (counts, model.counts[COLUMNS])
+    described = (np.zeros(len(counts), bool), model.described[COLUMNS]) if model.described else None
+    return replace(
+        model, offsets=offsets, factors=(rows, columns), counts=both, scales=scales, spread=None, described=described
+    )
+
+
+def without_offsets(model: Factorization) -> Factorization:
+    """Return the same predictions from factors alone."""
+    if not (model.mean or any(map(np.any, model.offsets))):
+        return model
+    a, b = (model.joined_factor(side) for side in (ROWS, COLUMNS))
+    zeros, values = (np.zeros(len(a)), np.zeros(len(b))), np.r_[model.values, model.unit, model.unit]
+    return replace(model, mean=0.0, offsets=zeros, factors=(a, b), values=values)
+
+
+def with_side(model: Factorization, side: int, counts: Any, offsets: Any, factor: Any) -> Factorization:
+    """Replace the arrays of one side, of a model that has no others."""
+    pairs = {"counts": counts, "offsets": offsets, "factors": factor}
+    return replace(model, **{name: swapped(getattr(model, name), side, array) for name, array in pairs.items()})  # type: ignore[arg-type]

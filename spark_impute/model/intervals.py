@@ -1,0 +1,48 @@
+"""Prediction intervals, from a posterior's spread or from the widths that a table's validation found."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..matrix.estimate import Pair
+from ..solvers.spread import reach, reach_at
+from .factorization import Factorization, gather
+
+
+def cell_units(model: Factorization, rows: np.ndarray, columns: np.ndarray) -> Any:
+    """Return what 1 in standardised units is in each cell."""
+    if not model.scales:
+        return model.unit
+    return model.unit * np.prod(
+        [gather(scale, at, np.median(scale)) for scale, at in zip(model.scales, (rows, columns), strict=True)], 0
+    )
+
+
+def intervals(model: Factorization, rows: np.ndarray, columns: np.ndarray, levels: Sequence[float]) -> Iterator[Pair]:
+    """Yield, for each level, the bounds between which that share of the values is expected."""
+    if model.widths:
+        centers, halves = model.predict(rows, columns), model.widths.halves[rows, columns]
+        for times in (reach_at(level, model.widths.reaches) for level in levels):
+            yield centers - times * halves, centers + times * halves
+        return
+    assert model.spread
+    centers, deviations = (
+        model.unclipped(rows, columns),
+        model.spread.deviations(rows, columns) * cell_units(model, rows, columns),
+    )
+    for level in levels:
+        yield model.clipped(centers - reach(level) * deviations), model.clipped(centers + reach(level) * deviations)
+
+
+def covered(
+    model: Factorization, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, levels: Sequence[float]
+) -> np.ndarray:
+    """Return, for each level, how many values are inside their intervals; and the sums of the widths."""
+    slack = 1e-7 * np.abs(values)  # The bounds of the range have been through float32.
+    return np.transpose(
+        [
+            (np.count_nonzero((lower <= values + slack) & (values - slack <= upper)), np.sum(upper - lower))
+            for lower, upper in intervals(model, rows, columns, levels)
+        ]
+    )

@@ -1,0 +1,110 @@
+"""The steps of a fit before and after its search: split the entries, and solve with the chosen settings."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..matrix.observed import ObservedMatrix
+from ..model.fitted import Fitted
+from ..progress import log
+from ..selection.rank_search import say_if_capped
+from ..selection.search import Choice, NoSearch
+from ..selection.splits import Split, random
+from ..solvers.base import Problem
+from ..solving.solution import Solution
+from .assembly import HoldoutFit, assemble
+from .lists import with_lists
+from .run import Run
+
+
+class SplitEntries(NamedTuple):
+    """Prepared entries. ``baseline`` has the metric's sums for the offsets alone, and ``share`` is the split's."""
+
+    whole: ObservedMatrix
+    training: ObservedMatrix
+    baseline: np.ndarray
+    share: float | None
+
+
+def fit_as_given(run: Run) -> Fitted:
+    """With nothing to choose, hold nothing out."""
+    matrix = run.trainer.prepare(run.method.objective.transform(run.dataset.matrix))
+    solution = NoSearch(run.method.path).solve(run.trainer, matrix)
+    return with_lists(run, assemble(run, matrix, solution), matrix, None)
+
+
+def split_entries(run: Run, matrix: ObservedMatrix, split: Split) -> SplitEntries:
+    whole, training, share = split(matrix, run.dataset, run.method.options.seed)
+    whole = run.trainer.prepare(whole)
+    training = run.trainer.prepare(training, whole=whole)
+    return SplitEntries(whole, training, run.method.metric.sums(training, training.zero()), share)
+
+
+def solve(
+    run: Run, entries: SplitEntries, choice: Choice, for_store: bool
+) -> tuple[ObservedMatrix, Solution, HoldoutFit]:
+    """Solve on all the entries. Return them with the chosen settings, the solution, and the fit that validates it."""
+    method, trainer, (whole, training, baseline, share) = run.method, run.trainer, entries
+    if (best := choice.best) is None:
+        enough = method.metric.summary(baseline, baseline)
+        log.info("The offsets alone predict best." if enough else "Too few entries to hold any out.")
+        solution, best = _offsets_only(run, whole, training, choice)
+    else:
+        growth = method.path.growth(training, whole) if method.path and method.options.lambda_ == "auto" else 1
+        say_if_capped(trainer, trainer.with_settings(training, best.notes), best)
+        whole, solution = _solve(run, whole, choice, growth, rough=False)
+        if for_store and share and choice.strength != best.notes.lambda_:
+            # The search only tried a λ near the chosen one. If later updates had to make up the difference, the gate
+            # would take the holdout model's errors on the way for the data's.
+            best = trainer.validate(*_solve(run, training, choice, 1, rough=True))
+    training = trainer.with_settings(training, best.notes) if best.notes.weighting != training.theta else training
+    return whole, solution, HoldoutFit(training, best, baseline, share)
+
+
+def solve_held_out(
+    run: Run, whole: ObservedMatrix, solution: Solution, split: Split
+) -> tuple[ObservedMatrix, HoldoutFit]:
+    """Split prepared entries, and fit the training ones from nothing with the settings of a solution on them all."""
+    method, trainer, notes = run.method, run.trainer, solution.notes
+    whole, training, share = split(whole, run.dataset, method.options.seed)
+    training = trainer.with_settings(trainer.prepare(training, whole=whole), notes)
+    if method.path is None or notes.lambda_ is None:
+        found = trainer.solve(Problem(training, None))
+    else:
+        penalty = trainer.penalty(training, notes.lambda_ / method.path.growth(training, whole), notes.shape)
+        found = (
+            method.path.solve_at(trainer, training, penalty) if notes.rank else trainer.offsets_only(training, penalty)
+        )
+    validated = trainer.validate(training, trainer.finish(training, found))
+    return whole, HoldoutFit(training, validated, method.metric.sums(training, training.zero()), share)
+
+
+def with_random_holdout(run: Run, fitted: Fitted, whole: ObservedMatrix, solution: Solution) -> Fitted:
+    """The gate compares two nights' models on cells that neither has seen, so those must be the same every night."""
+    training, validated, _, share = solve_held_out(run, whole, solution, random.split)[1]
+    model = run.method.builder.build(training, run.trainer.estimate(training, validated))
+    return replace(fitted, holdout_model=model).noting(holdout_share=share)
+
+
+def _solve(
+    run: Run, matrix: ObservedMatrix, choice: Choice, growth: float, rough: bool
+) -> tuple[ObservedMatrix, Solution]:
+    """Solve with the chosen settings, and λ times ``growth``, from the search's best solution."""
+    assert choice.best
+    trainer, notes = run.trainer, choice.best.notes
+    matrix = trainer.with_settings(matrix, replace(notes, unseen_weight=choice.unseen_weight or notes.unseen_weight))
+    penalty = None if choice.strength is None else trainer.penalty(matrix, choice.strength * growth, choice.shape)
+    problem = Problem(matrix, penalty, rough, bool(penalty and penalty.convex), sweeps=choice.sweeps)
+    return matrix, trainer.finish(matrix, trainer.solve(problem, [choice.best]))
+
+
+def _offsets_only(
+    run: Run, whole: ObservedMatrix, training: ObservedMatrix, choice: Choice
+) -> tuple[Solution, Solution]:
+    """Return the solutions with no factors: on all the entries, and validated on the training ones."""
+    trainer, path = run.trainer, run.method.path
+    assert path and choice.strength is not None
+    tried = trainer.penalty(whole, choice.strength, choice.shape)
+    penalty = path.null_penalty(trainer, whole, trainer.lambda_max(whole), tried)
+    return trainer.offsets_only(whole, penalty), trainer.validate(training, trainer.offsets_only(training, penalty))
