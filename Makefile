@@ -27,7 +27,7 @@ test-quick: install
 # The kernels, compiled with a check on every index and every vector.
 BOUNDS ?= tests/kernels tests/matrix tests/serving tests/methods/test_degenerate.py
 test-bounds: install
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not spark and not slow" $(BOUNDS) $(ARGS)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not spark" $(BOUNDS) $(ARGS)
 
 # Every test that takes an engine, on Spark Connect.
 test-connect: install

@@ -13,6 +13,7 @@ from tests.support import low_rank, relative_error
 
 
 @parametrize_with_checks([SoftImputer()])
+@pytest.mark.slow
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -47,6 +48,7 @@ def test_a_pipeline_with_pandas_output_and_empty_lines():
         ("openpyxl", "import spark_impute as si; si.fit('a.xlsx')", "excel"),
     ],
 )
+@pytest.mark.slow
 def test_a_missing_extra_names_the_install_command(tmp_path, module, code, extra):
     pd.DataFrame({"a": [1]}).to_excel(tmp_path / "a.xlsx")
     command = [sys.executable, "-c", f"import sys; sys.modules[{module!r}] = None; {code}"]

@@ -121,6 +121,7 @@ def test_a_returned_purchase_is_no_liking(tmp_path):
 
 @pytest.mark.parametrize("how", SAVES)
 @pytest.mark.parametrize("kind", TABLES)
+@pytest.mark.slow
 def test_complete_changes_nothing_but_the_holes(kind, how, cli, tmp_path):
     text, hole = TABLES[kind]
     saved(tmp_path / "in.txt", text.replace("_", hole), how)
@@ -305,6 +306,7 @@ def statistical_table(rng):
 
 
 @pytest.mark.parametrize("generate", [order_log, statistical_table])
+@pytest.mark.slow
 def test_generated_exports_are_read_rightly_or_refused(generate, tmp_path):
     refused = 0
     for seed in range(100):

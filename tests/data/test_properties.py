@@ -66,6 +66,7 @@ def test_a_bad_line_is_named_by_its_number(tmp_path, before, bad, ending):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_mangled_files_are_read_or_refused_but_never_crash(tmp_path):
     rng, seeds, outcomes = random.Random(0), list(BYTES.values()), set()
     for k, write in enumerate(WRITERS):

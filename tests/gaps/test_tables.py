@@ -40,6 +40,7 @@ def test_fills_beat_the_baselines_and_their_errors_and_intervals_are_true(kind):
     assert 0.85 < ((lower <= truth) & (truth <= upper)).to_numpy()[holes].mean() < 0.95
 
 
+@pytest.mark.slow
 def test_every_way_in_gives_the_same_fills(cli):
     table, holes = holed(sensors(), "times")
     expected = si.complete(table).to_numpy()
@@ -75,6 +76,7 @@ def test_fit_fills_the_hours_that_a_long_export_lacks(cli, engine):
     assert 1 / 1.5 < stated["rmse"] / found["rmse"] < 1.5 and 0.85 < found["coverage"] < 0.95
 
 
+@pytest.mark.slow
 def test_a_model_with_fills_is_plain_factors_and_goes_through_its_life(tmp_path, cli):
     table, holes = holed(truth := sensors(), "days")
     model = si.update(tmp_path / "store", table[:-24])
@@ -93,6 +95,7 @@ def test_a_model_with_fills_is_plain_factors_and_goes_through_its_life(tmp_path,
 
 
 @pytest.mark.parametrize("way", ["complete", "imputer", "fit", "bayes"])
+@pytest.mark.slow
 def test_a_rising_series_goes_on_rising(way):
     table = RISING.copy()
     table[10:, 5] = np.nan

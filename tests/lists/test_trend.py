@@ -68,6 +68,7 @@ def test_measures_equal_those_worked_out_by_hand(trended, past, later):
     ],
 )
 @pytest.mark.parametrize("ranking", ["factors", "blend"])
+@pytest.mark.slow
 def test_times_that_cannot_validate_fall_back_and_say_so(cli, log, times, words, ranking):
     log.assign(time=times(log)).to_csv("log.csv", index=False)
     ran = cli("fit", "log.csv", "--out", "model", "--max-rank", 4, "--ranking", ranking)

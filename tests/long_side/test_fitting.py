@@ -51,6 +51,7 @@ def test_the_same_steps_give_the_same_model(small_is_long, spelling, ordinary):
     [(TALL, {}), (TALL, {"center": "columns"}), (EVENTS, {}), (EVENTS, MLLIB)],
     ids=["ratings", "column-offsets", "events", "mllib-weights"],
 )
+@pytest.mark.slow
 def test_tuning_chooses_the_same(small_is_long, frame, options, caplog):
     expected = si.fit(frame, max_rank=8, **options)
     small_is_long()

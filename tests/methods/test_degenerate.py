@@ -22,6 +22,7 @@ MATRICES = {
 
 @pytest.mark.parametrize("matrix", MATRICES)
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_predictions_are_finite(method, matrix):
     whole = MATRICES[matrix]
     seen = np.where(HOLES[: len(whole), : whole.shape[1]] & (whole.size > 1), np.nan, whole)

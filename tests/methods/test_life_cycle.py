@@ -27,6 +27,7 @@ QUICK = {"lambda_": 1.5, "max_rank": 2, "dtype": "float64", "center": "none", "t
 
 
 @pytest.mark.parametrize("name", ["Bayes", "Convex", "Nonnegative", "Implicit", "SchattenLp"])
+@pytest.mark.slow
 def test_the_narrow_indices_of_large_data_change_nothing(name, limits):
     frame, options = ratings(30, 12, 260), QUICK | {"max_iter": 30, "blocks": 2} | CASES[name]
     expected = si.fit(frame, **options).predict(frame.user, frame.item)

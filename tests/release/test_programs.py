@@ -11,6 +11,7 @@ PROGRAMS = [
 
 
 @pytest.mark.parametrize("page", PROGRAMS)
+@pytest.mark.slow
 def test_a_released_program_runs(page, cli, request):
     names = {"spark": request.getfixturevalue("spark")} if "spark-ml" in page.name else {}
     assert run_examples(page, cli, names)

@@ -100,6 +100,7 @@ def test_spark_ml_saves_open(folder, expected, spark, frame):
         np.testing.assert_allclose(recording.transformed(model, spark), expected["spark-ml"], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_json_output_keeps_its_keys(expected, frame, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for command, keys in recording.json_keys(frame, expected["json"] | MORE["json"]).items():
