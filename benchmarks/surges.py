@@ -91,6 +91,13 @@ def market(export, share, rng, own_items=0.0):
     return lines.assign(user=lines.user + NEW, item=lines["item"] + NEW * local, timestamp=export.timestamp.max())
 
 
+def impressions(export, share, rng):
+    """What some users were shown, with the lowest rating."""
+    users = of_some(export, "user", share, rng).user.unique()
+    lines = crossed(export, users, export["item"].value_counts().index[:20], rng)
+    return lines.assign(rating=export.rating.min()) if "rating" in export else lines
+
+
 # name: (strengths, the lines that it adds)
 SEEN = {
     "second item ids": ((0.1, 1), lambda f, s, r: (some := of_some(f, "item", s, r)).assign(item=some["item"] + NEW)),
@@ -118,8 +125,6 @@ SEEN = {
         (0.05, 0.5),
         lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(item=some["item"] + 1),
     ),
-}
-UNSEEN = {
     "users and items exchanged": (
         (0.05, 0.5),
         lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(user=some["item"], item=some.user),
@@ -145,7 +150,54 @@ UNSEEN = {
         ),
     ),
 }
+UNSEEN = {
+    "impressions as entries": ((0.05, 0.5), impressions),
+    "staging accounts": (
+        (0.02, 0.2),
+        lambda f, s, r: crossed(f, NEW + np.arange(round(s * len(f) / 40)), r.choice(f["item"].unique(), 40), r),
+    ),
+    "users shuffled in a copy": (
+        (0.03, 0.3),
+        lambda f, s, r: like(f, (n := round(s * len(f))), r, user=r.choice(f.user, n)),
+    ),
+    "user ids cut short": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(user=some.user // 10),
+    ),
+    "item ids hashed": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(item=some["item"] * 31 % 97),
+    ),
+    "days as items": (
+        (0.1, 1),
+        lambda f, s, r: (some := f.sample(frac=s, random_state=r)).assign(item=NEW + some.timestamp // DAY % 1000),
+    ),
+    "a retry storm": ((10, 100), lambda f, s, r: pd.concat([f[f.night == f.night.max()]] * s)),
+    "hijacked accounts": (
+        (0.02, 0.2),
+        lambda f, s, r: like(
+            f, (n := round(s * len(f))), r, user=r.choice(r.choice(f.user, 40), n), item=r.choice(f["item"].unique(), n)
+        ),
+    ),
+    "bundles unpacked": (
+        (0.05, 0.3),
+        lambda f, s, r: (some := f[-round(s * len(f)) :]).assign(item=f["item"].unique()[some["item"] % 25 * 3]),
+    ),
+    "sessions as users": (
+        (0.1, 1),
+        lambda f, s, r: (some := f[-round(s * len(f)) :]).assign(user=NEW + some.user * 400 + some.night),
+    ),
+}
 SURGES = {
+    "a campaign for new users": (
+        (0.01,),
+        lambda f, s, r: like(f, (n := round(s * len(f))), r, user=NEW + r.integers(n // 2, size=n)),
+    ),
+    "an old item in the news": ((0.3,), lambda f, s, r: launch(f, s, r).assign(item=obscure(f, 1, r)[0])),
+    "a new season": (
+        (0.02,),
+        lambda f, s, r: like(f, (n := round(s * len(f))), r, item=NEW + r.geometric(0.04, n)),
+    ),
     "a launch": ((0.1, 0.6), launch),
     "a new range": ((0.3,), partial(launch, items=8)),
     "a sale": ((0.01, 0.04), sale),
@@ -234,7 +286,7 @@ def play(folder, scene, case):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, k + (0 if seen else 1700)) for k, name in enumerate(SETS)]
+    cases = [(name, k + (0 if seen else 2900)) for k, name in enumerate(SETS)]
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             runs = list(pool.map(partial(play, folder, honest), cases))

@@ -79,9 +79,6 @@ class ReferenceState:
     streaks: list[Drift] = field(default_factory=list)
     nights: list[Night] = field(default_factory=list)
 
-    def drift(self, name: str) -> Drift:
-        return next((drift for drift in self.streaks if drift.name == name), Drift(name))
-
 
 @dataclass(frozen=True)
 class ReferenceSample:

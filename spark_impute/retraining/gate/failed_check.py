@@ -1,12 +1,13 @@
 """A failed check, with its reason."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
 
 SHOWN = 3  # Cells in a message.
 
 
-@dataclass(frozen=True)
-class FailedCheck:
+class FailedCheck(NamedTuple):
     """``check`` is one of ``options.CHECKS``, or "overtaken", which cannot be waived."""
 
     check: str
@@ -14,3 +15,7 @@ class FailedCheck:
 
     def __str__(self) -> str:
         return f"{self.check}: {self.reason}"
+
+
+def for_example(cells: Iterable[str]) -> str:
+    return f"For example, {'; '.join(islice(cells, SHOWN))}."

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...data.ingest import Dataset
-from ...data.sampling import Sample, draws
+from ...data.sampling import draws
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import gather
 from ...model.fitted import Fitted
 from ...training.far_values import cell_name
 from ...training.method import score_of
 from .baseline_error import ENOUGH
-from .failed_check import SHOWN, FailedCheck
+from .failed_check import FailedCheck, for_example
 from .old_entries import MOST_ROLLED
 
 _MARGIN = 1.03
@@ -33,10 +33,10 @@ def lost_by_counts(current: Fitted, dataset: Dataset, window: float | None) -> I
         yield FailedCheck("lost-entries", f"{lost} update needs all the data, or else --window DAYS.")
 
 
-def unlike_the_holdout_model(current: Fitted, dataset: Dataset, sample: Sample) -> Iterator[FailedCheck]:
+def unlike_the_holdout_model(current: Fitted, dataset: Dataset) -> Iterator[FailedCheck]:
     """On the held-out cells that it had, the holdout model should err as much as was recorded."""
-    record, score = current.record, score_of(current.record)
-    if not (current.holdout_model and record.held_out and score) or record.implicit or dataset.implicit:
+    record, score, sample = current.record, score_of(current.record), dataset.sample
+    if not (current.holdout_model and record.held_out and score and sample) or record.implicit or dataset.implicit:
         return
     indices = current.indices(dataset.ids[ROWS].take(sample.rows), dataset.ids[COLUMNS].take(sample.columns))
     held = draws(dataset.ids, record.options.seed, sample.rows, sample.columns) < (record.holdout_share or 0)
@@ -48,13 +48,13 @@ def unlike_the_holdout_model(current: Fitted, dataset: Dataset, sample: Sample) 
     now = errors.mean() if score.name == "MAE" else np.mean(errors**2) ** 0.5
     noise = score.standard_error * (1 + record.held_out.entries / len(chosen)) ** 0.5
     if now > max(score.value * _MARGIN, score.value + max(_STANDARD_ERRORS * noise, 0.01 * record.data.spread)):
-        shown = "; ".join(
+        shown = for_example(
             f"{cell_name(dataset.ids, sample.rows[chosen[k]], sample.columns[chosen[k]])} is "
             f"{sample.values[chosen[k]]:.6g} where {predictions[k]:.3g} was expected"
-            for k in np.argsort(-errors)[:SHOWN]
+            for k in np.argsort(-errors)
         )
         reason = f"On tonight's values the current held-out {score.name} is {now:.4g}, and it was {score.value:.4g}."
-        yield FailedCheck("changed-values", f"{reason} For example, {shown}.")
+        yield FailedCheck("changed-values", f"{reason} {shown}")
 
 
 def worse_than_recorded(candidate: Fitted, current: Fitted) -> Iterator[FailedCheck]:

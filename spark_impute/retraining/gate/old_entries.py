@@ -1,7 +1,8 @@
-"""Checks of what became of the reference sample's cells. Harm is a share of the trusted mean squared error."""
+"""Is what we knew still there, and unchanged? Harm is a share of the trusted mean squared error."""
 
 import time
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...progress import log
 from ...training.far_values import cell_name
 from .baseline_error import ENOUGH, BaselineError
 from .export_diff import ExportDiff, differs
-from .failed_check import SHOWN, FailedCheck
+from .failed_check import SHOWN, FailedCheck, for_example
 
 _LEAST_CELLS = 10
 _HARMLESS = 0.01
@@ -30,120 +31,105 @@ _NAMES = ("rows", "columns")
 _USE_WINDOW = "If the export holds only recent data, say how recent with --window DAYS."
 
 
+def failures(diff: ExportDiff, baseline: BaselineError | None, fingerprints: Fingerprints) -> list[FailedCheck]:
+    """Events have no ``baseline``. One loss tends to bring the others, so only the first is told."""
+    changes = _changed_values(diff, baseline) if baseline else _changed_counts(diff)
+    stakes = [cold / baseline.noise - 1 for cold in baseline.cold] if baseline else [1.0, 1.0]
+    return [*islice(changes, 1), *islice(chain(_times(diff), _losses(diff, stakes, fingerprints)), 1)]
+
+
 def _share(diff: ExportDiff, marked: np.ndarray) -> float:
     """Return the share of the reference cells that are marked, or 0 if they are too few to mean anything."""
     count = np.count_nonzero(marked)
-    return count / diff.size if count >= min(_LEAST_CELLS, 0.2 * diff.size) else 0.0
+    return float(count / diff.size) if count >= min(_LEAST_CELLS, 0.2 * diff.size) else 0.0
 
 
-def _amount(diff: ExportDiff, marked: np.ndarray) -> str:
-    return f"{diff.entries(marked)} entries ({np.count_nonzero(marked) / diff.size:.1%})"
-
-
-def _examples(diff: ExportDiff, marked: np.ndarray) -> str:
+def _told(check: str, diff: ExportDiff, marked: np.ndarray, finding: str, advice: str = "") -> FailedCheck:
+    """Put the amount of the marked cells in a finding's braces, and add a few of them."""
     cells, found = diff.cells, np.flatnonzero(marked)
     moves = np.nan_to_num(np.abs(diff.values - cells.value)[found])
-    chosen = found[np.argsort(-moves)[:SHOWN]] if moves.any() else found[:: -(-len(found) // SHOWN)]
-    shown = (
+    shown = for_example(
         f"{cell_name(diff.current.ids, cells.row[k], cells.column[k])} was {cells.value[k]:.6g} and is "
         + ("gone" if diff.at[k] < 0 else f"{diff.values[k]:.6g}")
-        for k in chosen
+        for k in (found[np.argsort(-moves)] if moves.any() else found[:: -(-len(found) // SHOWN)])
     )
-    return f"For example, {'; '.join(shown)}."
+    amount = f"{diff.entries(marked)} entries ({len(found) / diff.size:.1%})"
+    return FailedCheck(check, f"{finding.format(amount)}. {shown} {advice}".rstrip())
 
 
-def changed_values(diff: ExportDiff, baseline: BaselineError) -> Iterator[FailedCheck]:
+def _changed_values(diff: ExportDiff, baseline: BaselineError) -> Iterator[FailedCheck]:
     """A few values may change with no later time, as users rate again, if by no more than second opinions differ."""
     moves = np.nan_to_num(diff.values - diff.cells.value) ** 2 / baseline.noise / diff.size
     changed, rerated = diff.changed, diff.rerated
     share, tonight = _share(diff, changed), _share(diff, changed & differs(diff.values, diff.cells.seen))
     harm = moves[changed].sum()
     widespread = tonight > _MOST_CHANGED_TONIGHT or share > _MOST_CHANGED
-    excessive = harm - 2 * share > _MOST_EXCESS + 2 * share * baseline.standard_error or _are_further_off(
-        diff, baseline
-    )
-    if share and (excessive or (widespread and harm > _HARMLESS)):
+    excessive = harm - 2 * share > _MOST_EXCESS + 2 * share * baseline.standard_error
+    if share and (excessive or (widespread and harm > _HARMLESS) or _are_further_off(diff, baseline)):
         since = "" if tonight > 0.9 * share else " over the last versions"
-        yield FailedCheck(
-            "changed-values",
-            f"The values of {_amount(diff, changed)} have changed{since}. {_examples(diff, changed)}",
-        )
-        return
+        yield _told("changed-values", diff, changed, "The values of {} have changed" + since)
     rows = np.unique(diff.cells.row, return_inverse=True)[1]
     changed_counts, all_ = np.bincount(rows[rerated], minlength=rows.max(initial=0) + 1)[rows], np.bincount(rows)[rows]
     wholesale = rerated & (changed_counts >= 5) & (changed_counts > 0.8 * all_)
     for marked, limit in (rerated, _MOST_RERATED), (wholesale, 0.02):
         if _share(diff, marked) > limit and moves[marked].sum() > _MOST_EXCESS:
-            reason = f"{_amount(diff, marked)} have a new value and a later time, more than users rate again."
-            yield FailedCheck("rerated", f"{reason} {_examples(diff, marked)}")
-            return
+            yield _told("rerated", diff, marked, "{} have a new value and a later time, more than users rate again")
 
 
 def _are_further_off(diff: ExportDiff, baseline: BaselineError) -> bool:
     """A second opinion is as near as the first to a prediction that has seen neither. A noisier value is not."""
-    changed = diff.changed[baseline.held]
-    if np.count_nonzero(changed) < ENOUGH:
-        return False
-    new = baseline.capped(diff.values[baseline.held][changed] - baseline.predictions[changed])
+    changed = diff.changed[diff.held]
+    new = baseline.capped(diff.values[diff.held][changed] - baseline.predictions[changed])
     rises = (new**2 - baseline.squares[changed]) / baseline.noise
-    return bool(rises.sum() > max(_MOST_NOISE * len(changed), 3 * (rises @ rises) ** 0.5))
+    return len(new) >= ENOUGH and rises.sum() > max(_MOST_NOISE * len(changed), 3 * (rises @ rises) ** 0.5)
 
 
-def changed_counts(diff: ExportDiff) -> Iterator[FailedCheck]:
+def _changed_counts(diff: ExportDiff) -> Iterator[FailedCheck]:
     """Counts may grow. They fall only as events age out, and keep their sign."""
-    before, now = diff.cells.value, diff.values
-    flipped = (diff.at >= 0) & (np.sign(now) != np.sign(before))
-    ageing = diff.window or diff.oldest.any()
-    fallen = differs(now, before) & (now < before) & (not ageing)
-    for marked, limit, verb in (
-        (flipped, _MOST_CHANGED_TONIGHT, "changed their sign"),
-        (fallen, _MOST_RERATED, "fallen"),
+    if (
+        _share(diff, flipped := diff.changed & (np.sign(diff.values) != np.sign(diff.cells.value)))
+        > _MOST_CHANGED_TONIGHT
     ):
-        if _share(diff, marked) > limit:
-            yield FailedCheck(
-                "changed-values", f"The counts of {_amount(diff, marked)} have {verb}. {_examples(diff, marked)}"
-            )
-            return
+        yield _told("changed-values", diff, flipped, "The counts of {} have changed their sign")
+    fallen = diff.changed & (diff.values < diff.cells.value)
+    if _share(diff, fallen) > _MOST_RERATED and not (diff.window or diff.oldest.any()):
+        yield _told("changed-values", diff, fallen, "The counts of {} have fallen")
 
 
-def losses(diff: ExportDiff, stakes: Sequence[float], fingerprints: Fingerprints) -> Iterator[FailedCheck]:
-    """Yield the ways in which entries have gone. Only the first is worth telling, as it tends to bring the others.
-
-    ``stakes`` are the harm of losing all rows, and all columns.
-    """
+def _losses(diff: ExportDiff, stakes: Sequence[float], fingerprints: Fingerprints) -> Iterator[FailedCheck]:
+    """``stakes`` are the harm of losing all rows, and all columns."""
     cells, lost, newest = diff.cells, diff.lost, diff.dataset.facts.newest_time
     before, oldest = diff.current.record.data.newest_time, diff.oldest & ~diff.aged
-    if newest is not None and before is not None and _share(diff, undone := lost & (cells.time > newest)):
-        by_accounts = np.count_nonzero(undone & (diff.indices[ROWS] < 0)) == np.count_nonzero(undone)
-        if not by_accounts or len(np.unique(cells.row[undone])) > 2:
-            reason = f"Its newest entry is of {time_text(newest)}, and the current version's of {time_text(before)}."
-            yield FailedCheck("stale-export", f"{reason} It has lost {_amount(diff, lost)}. {_examples(diff, undone)}")
+    undone = lost & (cells.time > (newest or NEVER))
+    by_accounts = np.all(diff.indices[ROWS][undone] < 0) and len(np.unique(cells.row[undone])) <= 2
+    if newest is not None and before is not None and _share(diff, undone) and not by_accounts:
+        ends = f"Its newest entry is of {time_text(newest)}, and the current version's of {time_text(before)}."
+        yield _told("stale-export", diff, lost, ends + " It has lost {}")
     for side in (ROWS, COLUMNS):
         yield from _rekeyed(diff, stakes[side], fingerprints, side)
-    if _share(diff, oldest) > (_MOST_SCATTERED_TONIGHT if (oldest & lost).any() else MOST_ROLLED) and (
-        (oldest & lost).any() or not diff.window
-    ):
-        way_out = "They were still inside --window." if diff.window else _USE_WINDOW
-        reason = f"It has lost {_amount(diff, oldest)}, its oldest, up to {time_text(cells.time[oldest].max())}."
-        yield FailedCheck("lost-entries", f"{reason} {_examples(diff, oldest)} {way_out}")
+    if _share(diff, oldest) > (_MOST_SCATTERED_TONIGHT if (oldest & lost).any() else 1 if diff.window else MOST_ROLLED):
+        finding = f"It has lost {{}}, its oldest, up to {time_text(cells.time[oldest].max())}"
+        yield _told("lost-entries", diff, oldest, finding, "They were inside --window." if diff.window else _USE_WINDOW)
     # The more a model has learned of each row or column, the more it misses each entry.
-    scattered, most = diff.scattered, min(_MOST_SCATTERED / np.clip(max(stakes), 1, 16) ** 0.5, _MOST_MISPLACED)
-    tonight = _share(diff, scattered & ~np.isnan(cells.seen))
-    if tonight > _MOST_SCATTERED_TONIGHT or _share(diff, scattered) > most:
-        since = "" if tonight > 0.9 * _share(diff, scattered) else " over the last versions"
+    most = min(_MOST_SCATTERED / np.clip(max(stakes), 1, 16) ** 0.5, _MOST_MISPLACED)
+    share, tonight = _share(diff, diff.scattered), _share(diff, diff.scattered & ~np.isnan(cells.seen))
+    if tonight > _MOST_SCATTERED_TONIGHT or share > most:
         advice = "It may be cut short, or hold only the changes: update needs all the data."
-        yield FailedCheck(
-            "lost-entries", f"It has lost {_amount(diff, lost)}{since}. {_examples(diff, scattered)} {advice}"
+        yield _told(
+            "lost-entries", diff, lost, "It has lost {}" + " over the last versions" * (tonight <= 0.9 * share), advice
         )
-    for side in (ROWS, COLUMNS):
+    for side, name in enumerate(_NAMES):
         if _too_many_ids(diff, stakes[side], side):
-            marked, example = diff.lost_with_id(side), diff.dataset.ids[side].at(0)
-            reason = f"It has lost whole {_NAMES[side]} with {_amount(diff, marked)}. {_examples(diff, marked)}"
-            if _share(diff, marked) > 0.5:
-                reason += f" Tonight's ids look like {example!r}."
-            yield FailedCheck(f"lost-{_NAMES[side]}", reason)
+            marked, example = diff.lost_with_id(side), f"Tonight's ids look like {diff.dataset.ids[side].at(0)!r}."
+            yield _told(
+                f"lost-{name}",
+                diff,
+                marked,
+                f"It has lost whole {name} with {{}}",
+                example * (_share(diff, marked) > 0.5),
+            )
     if _share(diff, oldest) > _HARMLESS and not diff.window:
-        log.warning("The export has lost %s, its oldest. %s", _amount(diff, oldest), _USE_WINDOW)
+        log.warning("The export has lost its oldest %s entries. %s", diff.entries(oldest), _USE_WINDOW)
 
 
 def _too_many_ids(diff: ExportDiff, stake: float, side: int) -> bool:
@@ -151,12 +137,11 @@ def _too_many_ids(diff: ExportDiff, stake: float, side: int) -> bool:
     marked = diff.lost_with_id(side)
     share = _share(diff, marked)
     if side == COLUMNS:
-        harm = share * stake
-        several = len(np.unique(diff.cells.column[marked])) > 1
-        return several and (share > _MOST_IN_COLUMNS or (share > _LEAST_IN_COLUMNS and harm > _COLUMN_HARM))
+        matter = share > _MOST_IN_COLUMNS or (share > _LEAST_IN_COLUMNS and share * stake > _COLUMN_HARM)
+        return matter and len(np.unique(diff.cells.column[marked])) > 1
     if share < _MOST_IN_A_RUN / 3:
         return False
-    rows = np.unique(diff.cells.row[~diff.aged & ~diff.rolled])
+    rows = np.unique(diff.cells.row[diff.lost | (diff.at >= 0)])
     gone = np.isin(rows, diff.cells.row[marked])
     edges = np.flatnonzero(np.diff(np.r_[0, gone, 0]))
     runs = edges[1::2] - edges[::2]
@@ -179,26 +164,21 @@ def _rekeyed(diff: ExportDiff, stake: float, tonight: Fingerprints, side: int) -
         before = diff.current.ids[side].take(indices[gone][first[:SHOWN]]).to_pylist()
         after = diff.dataset.ids[side].take(new_lines[come][second[:SHOWN]]).to_pylist()
         pairs = "; ".join(f"{was!r} is now {now!r}" for was, now in zip(before, after, strict=True))
-        reason = f"The {_NAMES[side]} of {_amount(diff, marked)} are lost, and have come back under other ids: {pairs}."
-        yield FailedCheck("rekeyed-ids", reason)
+        finding = f"The {_NAMES[side]} of {diff.entries(marked)} entries are lost, and have come back under other ids"
+        yield FailedCheck("rekeyed-ids", f"{finding}: {pairs}.")
 
 
-def times(diff: ExportDiff) -> Iterator[FailedCheck]:
+def _times(diff: ExportDiff) -> Iterator[FailedCheck]:
     """A window hangs on the newest time, so one wrong time can empty it."""
-    newest, old = diff.dataset.facts.newest_time, diff.current.record
+    newest, old, soon = diff.dataset.facts.newest_time, diff.current.record, time.time() * 1e6 + 2 * DAY
     if not diff.window or newest is None or newest <= (old.data.newest_time or NEVER) or not _share(diff, diff.aged):
         return
     known = np.sort(np.r_[diff.sample.times, diff.cells.time[diff.aged]])
-    bulk, entries = int(known[-1 - min(len(known) // 500, len(known) - 1)]), diff.dataset.matrix.stats.entries
-    ending = f"The window ends at the newest entry, of {time_text(newest)}"
-    if (
-        newest > time.time() * 1e6 + 2 * DAY
-        and newest - (old.data.newest_time or newest) > 2 * DAY > (old.data.newest_time or 0) - time.time() * 1e6
-    ):
+    bulk, entries = int(known[-1 - len(known) // 500]), diff.dataset.matrix.stats.entries
+    ending, before = f"The window ends at the newest entry, of {time_text(newest)}", old.data.newest_time or newest
+    if before < soon < newest and newest - before > 2 * DAY:
         yield FailedCheck("times", f"{ending}, which is in the future.")
     elif newest - bulk > max(_LONGEST_SILENCE * diff.window, 1) * DAY:
-        yield FailedCheck(
-            "times", f"{ending}, but nearly all are from {time_text(bulk)} or before. Is that time right?"
-        )
+        yield FailedCheck("times", f"{ending}, but nearly all are from {time_text(bulk)} or before. Is it right?")
     elif entries < _LEAST_IN_WINDOW * old.entries and diff.window == old.options.window:
         yield FailedCheck("times", f"{ending}, and holds {entries:,} entries where it held {old.entries:,}.")

@@ -1,7 +1,6 @@
 """Tells a mended export, which undoes what some recent nights brought, from one that has lost entries."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,15 +11,8 @@ _PART_UNDONE, _LEAST_CELLS = 0.2, 10
 _NIGHTS_IN_DOUBT, MOST_IN_DOUBT = 7, 0.1  # For nights that looked as usual, and the share of the entries.
 
 
-class Repair(NamedTuple):
-    """``diff`` compares the export with a reference from which the ``nights`` have been taken back."""
-
-    diff: ExportDiff
-    nights: list[Night]
-
-
-def repair_in(diff: ExportDiff) -> Repair | None:
-    """Return the repair that an export may be. It is one if it agrees with all that is left."""
+def repair_in(diff: ExportDiff) -> tuple[ExportDiff, list[Night] | None] | None:
+    """Return the nights that an export may have undone, after its comparison with a reference that lacks them."""
     cells, state = diff.cells, diff.reference.state
     was_added, present = np.isnan(cells.earlier), diff.at >= 0
     back = (diff.values >= cells.earlier) | was_added if diff.dataset.implicit else ~differs(diff.values, cells.earlier)
@@ -48,4 +40,4 @@ def repair_in(diff: ExportDiff) -> Repair | None:
     taken_back = [night for night, _ in nights]
     state = replace(state, streaks=[], nights=[night for night in state.nights if night not in taken_back])
     reference = replace(diff.reference, cells=Cells(*(array[present | ~undone] for array in mended)), state=state)
-    return Repair(replace(diff, reference=reference), taken_back)
+    return ExportDiff(diff.current, reference, diff.dataset, diff.window), taken_back
