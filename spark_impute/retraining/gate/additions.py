@@ -35,48 +35,70 @@ KINDS = {
     "apart": Kind(0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
     "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
     "misshapen": Kind(0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
-    "unforeseen": Kind(0.005, 0.0, "fit the current model no better than random pairs"),
+    "default": Kind(
+        0.0005, 0.0, "give a new column to nearly all rows, or to many in the past, as a join's default does"
+    ),
+    "unforeseen": Kind(0.004, 0.0, "fit the current model no better than random pairs"),
+    "backdated": Kind(
+        0.004, 0.0, "are older than the last export, and fit the current model worse than others of then"
+    ),
     "repeated": Kind(0.15, 0.7, "repeat cells that were already known"),
 }
 
 
 class Additions:
-    """For each kind, how much of it each sampled cell is that has gained tonight, as a share of the store."""
+    """What the sampled cells have gained tonight, by kinds and as shares of the store. Events have no ``baseline``."""
 
     def __init__(self, diff: ExportDiff, baseline: BaselineError | None, fingerprints: Fingerprints) -> None:
-        sample, model, self._diff, self._baseline = diff.sample, diff.current.model, diff, baseline
+        sample, self._diff, self._baseline, self._events = diff.sample, diff, baseline, baseline is None
         # Events count one by one, but no cell for more than the busiest known ones.
-        sizes = np.abs(diff.cells.value) if baseline is None else np.ones(diff.size)
-        gained, most = np.where(diff.new, 1 if baseline else np.abs(sample.values), 0), np.quantile([*sizes, 1], 0.99)
-        gained[diff.at[diff.rerated]] = 0 if baseline else (diff.values - diff.cells.value)[diff.rerated]
-        self._cells = at = np.flatnonzero(gained)
-        shares, new = gained[at].clip(max=most) / (sizes.clip(max=most).sum() or 1), diff.new[at]
-        self._indices = sample.rows[at], sample.columns[at]
+        sizes = np.abs(diff.cells.value) if self._events else np.ones(diff.size)
+        gained, most = diff.new * (np.abs(sample.values) if self._events else 1.0), np.quantile(np.r_[sizes, 1], 0.99)
+        gained[diff.at[diff.rerated]] = (diff.values - diff.cells.value)[diff.rerated] * self._events
+        self._cells = np.flatnonzero(gained)
+        self._indices = sample.rows[self._cells], sample.columns[self._cells]
         self._old = diff.old_indices(ROWS, self._indices[ROWS]), diff.old_indices(COLUMNS, self._indices[COLUMNS])
-        (new_row, new_column), late = (indices < 0 for indices in self._old), diff.backdated[at]
+        assert diff.current.holdout_model
+        trusted = np.r_[self._surprise(diff.current.holdout_model, *(array[diff.held] for array in diff.cells[:3])), 2]
+        self._trusted = trusted.mean() + 2 * trusted.std() / len(trusted) ** 0.5  # The most that it may well be.
+        self._kinds, shares = (
+            self._sorted(fingerprints),
+            gained[self._cells].clip(max=most) / (sizes.clip(max=most).sum() or 1),
+        )
+        self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
+        self._added = float(shares @ diff.new[self._cells])
+
+    def _sorted(self, fingerprints: Fingerprints) -> dict[str, np.ndarray]:
+        """Return, for each kind, how far each cell that has gained is of that kind."""
+        diff, model, at = self._diff, self._diff.current.model, self._cells
+        (new_row, new_column), new, late = (indices < 0 for indices in self._old), diff.new[at], diff.backdated[at]
         row_gains, gains = (
-            gather(diff.dataset.matrix.stats.counts[side], self._indices[side]) - gather(model.counts[side], old, 0.0)
-            for side, old in enumerate(self._old)
+            gather(counts, indices).astype(float) - gather(before, old)
+            for counts, indices, before, old in zip(
+                diff.dataset.matrix.stats.counts, self._indices, model.counts, self._old, strict=True
+            )
         )
         surging = np.isin(self._indices[COLUMNS], diff.surging)
         on_sale = surging | (gains > _SURGE * new.sum() / max(np.sum(1 / gains[new].clip(1)), 1))
         large = np.quantile(np.r_[gather(model.counts[ROWS], np.unique(diff.cells.row)), 0], 0.99)
         large *= max(1, 2 * new.sum() / diff.size)
-        surprise = self._surprise(model, *self._old, sample.values[at])
+        most = np.maximum(np.where(late, 0.1, 0.9) * diff.current.record.rows, model.counts[COLUMNS].max() * ~late)
+        surprise = self._surprise(model, *self._old, diff.sample.values[at])
         judged = new & ~new_column & ~new_row & (late | ~on_sale)
-        kinds = {
+        among_known = judged & late & (diff.sample.times[at] > diff.cells.time.min(initial=2**62))
+        return {
             "copies": self._copies(fingerprints),
             "imported": late & new_column,
             "scattered": new_column & ~new_row & ~surging,
-            "apart": new_row * np.where(new_column, 1, 0 if baseline else 2 * surprise - 1),
+            "default": new_column & ~new_row & (gains > most) & self._events,
+            "apart": new_row * np.where(new_column, 1, (2 * surprise - 1) * self._events),
             "crowd": self._crowd(new_row, gains),
             "misshapen": (row_gains > large) | (new_row & (row_gains == 1) & ~on_sale),
-            "unforeseen": judged * surprise,
             "judged": judged,
+            "unforeseen": judged * surprise,
+            "backdated": among_known * (surprise - self._trusted - 0.03),
             "repeated": ~new,
         }
-        self._kinds, self._added = kinds, float(shares @ new)
-        self._amounts = {name: max(float(shares @ marks), 0) for name, marks in kinds.items()}
 
     def _surprise(self, model: Factorization, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Score cells so that those which a model foresees average about a half or less, and random pairs about 1."""
@@ -109,14 +131,10 @@ class Additions:
 
     def _excess(self, name: str) -> float:
         """Return by how much a kind exceeds its usual share of tonight's additions, in harmless amounts."""
-        diff, history, amounts = self._diff, self._diff.reference.state.nights, self._amounts
+        history, amounts = self._diff.reference.state.nights, self._amounts
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
         if name == "unforeseen":
-            assert diff.current.holdout_model
-            trusted = (array[diff.held] for array in diff.cells[:3])
-            # Tonight's events are harder to foresee than those of the past.
-            usual = self._surprise(diff.current.holdout_model, *trusted).sum() / max(len(diff.held), 1)
-            usual += (0.2 * short + 0.05) * (self._baseline is None) + (len(diff.held) < _LEAST_CELLS)
+            usual = self._trusted + 0.13 * self._events  # New events are harder to foresee than old ones.
             missed, judged = (sum(night.amounts.get(key, 0) for night in sound) for key in (name, "judged"))
             allowed = (max(usual, missed / (judged or np.inf)) + 0.1) * amounts["judged"]
         else:
@@ -126,7 +144,9 @@ class Additions:
         # What went on recent nights may come back, with its old times.
         allowed += sum(night.gone for night in history) * (name != "repeated")
         enough = np.count_nonzero(self._kinds[name]) >= _LEAST_CELLS
-        return float((amounts[name] - allowed) / KINDS[name].harmless / (1 + short) * enough)
+        return float(
+            (amounts[name] - allowed) / KINDS[name].harmless / (1 + (short and KINDS[name].usual > 0)) * enough
+        )
 
     def night(self, odd: bool) -> Night:
         diff, odd = self._diff, odd or any(self._excess(name) > 0.1 for name in KINDS)
@@ -137,7 +157,7 @@ class Additions:
     def failures(self) -> Iterator[FailedCheck]:
         name, history = max(KINDS, key=self._excess), self._diff.reference.state.nights
         if self._excess(name) > 1:
-            cells = self._cells[self._kinds[name] > 0.5]
+            cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
             found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"
             shown = for_example(map(self._diff.added, cells[:: len(cells) // SHOWN + 1]))

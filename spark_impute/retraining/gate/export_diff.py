@@ -11,7 +11,7 @@ from ...model.fitted import Fitted
 from ...model.reference import Cells, ReferenceSample
 from ...training.far_values import cell_name
 
-_MOST_SURGING, _MOST_IN_SURGE, _MOST_REACH = 50, 0.25, 0.9  # Columns, their gain of the entries, and of the rows.
+_MOST_SURGING, _MOST_IN_SURGE = 50, 0.25  # Columns, and their gain as a share of the entries.
 _FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
 _WINDOW_SLACK = 0.1  # An export that is cut upstream counts its days from a later moment than its newest entry.
 
@@ -76,7 +76,7 @@ class ExportDiff:
         fresh, matrix = np.bincount(of_cells, 1 - 2 * self.backdated[self.new]) > 0, self.dataset.matrix
         before = gather(self.current.model.counts[COLUMNS], self.old_indices(COLUMNS, columns))
         gains = gather(matrix.stats.counts[COLUMNS], columns).astype(float) - before
-        grown = np.flatnonzero(fresh & (gains > before / 2) & (gains < _MOST_REACH * matrix.shape[ROWS]))
+        grown = np.flatnonzero(fresh & (gains > before / 2))
         largest = grown[np.argsort(-gains[grown])[: min(_MOST_SURGING, matrix.shape[COLUMNS] // 10)]]
         return columns[largest[np.cumsum(gains[largest]) < _MOST_IN_SURGE * self.current.record.entries]]
 
