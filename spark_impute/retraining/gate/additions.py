@@ -13,7 +13,7 @@ from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Fingerprints, Night
 from .baseline_error import BaselineError
-from .export_diff import ExportDiff
+from .export_diff import MOST_IN_SURGE, ExportDiff
 from .failed_check import SHOWN, FailedCheck, for_example
 
 _SHORT_HISTORY, _LEAST_CELLS = 5, 20
@@ -79,7 +79,8 @@ class Additions:
             )
         )
         surging = np.isin(self._indices[COLUMNS], diff.surging)
-        on_sale = surging | (gains > _SURGE * new.sum() / max(np.sum(1 / gains[new].clip(1)), 1))
+        on_sale = gains > _SURGE * new.sum() / max(np.sum(1 / gains[new].clip(1)), 1)
+        on_sale = surging | (on_sale & (on_sale.sum() < MOST_IN_SURGE * diff.size))
         large = np.quantile(np.r_[gather(model.counts[ROWS], np.unique(diff.cells.row)), 0], 0.99)
         large *= max(1, 2 * new.sum() / diff.size)
         most = np.maximum(np.where(late, 0.1, 0.9) * diff.current.record.rows, model.counts[COLUMNS].max() * ~late)
@@ -133,7 +134,9 @@ class Additions:
         """Return by how much a kind exceeds its usual share of tonight's additions, in harmless amounts."""
         history, amounts = self._diff.reference.state.nights, self._amounts
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
+        harmless = KINDS[name].harmless * (2 if short and KINDS[name].usual else 1)
         if name == "unforeseen":
+            harmless /= 2 if self._diff.current.model.trend else 1  # The newest events then weigh most.
             usual = self._trusted + 0.13 * self._events  # New events are harder to foresee than old ones.
             missed, judged = (sum(night.amounts.get(key, 0) for night in sound) for key in (name, "judged"))
             allowed = (max(usual, missed / (judged or np.inf)) + 0.1) * amounts["judged"]
@@ -144,9 +147,7 @@ class Additions:
         # What went on recent nights may come back, with its old times.
         allowed += sum(night.gone for night in history) * (name != "repeated")
         enough = np.count_nonzero(self._kinds[name]) >= _LEAST_CELLS
-        return float(
-            (amounts[name] - allowed) / KINDS[name].harmless / (1 + (short and KINDS[name].usual > 0)) * enough
-        )
+        return float((amounts[name] - allowed) / harmless * enough)
 
     def night(self, odd: bool) -> Night:
         diff, odd = self._diff, odd or any(self._excess(name) > 0.1 for name in KINDS)

@@ -11,7 +11,7 @@ from ...model.fitted import Fitted
 from ...model.reference import Cells, ReferenceSample
 from ...training.far_values import cell_name
 
-_MOST_SURGING, _MOST_IN_SURGE = 50, 0.25  # Columns, and their gain as a share of the entries.
+_MOST_SURGING, MOST_IN_SURGE = 50, 0.1  # Columns, and their gain as a share of the entries, if that is over one a row.
 _FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
 _WINDOW_SLACK = 0.1  # An export that is cut upstream counts its days from a later moment than its newest entry.
 
@@ -78,7 +78,8 @@ class ExportDiff:
         gains = gather(matrix.stats.counts[COLUMNS], columns).astype(float) - before
         grown = np.flatnonzero(fresh & (gains > before / 2))
         largest = grown[np.argsort(-gains[grown])[: min(_MOST_SURGING, matrix.shape[COLUMNS] // 10)]]
-        return columns[largest[np.cumsum(gains[largest]) < _MOST_IN_SURGE * self.current.record.entries]]
+        most = max(MOST_IN_SURGE * self.current.record.entries, matrix.shape[ROWS])
+        return columns[largest[np.cumsum(gains[largest]) <= most]]
 
     def entries(self, cells: np.ndarray) -> str:
         """Say how many entries some marked cells stand for."""
