@@ -14,7 +14,7 @@ class Thresholds:
     """From so many entries on, the search for λ starts near where the best is expected, and not at λ_max."""
     sample_entries: float = 5_000_000
     """λ is tuned on a sample of the long side with at least so many entries,"""
-    sample_entries_per_component: int = 20
+    sample_entries_per_component: int = 10
     """and with so many for each component in an average row or column of the short side,"""
     max_sample_share: float = 0.4
     """if that sample is at most this share of the data."""

@@ -99,7 +99,8 @@ def sharded(entries: ReadEntries, side: int, ranges: Ranges, short: Vocabulary) 
     """Build a shard for each range, each of which must have an id."""
     plan = _Plan(side, ranges, short, entries.dtype, entries.implicit, timing=entries.timing)
     built = Pieces(entries.chunks.shuffle(_split, _shard, len(ranges.bounds) + 1, plan))
-    layout = ShardLayout(built.part(0), np.cumsum([0, *each(len, built.part(1))]), entries.engine.in_driver)
+    cuts = np.cumsum([0, *each(len, built.part(1))])
+    layout = ShardLayout(built.part(0), cuts, entries.engine.in_driver, entries.engine.slots)
     return Shards(built.part(2), layout, side), ShardedIds(ranges, layout, built.part(1))
 
 

@@ -62,7 +62,7 @@ class Scratch:
         self._folder.parent.mkdir(parents=True, exist_ok=True)
         return tempfile.TemporaryFile(dir=self._folder.parent)
 
-    def forget(self, stage: int, key: int) -> None:
+    def forget(self, stage: int, key: int | str) -> None:
         (self._folder / f"{stage}-{key}").unlink(missing_ok=True)
 
     def forget_older(self, seconds: float) -> None:

@@ -9,7 +9,7 @@ import pickle
 import re
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 from pyspark import StorageLevel
@@ -197,9 +197,15 @@ class SparkCollection:
         # Spark may run the split again after a loss, so its broadcasts stay; the files that it read need not.
         engine.pinned += [owners, [stage.keep for stage in self._stage.lineage().values()] if self._stage else None]
         stage = engine.new_stage(tasks.Miss)
-        parts = self._handles.rdd.mapPartitions(partial(tasks.split, reader, call))
-        # Each task returns a sum of its own, so with one for each slot a job returns as much for any number of items.
-        gathered = parts.partitionBy(min(size, engine.slots), int)
-        builder = partial(tasks.build, engine.scratch, stage.number, call)
-        handles = _Handles(engine, lambda: gathered.mapPartitions(builder), StorageLevel.MEMORY_AND_DISK)
+        one_disk = re.fullmatch(r"local(\[.*)?", engine.context.master)
+        splitter = partial(tasks.split, reader, call, stage.number if one_disk else None)
+        builder, source = partial(tasks.build, engine.scratch, stage.number, call), self._handles
+
+        def gathered() -> Any:
+            # Each task returns its own sum, so with one a slot a job returns as much for any number of items.
+            return source.rdd.mapPartitions(splitter).partitionBy(min(size, engine.slots), int)
+
+        # Spark keeps what went through its shuffle. Parts on the disk are gone once they are used, and are split anew.
+        parts = gathered if one_disk else cache(gathered)
+        handles = _Handles(engine, lambda: parts().mapPartitions(builder), StorageLevel.MEMORY_AND_DISK)
         return SparkCollection(engine, handles, stage)

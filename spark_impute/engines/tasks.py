@@ -116,11 +116,25 @@ def combine(call: Parcel, first: Any, second: Any) -> Any:
     return [(0, call.open()[1]([result for _, result in both]))] if len(both) > 1 else both
 
 
-def split(reader: Reader, call: Parcel, handles: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, Any]]:
-    """Yield each item's parts under the keys of the items that they will form. Drop a file that can be made again."""
+class _OnDisk(NamedTuple):
+    """Stands for a part that waits in the scratch folder."""
+
+    name: str
+
+
+def split(
+    reader: Reader, call: Parcel, kept_at: int | None, handles: Iterator[tuple[int, Any]]
+) -> Iterator[tuple[int, Any]]:
+    """Yield each item's parts under the keys of the items that they will form. Drop a file that can be made again.
+
+    Where all tasks share a disk, the parts are ``kept_at`` a stage there, and only their names pass through the JVM.
+    """
     (function, _, args), stage = call.open(), next(iter(reader.links), None)
     for handle in handles:
         for key, part in enumerate(function(reader.item(handle), *args)):
+            if kept_at is not None:
+                Scratch(reader.scratch).save(kept_at, name := f"{key}-from-{handle[0]}", part)
+                part = _OnDisk(name)
             yield key, (handle[0], part)
         if stage is not None and isinstance(reader.links[stage].maker, Parcel):
             Scratch(reader.scratch).forget(stage, handle[0])
@@ -129,11 +143,17 @@ def split(reader: Reader, call: Parcel, handles: Iterator[tuple[int, Any]]) -> I
 def build(scratch: str, stage: int, call: Parcel, parts: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, None]]:
     """Build a partition's items into the scratch folder, and yield their handles."""
     _, function, args = call.open()
-    for key, group in _grouped(Scratch(scratch), parts):
-        if Scratch(scratch).load(stage, key) is None:
-            # Parts arrive in any order; sorting them makes a rebuilt item identical to the lost one.
-            group.sort(key=lambda pair: pair[0])
-            Scratch(scratch).save(stage, key, function(key, [part for _, part in group], *args))
+    folder = Scratch(scratch)
+    for key, group in _grouped(folder, parts):
+        # Parts arrive in any order; sorting them makes a rebuilt item identical to the lost one.
+        found = [part for _, part in sorted(group, key=lambda pair: pair[0])]
+        names = [part.name for part in found if isinstance(part, _OnDisk)]
+        found = [folder.load(stage, name) for name in names] or found
+        # If a part is gone, the next job misses the item, and the driver has the parts made again.
+        if folder.load(stage, key) is None and not (names and any(part is None for part in found)):
+            folder.save(stage, key, function(key, found, *args))
+        for name in names:
+            folder.forget(stage, name)
         yield key, None
 
 

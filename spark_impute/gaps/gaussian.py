@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 Axis = Literal["independent", "free", "autoregressive"]
 _ROUNDS, _STEPS, _LAST_STEPS = 16, 15, 150
@@ -117,6 +116,8 @@ def _autoregressive(lines: np.ndarray, whitened: np.ndarray, unsure: np.ndarray)
     moments += (unsure.sum() + 1e-5 * moments[0, 0] + 1e-12) * np.eye(_LAGS + 1)
     filter_ = np.r_[1, -np.linalg.solve(moments[1:, 1:], moments[1:, 0])]
     variance = filter_ @ moments @ filter_ / lines[_LAGS:].size
+    import scipy.sparse  # Here, since every fit imports this file, and few need it.
+
     innovations = scipy.sparse.diags(list(filter_[::-1]), range(_LAGS + 1), (size - _LAGS, size))
     beginning = scipy.sparse.diags(np.where(np.arange(size) < _LAGS, lines[_LAGS:].size / moments[0, 0], 0))
     return scipy.sparse.csr_array(innovations.T @ innovations / variance + beginning)

@@ -1,13 +1,14 @@
 """What a solver estimates. Pairs are indexed by side: ``ROWS``, then ``COLUMNS``."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .blocks import COLUMNS, ROWS
 from .dense import cross, square_sums, times, unit_eigh
-from .sharded_array import rowwise, zeros
+from .sharded_array import rowwise, summed, zeros
 
 T = TypeVar("T")
 Pair = tuple[np.ndarray, np.ndarray]
@@ -98,6 +99,12 @@ class Centering:
     def none(cls, rows: Pair) -> "Centering":
         """``rows`` are any arrays of the two sides' lengths."""
         return cls(0.0, (zeros(rows[ROWS]), zeros(rows[COLUMNS])))
+
+    @cached_property
+    def squares(self) -> tuple[float, float]:
+        """The sum of each side's squared offsets, in standardised units."""
+        rows, columns = (float(summed(np.dot, *[offsets / self.unit] * 2)) for offsets in self.offsets)
+        return rows, columns
 
     def affine(self, side: int, dtype: Any) -> np.ndarray:
         """Return one side's shifts and multipliers for the kernels."""

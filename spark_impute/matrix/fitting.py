@@ -9,7 +9,6 @@ from . import jobs
 from .blocks import COLUMNS, ROWS, Part
 from .estimate import Estimate, LowRank
 from .observed import ObservedMatrix
-from .sharded_array import summed
 from .storage import Blocks
 
 
@@ -43,13 +42,8 @@ def residual_blocks(matrix: ObservedMatrix, estimate: Estimate) -> Blocks:
 
 def offset_penalty(matrix: ObservedMatrix, estimate: Estimate) -> float:
     """Return the refined offsets' part of the objective."""
-    centering = estimate.centering
-    refined = [
-        (matrix.damping[side], centering.offsets[side] / centering.unit)
-        for side in (ROWS, COLUMNS)
-        if matrix.refines[side]
-    ]
-    return sum(kappa / 2 * float(summed(np.dot, offsets, offsets)) for kappa, offsets in refined)
+    refined = (side for side in (ROWS, COLUMNS) if matrix.refines[side])
+    return sum(matrix.damping[side] / 2 * estimate.centering.squares[side] for side in refined)
 
 
 def solve_nonnegative(

@@ -10,7 +10,7 @@ from ..kernels import hashing, moments, nonnegative, products, ridge
 from ..kernels.arguments import Factors, Keys, Loss, Ridge, Search, StepSettings, Values
 from ..kernels.gather import is_padded, padded
 from ..kernels.lanes import LANES
-from .blocks import COLUMNS, ROWS, Block, Part, bits, build_block, build_shard
+from .blocks import COLUMNS, ROWS, Block, Part, bits, build_block
 from .dense import cross
 from .estimate import Estimate, Pair
 from .sharded_array import places
@@ -255,13 +255,6 @@ def subset_blocks(item: Item, side: int, marked: np.ndarray) -> Item:
         build_block(other.first, other.count, int(marked.sum()), [theirs], index_type=other.indices.dtype),
     ]
     return blocks if side == ROWS else blocks[::-1]
-
-
-def subset_shard(item: Item, side: int, marked: np.ndarray) -> Item:
-    """The same for a shard, whose two blocks have the same entries: only the marked rows' own are read."""
-    others, numbers = item[1 - side].count, np.where(marked, np.cumsum(marked, dtype=np.int32) - 1, -1)
-    chosen = item[side].picked(numbers, np.arange(others, dtype=np.int32))
-    return build_shard(side, int(marked.sum()), others, [chosen])
 
 
 def fingerprint(item: Item, keys: Pair) -> int:

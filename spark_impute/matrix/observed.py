@@ -57,6 +57,10 @@ class Statistics:
         """The counts, with each entry counted by its weight."""
         return self.weights.sums if self.weights else self.counts
 
+    @cached_property
+    def mean_counts(self) -> tuple[float, float]:
+        return mean_counts(self.counts)
+
     @classmethod
     def of(cls, blocks: Blocks, part: Part) -> "Statistics":
         (rows, columns), rest = blocks.counts(jobs.statistics, part)
@@ -138,7 +142,7 @@ class ObservedMatrix:
     def mean_masses(self) -> tuple[float, float]:
         if self.mean_counts:
             return self.mean_counts
-        rows, columns = mean_counts(self.stats.counts)
+        rows, columns = self.stats.mean_counts
         return rows * self.mean_weight, columns * self.mean_weight
 
     @cached_property

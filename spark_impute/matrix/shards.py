@@ -9,12 +9,13 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..kernels.arguments import Coordinates
 from . import jobs
-from .blocks import Block
+from .blocks import Block, build_shard
 from .estimate import Pair, swapped
 from .pieces import Pieces, each, merged, persisted
 from .sharded_array import ShardLayout, added
@@ -59,9 +60,15 @@ class Shards:
         return swapped((short, short), side, long), [result for _, result in sorted(rest, key=operator.itemgetter(0))]
 
     def subset(self, side: int, chosen: np.ndarray, array: np.ndarray) -> tuple["Shards", Any]:
-        layout = replace(self.layout, cuts=np.cumsum([0, *each(np.count_nonzero, chosen)]))
-        elements = layout.holding(Pieces(operator.getitem, array, chosen), np.empty(0, array.dtype))
-        return replace(self.derive(jobs.subset_shard, side, chosen), layout=layout), elements
+        """The subset is joined into a shard for each slot, since each shard costs a sum over the whole short side."""
+        sizes = np.array(each(np.count_nonzero, chosen))
+        count = min(self.layout.slots, len(sizes))
+        owners = np.arange(len(sizes)) * count // len(sizes)
+        picked = self.derive(_picked, side, chosen, array, self.layout.dealt(owners)).collection
+        built = Pieces(picked.shuffle(_to_owner, _joined, count, side, count))
+        cuts = np.cumsum([0, *np.bincount(owners, sizes)]).astype(int)
+        layout = replace(self.layout, number=built.part(0), cuts=cuts)
+        return Shards(built.part(1), layout, side), layout.holding(built.part(2), np.empty(0, array.dtype))
 
     def solve(self, step: RidgeStep) -> tuple[Any, Any, LazyLoss]:
         return (
@@ -75,6 +82,33 @@ def _replaced(function: Callable[..., jobs.Item], item: list[Block], *args: Any)
     """The ids keep the first items alive, so their blocks make way here."""
     item[:] = function(item, *args)
     return item
+
+
+class _Picked(NamedTuple):
+    """Some rows of a shard, with their ``elements`` of an array. The short side has so many ``others``."""
+
+    owner: int
+    entries: Coordinates
+    elements: np.ndarray
+    others: int
+
+
+def _picked(item: jobs.Item, side: int, marked: np.ndarray, array: np.ndarray, owner: int) -> _Picked:
+    others, numbers = item[1 - side].count, np.where(marked, np.cumsum(marked, dtype=np.int32) - 1, -1)
+    entries = item[side].picked(numbers, np.arange(others, dtype=np.int32))
+    return _Picked(owner, Coordinates(*map(np.copy, entries)), array[marked], others)
+
+
+def _to_owner(picked: _Picked, side: int, count: int) -> list[list[_Picked]]:
+    return [[picked] * int(k == picked.owner) for k in range(count)]
+
+
+def _joined(number: int, bundles: list[list[_Picked]], side: int, _: int) -> tuple[int, list[Block], np.ndarray]:
+    parts = [part for bundle in bundles for part in bundle]
+    starts = np.cumsum([0, *(len(part.elements) for part in parts)], dtype=np.int32)
+    pieces = [part.entries._replace(rows=part.entries.rows + start) for part, start in zip(parts, starts, strict=False)]
+    blocks = build_shard(side, int(starts[-1]), parts[0].others, pieces)
+    return number, blocks, np.concatenate([part.elements for part in parts])
 
 
 def _short_and_rest(side: int, result: tuple[Any, ...], number: int) -> tuple[np.ndarray, list[Any]]:

@@ -44,6 +44,8 @@ class Objective:
             tol, cycles = 1e-18 if options.dtype == "float64" else 1e-12, 500
         elif self.refines_offsets and not self.robust and (rough or near):
             cycles, start = 1, near
+        elif self.refines_offsets and not self.robust and whole:
+            start = whole.centering  # They converge to the same, and soon.
         # One column's mean and spread say nothing of another's in other units, however few values that has.
         apart = matrix.context.table and options.center == options.scale == "columns" and not options.classic
         if apart and whole:

@@ -17,16 +17,24 @@ from ..matrix.observed import ObservedMatrix
 from ..matrix.sharded_array import zeros
 from ..progress import log
 from ..solvers.base import Problem
+from ..solving.solution import Solution
 from ..solving.trainer import Trainer
 from .search import Choice, Hint, Search
 from .splits.base import hold_out, holdout_share
 
+_QUICK_SWEEPS = 2
+_WORTH_A_SWEEP = 1.005  # Each gains a fifth of the one before or less, and one on all the entries is still to come.
+
 
 @dataclass(frozen=True)
 class SampleSearch:
-    """Runs another ``search`` on the sample, or on all the training entries where a sample will not do."""
+    """Runs another ``search`` on the sample, or on all the training entries where a sample will not do.
+
+    Unless the fit is to be ``exact``, it ends once the validation error has settled, if that is soon.
+    """
 
     search: Search
+    exact: bool
 
     def choose(self, trainer: Trainer, training: ObservedMatrix, baseline: np.ndarray, hint: Hint | None) -> Choice:
         side = int(np.argmax(training.shape))
@@ -41,9 +49,18 @@ class SampleSearch:
         training = trainer.with_settings(training, choice.best.notes)
         penalty = trainer.penalty(training, choice.strength * growth, choice.shape)
         start = trainer.refit(training, choice.best, partial(_widened, side, penalty.strength))
-        best = trainer.validate(training, trainer.solve(Problem(training, penalty, rough=True), [start]))
+        best, settled = self._solve(trainer, Problem(training, penalty, rough=True), start)
         tried = [replace(point, lambda_=point.lambda_ * growth) for point in choice.tried]
-        return Choice(best, penalty.strength, choice.shape, tried)
+        return Choice(best, penalty.strength, choice.shape, tried, sweeps=1 if settled else None)
+
+    def _solve(self, trainer: Trainer, problem: Problem, start: Solution) -> tuple[Solution, bool]:
+        """Return a validated solution on all the training entries, and whether a sweep no longer improves that."""
+        best, score = trainer.validate(problem.matrix, start), trainer.metric.score
+        for _ in range(0 if self.exact else _QUICK_SWEEPS):
+            last, best = best, trainer.validate(problem.matrix, trainer.solve(replace(problem, sweeps=1), [best]))
+            if score(best.notes.errors) * _WORTH_A_SWEEP > score(last.notes.errors):
+                return best, True
+        return trainer.validate(problem.matrix, trainer.solve(problem, [best])), False
 
 
 def _sample(trainer: Trainer, matrix: ObservedMatrix, side: int) -> ObservedMatrix | None:
@@ -65,13 +82,13 @@ def _sample(trainer: Trainer, matrix: ObservedMatrix, side: int) -> ObservedMatr
 
 
 def _widened(side: int, strength: float, matrix: ObservedMatrix, estimate: Estimate) -> Estimate:
-    """Solve for all of the long side, given the short side as the sample left it."""
+    """Solve for all of the long side, given the short side as the sample left it, and then for the short side."""
     factors = estimate.low_rank.factors
     growth = (matrix.shape[side] / max(len(factors[side]), 1)) ** 0.5
     short = factors[1 - side] * factors[1 - side].dtype.type(growth**0.5)
     estimate = estimate.with_low_rank(LowRank((short, short), estimate.low_rank.values * growth))
     estimate = adopt(matrix, estimate.with_offsets(side, matrix.centering.offsets[side]))
     estimate = estimate.with_factor(side, zeros(matrix.stats.counts[side], short.dtype, short.shape[1]))
-    return matrix.solve_side(
-        side, estimate, np.full(short.shape[1], strength / matrix.centering.unit), StepSettings(3)
-    )[0]
+    ridge = np.full(short.shape[1], strength / matrix.centering.unit)
+    estimate = matrix.solve_side(side, estimate, ridge, StepSettings(3))[0]
+    return matrix.solve_side(1 - side, estimate, ridge, StepSettings(2))[0]

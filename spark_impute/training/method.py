@@ -116,11 +116,11 @@ def _search(
         return NoSearch(path)
     skips_from = 0 if implicit else thresholds.current().skip_top_of_path if default else np.inf
     search: Search = PathSearch(path, options.penalty == "nuclear" and not objective.robust, skips_from)
+    exact = given.classic or given.nonnegative or given.certify or given.tol is not None
     if default:
         search = ExponentSearch(search) if given.weighting is None else search
-        return SampleSearch(search) if options.validation == "random" else search
+        return SampleSearch(search, exact) if options.validation == "random" else search
     search = WeightSearch(search) if open_weight else search
-    exact = given.classic or given.nonnegative or given.tol is not None
     return RankSearch(search) if implicit and options.rank_cap >= MANY_COMPONENTS and not exact else search
 
 
