@@ -18,6 +18,9 @@ class Thresholds:
     """and with so many for each component in an average row or column of the short side,"""
     max_sample_share: float = 0.4
     """if that sample is at most this share of the data."""
+    sample_in_one_task: float = 12_000_000
+    """On Spark, a sample of shards with at most so many entries is tuned in one task, which spares a hundred jobs."""
+
     short_chain: float = 1_000_000
     """From so many entries on, a sampler has a short burn-in, and averages conditional means in place of draws."""
     narrow_indices: float = 30_000_000

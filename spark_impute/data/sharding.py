@@ -100,7 +100,10 @@ def sharded(entries: ReadEntries, side: int, ranges: Ranges, short: Vocabulary) 
     plan = _Plan(side, ranges, short, entries.dtype, entries.implicit, timing=entries.timing)
     built = Pieces(entries.chunks.shuffle(_split, _shard, len(ranges.bounds) + 1, plan))
     cuts = np.cumsum([0, *each(len, built.part(1))])
-    layout = ShardLayout(built.part(0), cuts, entries.engine.in_driver, entries.engine.slots)
+    engine = entries.engine
+    layout = ShardLayout(
+        built.part(0), cuts, engine.in_driver, engine.slots, engine.slots if engine.on_one_machine else 1
+    )
     return Shards(built.part(2), layout, side), ShardedIds(ranges, layout, built.part(1))
 
 

@@ -46,6 +46,8 @@ class Engine(Protocol):
     name: str
     in_driver: bool
     """Whether the items lie in this process's own memory."""
+    on_one_machine: bool
+    """Whether all tasks share a disk and cores."""
     can_shard: bool
     """Whether tasks go to where their items are, so that a long side's factor can stay with its blocks."""
 

@@ -31,7 +31,7 @@ _INLINE = 1 << 18  # Larger results come back through the work folder.
 
 class ConnectEngine:
     name = "spark"
-    in_driver = False
+    in_driver = on_one_machine = False
     can_shard = False  # A task seldom lands where the last one left its results.
 
     def __init__(self, session: Any, work_dir: str | None) -> None:

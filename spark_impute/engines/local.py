@@ -15,7 +15,7 @@ class LocalEngine:
     """Keeps collections in memory."""
 
     name = "local"
-    in_driver = True
+    in_driver = on_one_machine = True
     can_shard = True
 
     def __init__(self, threads: int | None = None) -> None:

@@ -38,7 +38,7 @@ class SparkEngine:
 
     def __init__(self, context: Any, owned: bool = False) -> None:
         self.context, self._owned = context, owned
-        self.scratch = token()
+        self.scratch, self.on_one_machine = token(), bool(re.fullmatch(r"local(\[.*)?", context.master))
         self.broadcasts = Broadcasts(context)
         self.stages: weakref.WeakSet[Stage] = weakref.WeakSet()
         self.handles: list[_Handles] = []
@@ -197,8 +197,7 @@ class SparkCollection:
         # Spark may run the split again after a loss, so its broadcasts stay; the files that it read need not.
         engine.pinned += [owners, [stage.keep for stage in self._stage.lineage().values()] if self._stage else None]
         stage = engine.new_stage(tasks.Miss)
-        one_disk = re.fullmatch(r"local(\[.*)?", engine.context.master)
-        splitter = partial(tasks.split, reader, call, stage.number if one_disk else None)
+        splitter = partial(tasks.split, reader, call, stage.number if engine.on_one_machine else None)
         builder, source = partial(tasks.build, engine.scratch, stage.number, call), self._handles
 
         def gathered() -> Any:
@@ -206,6 +205,6 @@ class SparkCollection:
             return source.rdd.mapPartitions(splitter).partitionBy(min(size, engine.slots), int)
 
         # Spark keeps what went through its shuffle. Parts on the disk are gone once they are used, and are split anew.
-        parts = gathered if one_disk else cache(gathered)
+        parts = gathered if engine.on_one_machine else cache(gathered)
         handles = _Handles(engine, lambda: parts().mapPartitions(builder), StorageLevel.MEMORY_AND_DISK)
         return SparkCollection(engine, handles, stage)

@@ -24,13 +24,14 @@ class ShardLayout:
     """Where the long side's rows live: item ``number`` k holds those from ``cuts[k]`` up to the next cut.
 
     Those of one process are ``in_driver``, where nothing is gained by keeping them apart.
-    So many ``slots`` work at once.
+    So many ``slots`` work at once, and a job of one task may use ``task_threads``.
     """
 
     number: Pieces
     cuts: np.ndarray
     in_driver: bool
     slots: int
+    task_threads: int
 
     def dealt(self, values: Any) -> Pieces:
         """Give each item its own of some small values."""

@@ -5,6 +5,7 @@ once by rows and once by columns. So every job runs on it as it is. Results for 
 those for the short side add up over the items.
 """
 
+import contextlib
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,6 +14,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..engines.base import Collection
+from ..engines.local import LocalEngine
 from ..kernels.arguments import Coordinates
 from . import jobs
 from .blocks import Block, build_shard
@@ -59,16 +62,12 @@ class Shards:
         long = self.layout.holding(results.part(side), short)
         return swapped((short, short), side, long), [result for _, result in sorted(rest, key=operator.itemgetter(0))]
 
-    def subset(self, side: int, chosen: np.ndarray, array: np.ndarray) -> tuple["Shards", Any]:
-        """The subset is joined into a shard for each slot, since each shard costs a sum over the whole short side."""
-        sizes = np.array(each(np.count_nonzero, chosen))
-        count = min(self.layout.slots, len(sizes))
-        owners = np.arange(len(sizes)) * count // len(sizes)
-        picked = self.derive(_picked, side, chosen, array, self.layout.dealt(owners)).collection
-        built = Pieces(picked.shuffle(_to_owner, _joined, count, side, count))
-        cuts = np.cumsum([0, *np.bincount(owners, sizes)]).astype(int)
-        layout = replace(self.layout, number=built.part(0), cuts=cuts)
-        return Shards(built.part(1), layout, side), layout.holding(built.part(2), np.empty(0, array.dtype))
+    def on_subset(self, side: int, chosen: Any, keys: Any, work: Callable[["Shards", Any], T], is_small: bool) -> T:
+        layout, sizes = self.layout, each(np.count_nonzero, chosen)
+        picked = self.derive(_picked, side, chosen, keys, layout.number).collection
+        if is_small and not layout.in_driver:
+            return picked.shuffle(_to_one, _in_one_task, 1, side, sizes, layout.task_threads, work).run(list)[0][0]
+        return work(*_shards_of(picked, side, sizes, layout))
 
     def solve(self, step: RidgeStep) -> tuple[Any, Any, LazyLoss]:
         return (
@@ -85,30 +84,48 @@ def _replaced(function: Callable[..., jobs.Item], item: list[Block], *args: Any)
 
 
 class _Picked(NamedTuple):
-    """Some rows of a shard, with their ``elements`` of an array. The short side has so many ``others``."""
+    """Some rows of a shard, with their hash ``keys``. The short side has so many ``others``."""
 
-    owner: int
+    number: int
     entries: Coordinates
-    elements: np.ndarray
+    keys: np.ndarray
     others: int
 
 
-def _picked(item: jobs.Item, side: int, marked: np.ndarray, array: np.ndarray, owner: int) -> _Picked:
+def _picked(item: jobs.Item, side: int, marked: np.ndarray, keys: np.ndarray, number: int) -> _Picked:
     others, numbers = item[1 - side].count, np.where(marked, np.cumsum(marked, dtype=np.int32) - 1, -1)
     entries = item[side].picked(numbers, np.arange(others, dtype=np.int32))
-    return _Picked(owner, Coordinates(*map(np.copy, entries)), array[marked], others)
+    return _Picked(number, Coordinates(*map(np.copy, entries)), keys[marked], others)
 
 
-def _to_owner(picked: _Picked, side: int, count: int) -> list[list[_Picked]]:
-    return [[picked] * int(k == picked.owner) for k in range(count)]
+def _to_one(picked: _Picked, *_: Any) -> list[_Picked]:
+    return [picked]
 
 
-def _joined(number: int, bundles: list[list[_Picked]], side: int, _: int) -> tuple[int, list[Block], np.ndarray]:
+def _in_one_task(_: int, parts: list[_Picked], side: int, sizes: list[int], threads: int, work: Any) -> list[Any]:
+    with contextlib.closing(LocalEngine(threads)) as engine:
+        items = engine.scatter(parts)
+        return [work(*_shards_of(items, side, sizes, ShardLayout(Pieces(items), np.zeros(1), True, threads, 1)))]
+
+
+def _shards_of(picked: Collection, side: int, sizes: list[int], like: ShardLayout) -> tuple[Shards, Any]:
+    """Join neighbours into a shard for each slot, since each shard costs a sum over the whole short side."""
+    owners = np.arange(len(sizes)) * min(like.slots, len(sizes)) // len(sizes)
+    built = Pieces(picked.shuffle(_to_owner, _joined, int(owners[-1]) + 1, side, owners))
+    layout = replace(like, number=built.part(0), cuts=np.cumsum([0, *np.bincount(owners, sizes)]).astype(int))
+    return Shards(built.part(1), layout, side), layout.holding(built.part(2), np.empty(0, np.uint64))
+
+
+def _to_owner(picked: _Picked, side: int, owners: np.ndarray) -> list[list[_Picked]]:
+    return [[picked] * int(k == owners[picked.number]) for k in range(owners[-1] + 1)]
+
+
+def _joined(number: int, bundles: list[list[_Picked]], side: int, _: Any) -> tuple[int, list[Block], np.ndarray]:
     parts = [part for bundle in bundles for part in bundle]
-    starts = np.cumsum([0, *(len(part.elements) for part in parts)], dtype=np.int32)
+    starts = np.cumsum([0, *(len(part.keys) for part in parts)], dtype=np.int32)
     pieces = [part.entries._replace(rows=part.entries.rows + start) for part, start in zip(parts, starts, strict=False)]
     blocks = build_shard(side, int(starts[-1]), parts[0].others, pieces)
-    return number, blocks, np.concatenate([part.elements for part in parts])
+    return number, blocks, np.concatenate([part.keys for part in parts])
 
 
 def _short_and_rest(side: int, result: tuple[Any, ...], number: int) -> tuple[np.ndarray, list[Any]]:

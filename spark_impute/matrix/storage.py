@@ -63,8 +63,11 @@ class Blocks(Protocol):
     def counts(self, job: Callable[..., tuple[Any, ...]], *args: Any) -> tuple[Pair, list[Any]]:
         """Run a job that counts entries in each row and each column. Also return the rest of each item's result."""
 
-    def subset(self, side: int, chosen: np.ndarray, array: np.ndarray) -> tuple["Blocks", Any]:
-        """Return the blocks of the chosen rows or columns of the long side alone, and their elements of an array."""
+    def on_subset(self, side: int, chosen: Any, keys: Any, work: Callable[["Blocks", Any], T], is_small: bool) -> T:
+        """Call ``work`` on the blocks of the chosen rows or columns of the long side, and on their hash keys.
+
+        If the subset ``is_small``, that call may be made in a task.
+        """
 
     def solve(self, step: RidgeStep) -> tuple[Any, Any, LazyLoss]:
         """Return the new factor, the new offsets and the loss."""
@@ -98,8 +101,8 @@ class WholeBlocks:
         rows, columns = (np.concatenate([result[side] for result in results]) for side in (ROWS, COLUMNS))
         return (rows, columns), [result[2:] for result in results]
 
-    def subset(self, side: int, chosen: np.ndarray, array: np.ndarray) -> tuple["WholeBlocks", np.ndarray]:
-        return self.derive(jobs.subset_blocks, side, chosen), array[chosen]
+    def on_subset(self, side: int, chosen: Any, keys: Any, work: Callable[[Blocks, Any], T], is_small: bool) -> T:
+        return work(self.derive(jobs.subset_blocks, side, chosen), keys[chosen])
 
     def solve(self, step: RidgeStep) -> tuple[np.ndarray, np.ndarray, LazyLoss]:
         arguments = step.view, step.offsets, step.preconditioned(), step.loss, step.settings

@@ -15,8 +15,10 @@ from ..matrix.estimate import Estimate, LowRank, swapped
 from ..matrix.fitting import adopt
 from ..matrix.observed import ObservedMatrix
 from ..matrix.sharded_array import zeros
+from ..matrix.storage import Blocks
 from ..progress import log
 from ..solvers.base import Problem
+from ..solving.journal import Journal
 from ..solving.solution import Solution
 from ..solving.trainer import Trainer
 from .search import Choice, Hint, Search
@@ -37,18 +39,30 @@ class SampleSearch:
     exact: bool
 
     def choose(self, trainer: Trainer, training: ObservedMatrix, baseline: np.ndarray, hint: Hint | None) -> Choice:
-        side = int(np.argmax(training.shape))
-        sample = None if hint else _sample(trainer, training, side)
-        choice = sample and self.search.choose(trainer, sample, trainer.metric.sums(sample, sample.zero()), None)
-        if not (sample and choice and choice.best) or choice.strength is None:
+        side, limits = int(np.argmax(training.shape)), thresholds.current()
+        wanted = limits.sample_entries_per_component * trainer.solver.max_rank(training) * training.shape[1 - side]
+        wanted = max(wanted, int(limits.sample_entries))
+        found = None
+        if not hint and (share := wanted / max(training.stats.entries, 1)) <= limits.max_sample_share:
+            assert training.context.keys
+            keys = training.context.keys(trainer.options.seed)
+            # The sample's search is short, and a resumed fit repeats it.
+            arguments = self.search, replace(trainer, journal=None), side, keys[1 - side]  # type: ignore[arg-type]
+            chosen, in_one_task = keys[side] < share * 2.0**64, wanted <= limits.sample_in_one_task
+            found = training.blocks.on_subset(side, chosen, keys[side], partial(_on_sample, *arguments), in_one_task)
+            release_memory()
+        if found is None:
             return self.search.choose(trainer, training, baseline, hint)
-        # The best λ grows as the noise's largest singular value does.
-        growth = float(np.sqrt(training.mean_masses).sum() / np.sqrt(sample.mean_masses).sum())
-        del sample
-        release_memory()
+        choice, noise, rows = found
+        assert choice.best and choice.strength is not None
+        growth = _noise(training) / noise
         training = trainer.with_settings(training, choice.best.notes)
         penalty = trainer.penalty(training, choice.strength * growth, choice.shape)
-        start = trainer.refit(training, choice.best, partial(_widened, side, penalty.strength))
+        name = ("rows", "columns")[side]
+        log.info(
+            "Tuning on %s of the %s, with all their entries, gave λ = %.4g.", f"{share:.0%}", name, penalty.strength
+        )
+        start = trainer.refit(training, choice.best, partial(_widened, side, rows, penalty.strength))
         best, settled = self._solve(trainer, Problem(training, penalty, rough=True), start)
         tried = [replace(point, lambda_=point.lambda_ * growth) for point in choice.tried]
         return Choice(best, penalty.strength, choice.shape, tried, sweeps=1 if settled else None)
@@ -63,29 +77,33 @@ class SampleSearch:
         return trainer.validate(problem.matrix, trainer.solve(problem, [best])), False
 
 
-def _sample(trainer: Trainer, matrix: ObservedMatrix, side: int) -> ObservedMatrix | None:
-    """Choose by the ids' hashes. Return the sample's training entries, or None if it is too large or too small."""
-    limits, rank = thresholds.current(), trainer.solver.max_rank(matrix)
-    wanted = max(limits.sample_entries_per_component * rank * matrix.shape[1 - side], limits.sample_entries)
-    if (share := wanted / max(matrix.stats.entries, 1)) > limits.max_sample_share:
+def _noise(matrix: ObservedMatrix) -> float:
+    """The best λ grows as the noise's largest singular value does."""
+    return float(np.sqrt(matrix.mean_masses).sum())
+
+
+def _on_sample(
+    search: Search, trainer: Trainer, side: int, short_keys: np.ndarray, blocks: Blocks, long_keys: np.ndarray
+) -> tuple[Choice, float, int] | None:
+    """Return the choice less its long side, with the sample's noise and rows; or None if the sample shows nothing."""
+    trainer, sample = replace(trainer, journal=Journal()), ObservedMatrix.of(blocks, trainer.options.dtype)
+    if min(sample.shape) < min(trainer.options.rank_cap, sample.shape[1 - side]):
         return None
-    assert matrix.context.keys
-    keys = matrix.context.keys(trainer.options.seed)
-    blocks, sampled_keys = matrix.blocks.subset(side, keys[side] < share * 2.0**64, keys[side])
-    sample = ObservedMatrix.of(blocks, matrix.dtype)
-    if min(sample.shape) < rank:
-        return None
-    log.info("Tuning on %s of the %ss, with all their entries.", f"{share:.0%}", ("row", "column")[side])
     # Fewer entries have a larger share held out, which takes in all that the whole matrix holds out.
-    holdout = hold_out(sample, swapped(keys, side, sampled_keys), 0, holdout_share(sample.stats.entries))
-    return trainer.prepare(holdout.training, rough=True)
+    keys = swapped((short_keys, short_keys), side, long_keys)
+    sample = trainer.prepare(hold_out(sample, keys, 0, holdout_share(sample.stats.entries)).training, rough=True)
+    choice = search.choose(trainer, sample, trainer.metric.sums(sample, sample.zero()), None)
+    if choice.best is None or choice.strength is None:
+        return None
+    estimate = choice.best.estimate
+    estimate = estimate.with_factor(side, estimate.low_rank.factors[1 - side][:0]).with_offsets(side, np.zeros(0))
+    return replace(choice, best=Solution(estimate, choice.best.notes)), _noise(sample), sample.shape[side]
 
 
-def _widened(side: int, strength: float, matrix: ObservedMatrix, estimate: Estimate) -> Estimate:
-    """Solve for all of the long side, given the short side as the sample left it, and then for the short side."""
-    factors = estimate.low_rank.factors
-    growth = (matrix.shape[side] / max(len(factors[side]), 1)) ** 0.5
-    short = factors[1 - side] * factors[1 - side].dtype.type(growth**0.5)
+def _widened(side: int, rows: int, strength: float, matrix: ObservedMatrix, estimate: Estimate) -> Estimate:
+    """Solve for all of the long side, given the short side as a sample of so many rows left it, and then for that."""
+    growth = (matrix.shape[side] / rows) ** 0.5
+    short = estimate.low_rank.factors[1 - side] * matrix.dtype.type(growth**0.5)
     estimate = estimate.with_low_rank(LowRank((short, short), estimate.low_rank.values * growth))
     estimate = adopt(matrix, estimate.with_offsets(side, matrix.centering.offsets[side]))
     estimate = estimate.with_factor(side, zeros(matrix.stats.counts[side], short.dtype, short.shape[1]))
