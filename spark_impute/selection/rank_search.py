@@ -12,8 +12,8 @@ from ..solving.solution import Solution
 from ..solving.trainer import Trainer
 from .search import Choice, Hint, Search
 
-_TUNING_RANK, _MOST_SWEEPS, _WORTH_A_SWEEP = 64, 15, 1.005
-_LAST_SWEEPS = 2  # On all the entries. The first places the ids that were only held out.
+_TUNING_RANK, _MOST_HALVINGS = 64, 2
+_LEAST_SWEEPS, _MOST_SWEEPS, _WORTH_A_SWEEP = 3, 15, 1.005
 _CLEARLY = {"ndcg": 1.03, "rmse": 1.005}
 
 
@@ -32,18 +32,34 @@ class RankSearch:
         choice = self.search.choose(tuner, training, baseline, hint)
         if not (choice.best and choice.strength and trainer.metric.can_tune(baseline)):
             return choice
-        matrix = trainer.objective.with_settings(
-            training, None, choice.unseen_weight or choice.best.notes.unseen_weight
+        settings = np.array([choice.strength, choice.unseen_weight or choice.best.notes.unseen_weight])
+        best, sweeps = _stopped_early(trainer, training, *settings.tolist())
+        # Stopping early does part of λ's work, and more components need less weight on the unseen cells.
+        halved = np.array(
+            [low.lambda_ == "auto", low.unseen_weight == "auto" and low.rank_cap < trainer.options.rank_cap]
         )
-        problem = Problem(matrix, trainer.penalty(matrix, choice.strength, None), rough=True, sweeps=2)
-        best = trainer.validate(matrix, trainer.solve(problem))
-        for _ in range(_MOST_SWEEPS):
-            last, best = best, trainer.validate(matrix, trainer.solve(replace(problem, grow=False, sweeps=1), [best]))
-            if score(best.notes.errors) * _WORTH_A_SWEEP > score(last.notes.errors):
+        for _ in range(_MOST_HALVINGS * halved.any()):
+            lighter = _stopped_early(trainer, training, *(settings / 2**halved).tolist())
+            if score(lighter[0].notes.errors) >= score(best.notes.errors):
                 break
+            (best, sweeps), settings = lighter, settings / 2**halved
         if score(best.notes.errors) > score(choice.best.notes.errors):
             return choice
-        return replace(choice, best=best, sweeps=_LAST_SWEEPS)
+        strength, weight = settings.tolist()
+        return replace(choice, best=best, strength=strength, unseen_weight=weight, sweeps=sweeps, afresh=True)
+
+
+def _stopped_early(trainer: Trainer, training: ObservedMatrix, strength: float, weight: float) -> tuple[Solution, int]:
+    """Solve from nothing for as long as the validation score improves. Also return the number of sweeps."""
+    matrix, score = trainer.objective.with_settings(training, None, weight), trainer.metric.score
+    problem = Problem(matrix, trainer.penalty(matrix, strength, None), rough=True, sweeps=_LEAST_SWEEPS)
+    best, sweeps = trainer.validate(matrix, trainer.solve(problem)), _LEAST_SWEEPS
+    while sweeps < _MOST_SWEEPS:
+        further = trainer.validate(matrix, trainer.solve(replace(problem, grow=False, sweeps=1), [best]))
+        if score(further.notes.errors) * _WORTH_A_SWEEP > score(best.notes.errors):
+            break
+        best, sweeps = further, sweeps + 1
+    return best, sweeps
 
 
 def say_if_capped(trainer: Trainer, training: ObservedMatrix, best: Solution) -> None:

@@ -29,7 +29,7 @@ class Choice:
 
     ``best`` is the best solution on the training entries, or None if the offsets alone did best. The ``strength``
     is expected to score better than that by ``gain_between``.
-    Where ``best`` was stopped early, so many ``sweeps`` take in the rest.
+    Where ``best`` was stopped early, so many ``sweeps`` take in the rest: from there, or else ``afresh``.
     """
 
     best: Solution | None
@@ -39,6 +39,7 @@ class Choice:
     unseen_weight: float | None = None
     gain_between: float = 0.0
     sweeps: int | None = None
+    afresh: bool = False
 
 
 class Search(Protocol):

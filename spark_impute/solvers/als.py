@@ -67,15 +67,15 @@ def nonnegative_sweep(
 
 
 def alternate(
-    matrix: ObservedMatrix, estimate: Estimate, penalty: Penalty, sweep: Sweep, done: int = 0
+    matrix: ObservedMatrix, estimate: Estimate, penalty: Penalty, sweep: Sweep, done: int = 0, overshoots: bool = True
 ) -> Iterator[Iterate]:
     """Yield sweeps, each brought back into SVD form. A concave penalty enters as its slope at each component.
 
-    ``done`` is how many sweeps led to the given estimate.
+    ``done`` is how many sweeps led to the given estimate. Unless it ``overshoots``, each is taken as a first one.
     """
     for count in itertools.count(done + 1):
         before = estimate.low_rank.values
-        estimate, loss = sweep(matrix, estimate, penalty.slope(before), count == 1)
+        estimate, loss = sweep(matrix, estimate, penalty.slope(before), count == 1 or not overshoots)
         estimate = balanced(matrix, estimate)
         after = estimate.low_rank.values
         # A small component that is still growing has yet to move the objective.

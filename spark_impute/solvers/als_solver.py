@@ -37,7 +37,9 @@ class Als(Solver):
             else start
         )
         sweep = als.line_searched_sweep if self.options.solver == "als" else als.filled_in_sweep
-        return als.alternate(matrix, start, penalty, als.nonnegative_sweep if matrix.nonnegative else sweep, done)
+        sweep = als.nonnegative_sweep if matrix.nonnegative else sweep
+        # A few counted sweeps must be the same whether they are taken in one solve or in several.
+        return als.alternate(matrix, start, penalty, sweep, done, overshoots=not problem.sweeps)
 
     def finish(self, problem: Problem, last: Iterate) -> Iterate:
         if problem.warm:

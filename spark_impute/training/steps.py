@@ -96,7 +96,7 @@ def _solve(
     matrix = trainer.with_settings(matrix, replace(notes, unseen_weight=choice.unseen_weight or notes.unseen_weight))
     penalty = None if choice.strength is None else trainer.penalty(matrix, choice.strength * growth, choice.shape)
     problem = Problem(matrix, penalty, rough, bool(penalty and penalty.convex), sweeps=choice.sweeps)
-    return matrix, trainer.finish(matrix, trainer.solve(problem, [choice.best]))
+    return matrix, trainer.finish(matrix, trainer.solve(problem, [] if choice.afresh else [choice.best]))
 
 
 def _offsets_only(
