@@ -51,9 +51,10 @@ class Additions:
 
     def __init__(self, diff: ExportDiff, baseline: BaselineError | None, fingerprints: Fingerprints) -> None:
         sample, self._diff, self._baseline, self._events = diff.sample, diff, baseline, baseline is None
-        # Events count one by one, but no cell for more than the busiest known ones.
+        # Events count one by one, but no cell for more than the busiest known ones or ten usual ones.
         sizes = np.abs(diff.cells.value) if self._events else np.ones(diff.size)
-        gained, most = diff.new * (np.abs(sample.values) if self._events else 1.0), np.quantile(np.r_[sizes, 1], 0.99)
+        gained = diff.new * (np.abs(sample.values) if self._events else 1.0)
+        most = max(np.quantile(np.r_[sizes, 1], [0.5, 0.99]) * [10, 1])
         gained[diff.at[diff.rerated]] = (diff.values - diff.cells.value)[diff.rerated] * self._events
         self._cells = np.flatnonzero(gained)
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
@@ -156,8 +157,8 @@ class Additions:
         )
 
     def failures(self) -> Iterator[FailedCheck]:
-        name, history = max(KINDS, key=self._excess), self._diff.reference.state.nights
-        if self._excess(name) > 1:
+        history = self._diff.reference.state.nights
+        for name in (name for name in KINDS if self._excess(name) > 1):
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
             found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"
