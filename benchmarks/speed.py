@@ -1,11 +1,13 @@
 """Whole-process time with no flags, from Parquet to a saved model, beside MLlib at its best: speed [SET ...].
 
 A SET is 10m, 10m-noisy, 100m, 100m-noisy, 1b, or the path of a Parquet file of user, item and rating, such as all of
-Jester. ``--tune`` tries MLlib's regParam on the test set. BENCHMARK_CHECKOUT may name another checkout of this project,
-whose fits then take turns with this one's. MLlib needs a native BLAS, such as libopenblas0, and at 100m it takes 15 to
-30 minutes and a 12 GB heap. It does not run at 1b, where this project needs 40 GB of scratch files.
+Jester. ``--tune`` tries MLlib's regParam on the test set. LIBMF takes part, so tuned, if its package is installed.
+BENCHMARK_CHECKOUT may name another checkout of this project, whose fits then take turns with this one's. MLlib needs a
+native BLAS, such as libopenblas0, and at 100m it takes 15 to 30 minutes and a 12 GB heap. It does not run at 1b, where
+this project needs 40 GB of scratch files.
 """
 
+import importlib.util
 import os
 import statistics
 import sys
@@ -60,12 +62,16 @@ def mllib(files, reg_param, heap):
     return mllib_rmse(DATA / "mllib", files[1]), ran.seconds, reg_param
 
 
-def tuned_mllib(files, heap):
+def libmf(files, ridge):
+    ran = python(ROOT / "benchmarks/peers/libmf_fit.py", *files, ridge)
+    return float(ran.out), ran.seconds, ridge
+
+
+def tuned(peer, guess):
     """Walk from a guess in steps of a quarter, for as long as the test error falls."""
-    guess = 0.05 * np.std(pq.read_table(files[1])["rating"].to_numpy())
-    tried = {0: mllib(files, guess, heap)}
+    tried = {0: peer(guess)}
     while steps := [k for at in [min(tried, key=tried.get)] for k in (at + 1, at - 1) if k not in tried]:
-        tried[steps[0]] = mllib(files, guess * 1.25 ** steps[0], heap)
+        tried[steps[0]] = peer(guess * 1.25 ** steps[0])
     print(sorted(tried.values()), file=sys.stderr)
     return min(tried.values())
 
@@ -105,11 +111,13 @@ def measure(name, other_checkout, tune):
     fits += [] if large else [Fit("local, --solver bayes", files, *ENGINES["local"], "--solver", "bayes")]
     for fit in fits * (ROUNDS - 1):  # In turns, so that all meet the same drift of the machine.
         fit.runs.append(fit.run())
-    heap = "12g" if large else "6g"
-    error, seconds, reg_param = (
-        tuned_mllib(files, heap) if tune or name not in REG_PARAMS else mllib(files, REG_PARAMS[name], heap)
-    )
+    peer = partial(mllib, files, heap="12g" if large else "6g")
+    guess = REG_PARAMS.get(name, 0.05 * np.std(pq.read_table(files[1])["rating"].to_numpy()))
+    error, seconds, reg_param = tuned(peer, guess) if tune or name not in REG_PARAMS else peer(guess)
     line(name, f"MLlib, regParam {reg_param:.3g}", error, seconds, "", "", "")
+    if importlib.util.find_spec("libmf"):
+        *found, ridge = tuned(partial(libmf, files), reg_param)
+        line(name, f"LIBMF, ridge {ridge:.3g}", *found, "", "", "")
     for fit in fits:
         line(name, *fit.cells(), f"{seconds / fit.seconds:.1f}×")
 

@@ -50,7 +50,7 @@ DAMAGE = {
     "another shop": (lambda f: f[::3].assign(user=f.user + NEW, item=f["item"] + NEW), "older than"),
     "loaded twice": (lambda f: f, "repeat cells"),
     "a crowd": (lambda f: pairs(f, NEW + np.arange(60), obscure(f)), "crowd of new rows"),
-    "a default item": (lambda f: f.drop_duplicates("user")[::2].assign(item=NEW), "join's default"),
+    "a default item": (lambda f: f.drop_duplicates("user")[::5].assign(item=NEW), "join's default"),
     "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "worse than|random pairs"),
     "guests as one user": (lambda f: f[::3].assign(user=NEW, timestamp=f.timestamp.max()), "gained more"),
     "a cross join": (lambda f: pairs(f, np.arange(8), np.arange(300)), "random pairs|gained more"),
