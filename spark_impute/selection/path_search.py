@@ -33,14 +33,13 @@ class PathSearch:
             return replace(self._choose_shape(trainer, training, strength, state), tried=[])
         if not isinstance(given, str):
             return self._choose_shape(trainer, training, given, state)
-        steps = RATIO ** np.arange(_MOST_STEPS if state.first and trainer.metric.score(baseline) else 0)
-        expected = self._expected(trainer, training, hint)
-        for top in (top for top in (expected / RATIO, expected / RATIO**3) if 0 < top < state.first * RATIO):
+        lambdas = state.first * RATIO ** np.arange(_MOST_STEPS if state.first and trainer.metric.score(baseline) else 0)
+        if (skipped := int(np.count_nonzero(lambdas * RATIO > self._expected(trainer, training, hint))) - 1) > 0:
             nearby = replace(state, nuclear=hint.start if hint else None)
-            choice, at = self._choose_lambda(trainer, training, baseline, top * steps, nearby)
+            choice, at = self._choose_lambda(trainer, training, baseline, lambdas[skipped:], nearby)
             if at:  # Otherwise the best λ may lie further up.
                 return choice
-        return self._choose_lambda(trainer, training, baseline, state.first * steps, state)[0]
+        return self._choose_lambda(trainer, training, baseline, lambdas, state)[0]
 
     def _expected(self, trainer: Trainer, training: ObservedMatrix, hint: Hint | None) -> float:
         if hint:

@@ -84,7 +84,8 @@ class Additions:
         on_sale = surging | (on_sale & (on_sale.sum() < MOST_IN_SURGE * diff.size))
         large = np.quantile(np.r_[gather(model.counts[ROWS], np.unique(diff.cells.row)), 0], 0.99)
         large *= max(1, 2 * new.sum() / diff.size)
-        most = np.maximum(np.where(late, 0.1, 0.9) * diff.current.record.rows, model.counts[COLUMNS].max() * ~late)
+        longest = gather(model.counts[COLUMNS], diff.cells.column).max(initial=0)
+        most = np.maximum(np.where(late, 0.1, 0.9) * diff.current.record.rows, longest * ~late)
         surprise = self._surprise(model, *self._old, diff.sample.values[at])
         judged = new & ~new_column & ~new_row & (late | ~on_sale)
         among_known = judged & late & (diff.sample.times[at] > diff.cells.time.min(initial=2**62))
@@ -106,8 +107,8 @@ class Additions:
         """Score cells so that those which a model foresees average about a half or less, and random pairs about 1."""
         predictions = model.predict(rows, columns)
         if baseline := self._baseline:
-            squares = baseline.capped(values - predictions) ** 2 / baseline.expected(model, rows, columns)
-            return np.minimum(squares / 2, 2)
+            at_random = np.maximum(2 * baseline.expected(model, rows, columns), min(baseline.cold))
+            return np.minimum(baseline.capped(values - predictions) ** 2 / at_random, 2)
         drawn = np.random.default_rng(0).integers(len(model.counts[COLUMNS]), size=len(rows)).astype(np.int32)
         return 2.0 * (predictions < model.predict(rows, drawn))
 
