@@ -53,11 +53,13 @@ DAMAGE = {
     "a default item": (lambda f: f.drop_duplicates("user")[::5].assign(item=NEW), "join's default"),
     "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "worse than|random pairs"),
     "guests as one user": (lambda f: f[::3].assign(user=NEW, timestamp=f.timestamp.max()), "gained more"),
+    "impressions": (lambda f: pairs(f, np.arange(40), f["item"].value_counts().index[40:60]), "the same few columns"),
     "a cross join": (lambda f: pairs(f, np.arange(8), np.arange(300)), "random pairs|gained more"),
 }
 SURGES = {
     "a launch": lambda f: pairs(f, np.arange(500), [NEW]),
     "a sale": lambda f: pairs(f, np.arange(0, 800, 5), obscure(f)[:4]),
+    "a sale of many items": lambda f: pairs(f, np.arange(800), obscure(f)).sample(frac=0.15, random_state=0),
     "a new market": lambda f: (
         f[f.user < 80].sample(frac=0.6, random_state=0).assign(user=f.user + NEW, timestamp=f.timestamp.max())
     ),

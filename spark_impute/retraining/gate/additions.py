@@ -16,7 +16,7 @@ from .baseline_error import BaselineError
 from .export_diff import MOST_IN_SURGE, ExportDiff
 from .failed_check import SHOWN, FailedCheck, for_example
 
-_SHORT_HISTORY, _LEAST_CELLS = 5, 20
+_SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE = 5  # Times the gain that a column could expect.
 
 
@@ -34,6 +34,7 @@ KINDS = {
     "scattered": Kind(0.02, 0.15, "are in more new columns of known rows than a launch explains"),
     "apart": Kind(0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
     "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
+    "block": Kind(0.002, 0.0, "give many known rows the same few columns, as a log of impressions does"),
     "misshapen": Kind(0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
     "default": Kind(
         0.0005, 0.0, "give a new column to nearly all rows, or to many in the past, as a join's default does"
@@ -62,10 +63,8 @@ class Additions:
         assert diff.current.holdout_model
         trusted = np.r_[self._surprise(diff.current.holdout_model, *(array[diff.held] for array in diff.cells[:3])), 2]
         self._trusted = trusted.mean() + 2 * trusted.std() / len(trusted) ** 0.5  # The most that it may well be.
-        self._kinds, shares = (
-            self._sorted(fingerprints),
-            gained[self._cells].clip(max=most) / (sizes.clip(max=most).sum() or 1),
-        )
+        gained = gained[self._cells].clip(max=most)
+        self._kinds, shares = self._sorted(fingerprints), gained / (sizes.clip(max=most).sum() or 1)
         self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
         self._added = float(shares @ diff.new[self._cells])
 
@@ -80,8 +79,8 @@ class Additions:
             )
         )
         surging = np.isin(self._indices[COLUMNS], diff.surging)
-        on_sale = gains > _SURGE * new.sum() / max(np.sum(1 / gains[new].clip(1)), 1)
-        on_sale = surging | (on_sale & (on_sale.sum() < MOST_IN_SURGE * diff.size))
+        rushed = gains > _SURGE * new.sum() / max(np.sum(1 / gains[new].clip(1)), 1)
+        on_sale = surging | (rushed & (rushed.sum() < MOST_IN_SURGE * diff.size))
         large = np.quantile(np.r_[gather(model.counts[ROWS], np.unique(diff.cells.row)), 0], 0.99)
         large *= max(1, 2 * new.sum() / diff.size)
         longest = gather(model.counts[COLUMNS], diff.cells.column).max(initial=0)
@@ -96,6 +95,7 @@ class Additions:
             "default": new_column & ~new_row & (gains > most) & self._events,
             "apart": new_row * np.where(new_column, 1, (2 * surprise - 1) * self._events),
             "crowd": self._crowd(new_row, gains),
+            "block": self._block(rushed & ~new_row & ~new_column & self._events),
             "misshapen": (row_gains > large) | (new_row & (row_gains == 1) & ~on_sale),
             "judged": judged,
             "unforeseen": judged * surprise,
@@ -131,6 +131,12 @@ class Additions:
         rows = max(rows, len(np.unique(self._indices[ROWS][new_row])))
         flooded = by_new_rows & (reach > 0) & (gains > np.maximum(max(rows / 3, 10), _SURGE * rows * reach))
         return flooded & new_row & (len(np.unique(columns[flooded])) > 2)
+
+    def _block(self, rushed: np.ndarray) -> np.ndarray:
+        """In a sale, most users take one or two of its items. Here one who has any has over half of the others."""
+        sizes, columns = (np.unique(indices[rushed], return_counts=True)[1] for indices in self._indices)
+        pairs = rushed.sum() * (len(columns) - 1) * self._diff.sample.share
+        return rushed & (len(columns) >= _LEAST_BLOCK and sizes @ (sizes - 1) > pairs / 2)
 
     def _excess(self, name: str) -> float:
         """Return by how much a kind exceeds its usual share of tonight's additions, in harmless amounts."""
