@@ -49,6 +49,7 @@ DAMAGE = {
     "second item ids": (lambda f: f.assign(item=f["item"] + NEW), "copies of known|new columns|older than"),
     "another shop": (lambda f: f[::3].assign(user=f.user + NEW, item=f["item"] + NEW), "older than"),
     "loaded twice": (lambda f: f, "repeat cells"),
+    "one night sent many times": (lambda f: pd.concat([f[-NIGHT:]] * 50), "repeat cells"),
     "a crowd": (lambda f: pairs(f, NEW + np.arange(60), obscure(f)), "crowd of new rows"),
     "a default item": (lambda f: f.drop_duplicates("user")[::5].assign(item=NEW), "join's default"),
     "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "worse than|random pairs"),

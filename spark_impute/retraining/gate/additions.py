@@ -43,7 +43,7 @@ KINDS = {
     "backdated": Kind(
         0.004, 0.0, "are older than the last export, and fit the current model worse than others of then"
     ),
-    "repeated": Kind(0.15, 0.7, "repeat cells that were already known"),
+    "repeated": Kind(0.15, 0.7, "repeat cells, known ones or tonight's"),
 }
 
 
@@ -52,10 +52,8 @@ class Additions:
 
     def __init__(self, diff: ExportDiff, baseline: BaselineError | None, fingerprints: Fingerprints) -> None:
         sample, self._diff, self._baseline, self._events = diff.sample, diff, baseline, baseline is None
-        # Events count one by one, but no cell for more than the busiest known ones or ten usual ones.
         sizes = np.abs(diff.cells.value) if self._events else np.ones(diff.size)
         gained = diff.new * (np.abs(sample.values) if self._events else 1.0)
-        most = max(np.quantile(np.r_[sizes, 1], [0.5, 0.99]) * [10, 1])
         gained[diff.at[diff.rerated]] = (diff.values - diff.cells.value)[diff.rerated] * self._events
         self._cells = np.flatnonzero(gained)
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
@@ -63,10 +61,16 @@ class Additions:
         assert diff.current.holdout_model
         trusted = np.r_[self._surprise(diff.current.holdout_model, *(array[diff.held] for array in diff.cells[:3])), 2]
         self._trusted = trusted.mean() + 2 * trusted.std() / len(trusted) ** 0.5  # The most that it may well be.
-        gained = gained[self._cells].clip(max=most)
-        self._kinds, shares = self._sorted(fingerprints), gained / (sizes.clip(max=most).sum() or 1)
+        # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
+        (usual, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.99]), gained[self._cells]
+        gained = gained.clip(max=(most := max(busiest, 10 * usual, np.median(np.r_[gained, 0]))))
+        repeated = 1 - diff.new[self._cells] * np.minimum(usual / gained, 1)
+        self._kinds, shares = (
+            self._sorted(fingerprints) | {"repeated": repeated},
+            gained / (sizes.clip(max=most).sum() or 1),
+        )
         self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
-        self._added = float(shares @ diff.new[self._cells])
+        self._added = float(shares @ (1 - repeated))
 
     def _sorted(self, fingerprints: Fingerprints) -> dict[str, np.ndarray]:
         """Return, for each kind, how far each cell that has gained is of that kind."""
@@ -100,7 +104,6 @@ class Additions:
             "judged": judged,
             "unforeseen": judged * surprise,
             "backdated": among_known * (surprise - self._trusted - 0.03),
-            "repeated": ~new,
         }
 
     def _surprise(self, model: Factorization, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
