@@ -45,7 +45,7 @@ def ours(train, rank, **options):
 
 
 def given(train, rank):
-    return ours(train, rank, max_iter=3, **GIVEN[rank])
+    return ours(train, rank, max_iter=4, **GIVEN[rank])
 
 
 def main(folder):

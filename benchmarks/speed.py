@@ -64,7 +64,7 @@ def mllib(files, reg_param, heap):
 
 def libmf(files, ridge):
     ran = python(ROOT / "benchmarks/peers/libmf_fit.py", *files, ridge)
-    return float(ran.out), ran.seconds, ridge
+    return float(ran.out.split()[-1]), ran.seconds, ridge
 
 
 def tuned(peer, guess):

@@ -21,7 +21,7 @@ from .base import Metric, Patience
 K = 10
 DEPTH = 50  # Ten places have too few hits to tune by alone.
 ENOUGH_ROWS = 30  # To choose anything by.
-_LEAST_ROWS, _MOST_ROWS = 2000, 20_000
+_LEAST_ROWS, _MOST_ROWS = 4000, 20_000
 _PRODUCTS_FOR_EACH_ENTRY = 8  # Of a row with a column, which cost about a twentieth of what a sweep does for an entry.
 
 
@@ -80,6 +80,7 @@ def mean_ndcg(sums: np.ndarray) -> float:
 class Ndcg(Metric):
     name = "ndcg"
     patience = Patience(0.3, 6), Patience(0.01, 2)
+    least_gain = 0.005
 
     def prepare(self, training: ObservedMatrix) -> ObservedMatrix:
         assert isinstance(training, EventMatrix)

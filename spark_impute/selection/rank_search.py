@@ -1,6 +1,7 @@
 """Tunes a model of events at a low rank, carries the settings up to the full one, and stops that by validation."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,25 +33,33 @@ class RankSearch:
         choice = self.search.choose(tuner, training, baseline, hint)
         if not (choice.best and choice.strength and trainer.metric.can_tune(baseline)):
             return choice
-        settings = np.array([choice.strength, choice.unseen_weight or choice.best.notes.unseen_weight])
-        best, sweeps = _stopped_early(trainer, training, *settings.tolist())
-        # Stopping early does part of λ's work, and more components need less weight on the unseen cells.
-        halved = np.array(
-            [low.lambda_ == "auto", low.unseen_weight == "auto" and low.rank_cap < trainer.options.rank_cap]
-        )
-        for _ in range(_MOST_HALVINGS * halved.any()):
-            lighter = _stopped_early(trainer, training, *(settings / 2**halved).tolist())
-            if score(lighter[0].notes.errors) >= score(best.notes.errors):
+        weight = choice.unseen_weight or choice.best.notes.unseen_weight or 0.0
+        found = _stopped_early(tuner, training, choice.strength, weight)
+        for _ in range(_MOST_HALVINGS if low.lambda_ == "auto" else 0):  # Stopping early does part of λ's work.
+            lighter = _stopped_early(tuner, training, found.strength / 2, weight)
+            if lighter.score * _WORTH_A_SWEEP > found.score:
                 break
-            (best, sweeps), settings = lighter, settings / 2**halved
-        if score(best.notes.errors) > score(choice.best.notes.errors):
+            found = lighter
+        if low.rank_cap < trainer.options.rank_cap:
+            # The best weight of the unseen cells falls about as the root of the rank rises.
+            share = (low.rank_cap / trainer.options.rank_cap) ** 0.5 if low.unseen_weight == "auto" else 1
+            found = _stopped_early(trainer, training, found.strength, weight * share)
+        if found.score > score(choice.best.notes.errors):
             return choice
-        strength, weight = settings.tolist()
+        best, _, strength, weight, sweeps = found
         return replace(choice, best=best, strength=strength, unseen_weight=weight, sweeps=sweeps, afresh=True)
 
 
-def _stopped_early(trainer: Trainer, training: ObservedMatrix, strength: float, weight: float) -> tuple[Solution, int]:
-    """Solve from nothing for as long as the validation score improves. Also return the number of sweeps."""
+class _Stopped(NamedTuple):
+    best: Solution
+    score: float
+    strength: float
+    weight: float
+    sweeps: int
+
+
+def _stopped_early(trainer: Trainer, training: ObservedMatrix, strength: float, weight: float) -> _Stopped:
+    """Solve from nothing for as long as the validation score improves."""
     matrix, score = trainer.objective.with_settings(training, None, weight), trainer.metric.score
     problem = Problem(matrix, trainer.penalty(matrix, strength, None), rough=True, sweeps=_LEAST_SWEEPS)
     best, sweeps = trainer.validate(matrix, trainer.solve(problem)), _LEAST_SWEEPS
@@ -59,7 +68,7 @@ def _stopped_early(trainer: Trainer, training: ObservedMatrix, strength: float, 
         if score(further.notes.errors) * _WORTH_A_SWEEP > score(best.notes.errors):
             break
         best, sweeps = further, sweeps + 1
-    return best, sweeps
+    return _Stopped(best, score(best.notes.errors), strength, weight, sweeps)
 
 
 def say_if_capped(trainer: Trainer, training: ObservedMatrix, best: Solution) -> None:

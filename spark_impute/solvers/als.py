@@ -27,6 +27,7 @@ _BY_COORDINATE = StepSettings(30, enough=1e-3)
 RELAXATION = 1.35
 _POWER = 2
 _GROWTH = 1.25
+_PLAIN_SWEEPS, _SMALL_START = 5, 0.3
 
 
 def line_searched_sweep(
@@ -81,6 +82,23 @@ def alternate(
         # A small component that is still growing has yet to move the objective.
         growing = bool(np.any(after > _GROWTH * before[: len(after)]))
         yield Iterate(estimate, objective(matrix, estimate, penalty, loss), float(growing))
+
+
+def from_random(
+    matrix: ObservedMatrix, zero: Estimate, penalty: Penalty, rank: int, rng: np.random.Generator, overshoots: bool
+) -> Iterator[Iterate]:
+    """Begin as plain ALS does: from small random factors, which no sweep brings into SVD form.
+
+    The penalty then bites only gradually, and the first few sweeps make better lists than the optimum does.
+    """
+    factors = seeded(matrix, zero, penalty, rank, rng, sharpen=False)
+    factors = factors.with_factor(COLUMNS, factors.low_rank.factors[COLUMNS] * matrix.dtype.type(_SMALL_START))
+    for _ in range(_PLAIN_SWEEPS):
+        factors, loss = line_searched_sweep(matrix, factors, penalty.slope(factors.low_rank.values), first=True)
+        estimate = balanced(matrix, factors)
+        yield Iterate(estimate, objective(matrix, estimate, penalty, loss), change=1.0, resumable=False)
+    del factors
+    yield from alternate(matrix, estimate, penalty, line_searched_sweep, _PLAIN_SWEEPS, overshoots)
 
 
 def seeded(

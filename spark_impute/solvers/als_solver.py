@@ -31,15 +31,14 @@ class Als(Solver):
         start = start.truncated(rank)
         # Many random directions span the leading ones well enough, and for events give better lists by the third sweep.
         at_random = matrix.loss_kind.implicit and rank >= MANY_COMPONENTS and (self.options.max_iter or 0) > 2
-        start = (
-            als.seeded(matrix, start, penalty, rank, rng, matrix.nonnegative or not at_random)
-            if problem.grow
-            else start
-        )
+        at_random = at_random and not matrix.nonnegative
+        overshoots = not problem.sweeps  # A few counted sweeps must be alike, in one solve or in several.
+        if at_random and problem.grow and not start.low_rank.rank and self.options.solver == "als":
+            return als.from_random(matrix, start, penalty, rank, rng, overshoots)
+        start = als.seeded(matrix, start, penalty, rank, rng, not at_random) if problem.grow else start
         sweep = als.line_searched_sweep if self.options.solver == "als" else als.filled_in_sweep
         sweep = als.nonnegative_sweep if matrix.nonnegative else sweep
-        # A few counted sweeps must be the same whether they are taken in one solve or in several.
-        return als.alternate(matrix, start, penalty, sweep, done, overshoots=not problem.sweeps)
+        return als.alternate(matrix, start, penalty, sweep, done, overshoots)
 
     def finish(self, problem: Problem, last: Iterate) -> Iterate:
         if problem.warm:

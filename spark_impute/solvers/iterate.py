@@ -13,13 +13,15 @@ class Iterate:
     """An estimate and its objective, in standardised units.
 
     ``change`` is the solver's own measure of how far it is from converging. It must fall below the tolerance, as must
-    the objective's decrease, unless ``change_decides`` alone.
+    the objective's decrease, unless ``change_decides`` alone. Unless it is ``resumable``, the solver carries on from
+    more than the estimate.
     """
 
     estimate: Estimate
     objective: float
     change: float = 0.0
     change_decides: bool = False
+    resumable: bool = True
 
 
 def objective(matrix: ObservedMatrix, estimate: Estimate, penalty: Penalty, loss: float | None = None) -> float:

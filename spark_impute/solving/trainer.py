@@ -165,7 +165,7 @@ class Trainer:
             advance(stage, len(history), options.max_iter)
             if converged or len(history) >= options.max_iter:
                 break
-            if self.solver.resumable:
+            if self.solver.resumable and last.resumable:
                 notes = replace(self._notes(problem, last), history=history, warm=problem.warm)
                 self.journal.progress(Solution(last.estimate, notes))
         return self._solution(problem, self.solver.finish(problem, last), converged, history)
