@@ -94,7 +94,7 @@ class Fit:
 
 
 def measure(name, other_checkout, tune):
-    files, large = files_of(name), name.startswith(("100m", "1b"))
+    files, large, name = files_of(name), name.startswith(("100m", "1b")), Path(name).name
     if name == "1b":
         return line(name, *Fit("spark", files, *ENGINES["spark"]).cells())
     starts = {"": {}} | (

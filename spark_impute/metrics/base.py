@@ -29,8 +29,6 @@ class Metric(ABC):
     """The measure that users are shown."""
     patience: ClassVar[tuple[Patience, Patience]]
     """Before a search has beaten the baseline, and after."""
-    least_gain: ClassVar[float] = 3e-4
-    """A smaller share of the score is no improvement."""
 
     def prepare(self, training: ObservedMatrix) -> ObservedMatrix:
         """Add to a matrix of training entries whatever all its validations share."""

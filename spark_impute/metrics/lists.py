@@ -80,7 +80,6 @@ def mean_ndcg(sums: np.ndarray) -> float:
 class Ndcg(Metric):
     name = "ndcg"
     patience = Patience(0.3, 6), Patience(0.01, 2)
-    least_gain = 0.005
 
     def prepare(self, training: ObservedMatrix) -> ObservedMatrix:
         assert isinstance(training, EventMatrix)

@@ -11,6 +11,7 @@ from .paths import RATIO, NuclearPath, PathState, descend
 from .search import Choice, Hint, parabola_minimum, path_point
 
 _MOST_STEPS = 30
+_LEAST_GAIN = 3e-4  # A smaller share of the score is no improvement.
 _UNTUNED_SHARE = 0.15  # Of λ_max, where too little was held out to tune by.
 
 
@@ -69,7 +70,7 @@ class PathSearch:
                 metric.name.upper().replace("LOG_LOSS", "log loss"),
                 shown,
             )
-            idle = 0 if score < least * (1 - metric.least_gain) else idle + 1
+            idle = 0 if score < least * (1 - _LEAST_GAIN) else idle + 1
             if score < least and (best or not idle) and point.notes.rank:
                 best, least = point, score
             patience = metric.patience[least < 0.995 * start]

@@ -7,7 +7,7 @@ import scipy.optimize
 import scipy.sparse
 
 import spark_impute as si
-from tests.support import dense, events, low_rank, weights
+from tests.support import dense, events, interrupt_after, low_rank, weights
 
 EXACT = {"dtype": "float64", "tol": 1e-12, "max_iter": 5000}
 
@@ -51,6 +51,27 @@ def test_the_optimum_is_the_dense_oracles(confidence):
     row = next(k for k, own in enumerate(table) if own.min() == 0 < own.max())
     one = model.fold_in({column: table[row, column] for column in np.flatnonzero(table[row])})
     np.testing.assert_allclose(dense(one)[0], dense(model)[row], atol=2e-3)
+
+
+def test_many_components_start_at_random_and_still_reach_the_optimum():
+    frame, options = events(150, 60, 2000), {"lambda_": 4, "unseen_weight": 0.2, **EXACT}
+    few, many = (si.fit(frame, max_rank=rank, **options).manifest for rank in (31, 40))
+    assert few["rank"] == many["rank"] < 31
+    assert many["objective"] == pytest.approx(few["objective"], rel=1e-7)
+    assert (np.diff([step["objective"] for step in many["history"]]) < 1e-6).all()
+
+
+@pytest.mark.parametrize("saves", [1, 2])
+def test_a_fit_that_started_at_random_resumes_to_the_same_model(cli, monkeypatch, saves):
+    events().to_csv("events.csv", index=False)
+    command = ["fit", "events.csv", "--out", "model", "--checkpoint-every", 0, "--json", "--lambda", 1]
+    command += ["--unseen-weight", 0.2, "--max-rank", 32, "--max-iter", 9, "--tol", 1e-9]
+    whole = cli(*command).json
+    with monkeypatch.context() as patch:
+        interrupt_after(patch, saves)
+        cli(*command, status=1)
+    resumed = cli(*command)
+    assert "Resuming" in resumed.err and resumed.json["objective"] == pytest.approx(whole["objective"], rel=1e-6)
 
 
 @pytest.mark.parametrize("center", ["none", "both"])
