@@ -69,7 +69,7 @@ class Model:
 
     @property
     def singular_values(self) -> np.ndarray:
-        """Those of the low-rank term as the penalty sees it: after scaling and weighting."""
+        """Those of the low-rank term as the penalty sees it: after scaling and weighting, before any multipliers."""
         return self._fitted.model.values.copy()
 
     @property

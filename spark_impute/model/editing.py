@@ -7,7 +7,7 @@ import numpy as np
 
 from ..matrix.blocks import COLUMNS, ROWS
 from ..matrix.estimate import Estimate, Pair, swapped
-from .factorization import Factorization, factor_unit, gather
+from .factorization import Factorization, factor_unit, gather, scaled
 from .trend import Trend
 
 _TIE_BREAK = 1e-9  # The most popular column's offset: too small to matter, unless a row's factor is zero.
@@ -24,6 +24,13 @@ def with_trend(model: Factorization, trend: Trend, popularity: float) -> Factori
     factor = model.factors[COLUMNS]
     factors = swapped(model.factors, COLUMNS, factor * trend.scale[:, None].astype(factor.dtype))
     return replace(by_popularity(model, trend.recent, popularity), factors=factors, trend=trend)
+
+
+def with_multipliers(model: Factorization, multipliers: np.ndarray) -> Factorization:
+    """Multiply the components of a model that has no multipliers. Any further ones take the last."""
+    multipliers = multipliers.take(np.arange(len(model.values)), mode="clip")
+    a, b = (scaled(factor, np.sqrt(multipliers)) for factor in model.factors)
+    return replace(model, factors=(a, b), multipliers=multipliers)
 
 
 def with_histories(model: Factorization, histories: Any) -> Factorization:
@@ -45,6 +52,7 @@ def transposed(model: Factorization) -> Factorization:
         model.clip,
         described=described,
         logistic=model.logistic,
+        multipliers=model.multipliers,
     )
 
 
@@ -78,7 +86,9 @@ def with_columns(model: Factorization, indices: np.ndarray, new: np.ndarray, add
 def with_rows(model: Factorization, estimate: Estimate, counts: np.ndarray) -> Factorization:
     """Return a model of an estimate's rows and these columns."""
     centering, columns = estimate.centering, model.factors[COLUMNS]
-    rows = (estimate.low_rank.factors[ROWS] * factor_unit(centering, ROWS)).astype(columns.dtype, order="C")
+    rows = (estimate.low_rank.factors[ROWS] * factor_unit(centering, ROWS, model.multipliers)).astype(
+        columns.dtype, order="C"
+    )
     scales = (centering.scales[ROWS], model.scales[COLUMNS]) if centering.scales and model.scales else None
     offsets, both = (centering.offsets[ROWS], model.offsets[COLUMNS]), (counts, model.counts[COLUMNS])
     described = (np.zeros(len(counts), bool), model.described[COLUMNS]) if model.described else None
@@ -93,7 +103,7 @@ def without_offsets(model: Factorization) -> Factorization:
         return model
     a, b = (model.joined_factor(side) for side in (ROWS, COLUMNS))
     zeros, values = (np.zeros(len(a)), np.zeros(len(b))), np.r_[model.values, model.unit, model.unit]
-    return replace(model, mean=0.0, offsets=zeros, factors=(a, b), values=values)
+    return replace(model, mean=0.0, offsets=zeros, factors=(a, b), values=values, multipliers=None)
 
 
 def with_side(model: Factorization, side: int, counts: Any, offsets: Any, factor: Any) -> Factorization:

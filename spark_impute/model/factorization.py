@@ -23,6 +23,7 @@ class Factorization:
     If the model is ``logistic``, that sum is the logarithm of the odds, and the prediction is the probability.
 
     The factors include ``scales`` and ``unit``, which are kept to restart a solver. Index −1 is an unknown one.
+    Each also includes the roots of any ``multipliers`` of the components, which ``values`` do not.
     A posterior mean also has a ``spread`` and a prior for ``prior``, and may mark ids as ``described``.
     A table that was validated on its gaps has the ``widths`` of its intervals.
     A model of events may have a ``trend``, a ``blend``, and ``cold_columns``, which turn 1 and a new column's
@@ -45,11 +46,12 @@ class Factorization:
     cold_columns: np.ndarray | None = None
     logistic: bool = False
     widths: FillWidths | None = None
+    multipliers: np.ndarray | None = None
 
     @classmethod
     def of(cls, estimate: Estimate, counts: Pair, clip: tuple[float, float] | None) -> "Factorization":
         centering, low_rank = estimate.centering, estimate.low_rank
-        a, b = (_scaled(factor, factor_unit(centering, side)) for side, factor in enumerate(low_rank.factors))
+        a, b = (scaled(factor, factor_unit(centering, side)) for side, factor in enumerate(low_rank.factors))
         values = low_rank.values * centering.unit
         return cls(centering.mean, centering.offsets, (a, b), values, counts, centering.scales, centering.unit, clip)
 
@@ -65,7 +67,7 @@ class Factorization:
             scales = first, second
         centering = Centering(self.mean, offsets, scales, self.unit)
         a, b = (
-            gather(factor, indices[side]) / factor_unit(centering, side).astype(factor.dtype)
+            gather(factor, indices[side]) / factor_unit(centering, side, self.multipliers).astype(factor.dtype)
             for side, factor in enumerate(self.factors)
         )
         if self.trend:
@@ -116,7 +118,7 @@ def gather(array: np.ndarray, indices: np.ndarray, unknown: float = 0) -> np.nda
 
 
 @rowwise
-def _scaled(factor: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
+def scaled(factor: np.ndarray, multiplier: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(factor * multiplier.astype(factor.dtype))
 
 
@@ -130,6 +132,7 @@ def _at_hand(arrays: Pair, rows: np.ndarray, columns: np.ndarray) -> tuple[np.nd
     return *swapped(arrays, side, gather(arrays[side], indices[side])), *swapped(indices, side, positions)
 
 
-def factor_unit(centering: Centering, side: int) -> np.ndarray:
+def factor_unit(centering: Centering, side: int, multipliers: np.ndarray | None = None) -> np.ndarray:
     """Return what turns a solver's factor into the model's."""
-    return np.sqrt(centering.unit) * (centering.scales[side][:, None] if centering.scales else np.ones(1))
+    unit = np.sqrt(centering.unit * (np.ones(1) if multipliers is None else multipliers))
+    return unit * centering.scales[side][:, None] if centering.scales else unit

@@ -27,9 +27,11 @@ def with_fills(model: Factorization, fills: np.ndarray, widths: FillWidths | Non
         for factor, added in zip(model.factors, more, strict=True)
     )
     sizes = np.linalg.norm(more[ROWS], axis=0) * np.linalg.norm(more[COLUMNS], axis=0)
-    return replace(model, factors=(a, b), values=np.r_[model.values, sizes])
+    multipliers = None if model.multipliers is None else np.r_[model.multipliers, np.ones(len(sizes))]
+    return replace(model, factors=(a, b), values=np.r_[model.values, sizes], multipliers=multipliers)
 
 
 def without_fills(model: Factorization, rank: int, clip: tuple[float, float] | None) -> Factorization:
     a, b = (np.ascontiguousarray(factor[:, :rank]) for factor in model.factors)
-    return replace(model, factors=(a, b), values=model.values[:rank], clip=clip, widths=None)
+    multipliers = None if model.multipliers is None else model.multipliers[:rank]
+    return replace(model, factors=(a, b), values=model.values[:rank], clip=clip, widths=None, multipliers=multipliers)

@@ -23,7 +23,7 @@ from ..training.assembly import HoldoutFit, assemble
 from ..training.fit import fit
 from ..training.lists import with_lists
 from ..training.run import Run
-from ..training.steps import solve_held_out
+from ..training.steps import rescaled, solve_held_out
 
 # With any of these changed, the old λ means something else, or the old holdout model has seen the new holdout.
 _STRUCTURAL = (
@@ -167,10 +167,11 @@ def _warm_fit(run: Run, previous: Fitted) -> Fitted:
         holdout = HoldoutFit(training, validated, method.metric.sums(training, training.zero()), share)
     if options.validation == "random" and (holdout or not method.must_validate):
         fitted = assemble(run, whole, solution, holdout, lambda_max).noting(tuned_on=tuned_on)
+        fitted = rescaled(run, fitted, holdout) if holdout else fitted
         return with_lists(run, fitted, whole, holdout and holdout.training)
     # The holdout model is for the gate. It has seen the entries that another split validates on.
     for_gate = holdout and method.builder.build(holdout.training, trainer.estimate(holdout.training, holdout.solution))
     whole, validated_on = solve_held_out(run, whole, solution, method.split)
     fitted = assemble(run, whole, solution, validated_on, lambda_max).noting(tuned_on=tuned_on)
-    fitted = with_lists(run, fitted, whole, validated_on.training)
+    fitted = with_lists(run, rescaled(run, fitted, validated_on), whole, validated_on.training)
     return replace(fitted, holdout_model=for_gate).noting(holdout_share=share) if for_gate else fitted

@@ -41,6 +41,7 @@ _OF_FILES = (
     "shadow",
     "witnesses",
     "singular_values",
+    "multipliers",
     "mean",
     "unit",
     "clip",
@@ -93,6 +94,7 @@ def _numbers(model: Factorization) -> dict[str, Any]:
     if spread := model.spread:
         pairs = {"noise": spread.noise, "variance": spread.variances}
         numbers["unknown"] = {name: [float(side[-1]) for side in pair] for name, pair in pairs.items()}
+    numbers |= {} if model.multipliers is None else {"multipliers": model.multipliers.tolist()}
     numbers |= {"reaches": model.widths.reaches} if model.widths else {}
     numbers |= {"link": "logistic"} if model.logistic else {}
     return numbers | ({"blend_weights": blends.weights_of(model.blend)} if model.blend else {})
@@ -282,6 +284,11 @@ def _read(
     scales = pair("scale") if "scale" in tables[ROWS].schema.names and not trended else None
     model = Factorization(mean, pair("offset"), pair("factors"), values, pair("count"), scales, unit, clip)
     model = replace(model, logistic=True) if numbers.get("link") == "logistic" else model
+    if "multipliers" in numbers:
+        multipliers = np.array(numbers["multipliers"], np.float64)
+        if multipliers.shape != values.shape or not np.all(np.isfinite(multipliers) & (multipliers > 0)):
+            raise ValueError("its multipliers are not a positive number for each component")
+        model = replace(model, multipliers=multipliers)
     if "unknown" in numbers:
         noise, variances = (
             (

@@ -51,7 +51,8 @@ def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
     training = trainer.with_settings(entries.training, hint.record) if hint else entries.training
     choice = method.search.choose(trainer, training, entries.baseline, hint)
     whole, solution, holdout = steps.solve(run, entries, choice, for_store or bool(hint))
-    fitted = with_lists(run, assemble(run, whole, solution, holdout), whole, holdout.training)
+    fitted = steps.rescaled(run, assemble(run, whole, solution, holdout), holdout)
+    fitted = with_lists(run, fitted, whole, holdout.training)
 
     if (for_store or hint) and not entries.share:
         fitted = steps.with_random_holdout(run, fitted, whole, solution)

@@ -49,7 +49,10 @@ _PATHS = {"nuclear": NuclearPath, "rank": RankPath}
 
 @dataclass(frozen=True)
 class Method:
-    """The parts of a fit. A sampler has no ``path``, and ``shardable`` has the sides whose factor may be sharded."""
+    """The parts of a fit. A sampler has no ``path``, and ``shardable`` has the sides whose factor may be sharded.
+
+    If it ``rescales``, the validation entries also choose a multiplier for each component.
+    """
 
     options: FitOptions
     objective: Objective
@@ -61,6 +64,7 @@ class Method:
     metric: Metric
     builder: FactorBuilder
     shardable: tuple[int, ...]
+    rescales: bool
 
     @property
     def must_validate(self) -> bool:
@@ -103,7 +107,12 @@ def method_of(options: FitOptions, given: FitOptions | None = None) -> Method:
         metric=metric_type(builder := builder_type(options)),
         builder=builder,
         shardable=() if options.certify else shardable,
+        rescales=default and options.lambda_ == "auto" and not _wants_optimum(given or options),
     )
+
+
+def _wants_optimum(given: FitOptions) -> bool:
+    return given.classic or given.nonnegative or given.certify or given.tol is not None
 
 
 def _search(
@@ -116,7 +125,7 @@ def _search(
         return NoSearch(path)
     skips_from = 0 if implicit else thresholds.current().skip_top_of_path if default else np.inf
     search: Search = PathSearch(path, options.penalty == "nuclear" and not objective.robust, skips_from)
-    exact = given.classic or given.nonnegative or given.certify or given.tol is not None
+    exact = _wants_optimum(given)
     if default:
         search = ExponentSearch(search) if given.weighting is None else search
         return SampleSearch(search, exact) if options.validation == "random" else search

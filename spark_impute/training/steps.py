@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..matrix.observed import ObservedMatrix
+from ..model.editing import with_multipliers
+from ..model.factorization import scaled
 from ..model.fitted import Fitted
 from ..progress import log
+from ..selection.multipliers import LEAST_HELD_OUT, fitted_multipliers, is_clear_gain
 from ..selection.rank_search import say_if_capped
 from ..selection.search import Choice, NoSearch
 from ..selection.splits import Split, random
@@ -53,11 +56,12 @@ def solve(
     else:
         growth = method.path.growth(training, whole) if method.path and method.options.lambda_ == "auto" else 1
         say_if_capped(trainer, trainer.with_settings(training, best.notes), best)
-        whole, solution = _solve(run, whole, choice, growth, rough=False)
-        if for_store and share and choice.strength != best.notes.lambda_:
-            # The search only tried a λ near the chosen one. If later updates had to make up the difference, the gate
-            # would take the holdout model's errors on the way for the data's.
+        rescales = _may_rescale(run, training, baseline)
+        if (rescales or (for_store and share)) and choice.strength != best.notes.lambda_:
+            # The search only tried a λ near the chosen one, whose multipliers would be others. And if later updates had
+            # to make up the difference, the gate would take the holdout model's errors on the way for the data's.
             best = trainer.validate(*_solve(run, training, choice, 1, rough=True))
+        whole, solution = _solve(run, whole, replace(choice, best=best) if rescales else choice, growth, rough=False)
     training = trainer.with_settings(training, best.notes) if best.notes.weighting != training.theta else training
     return whole, solution, HoldoutFit(training, best, baseline, share)
 
@@ -78,6 +82,26 @@ def solve_held_out(
         )
     validated = trainer.validate(training, trainer.finish(training, found))
     return whole, HoldoutFit(training, validated, method.metric.sums(training, training.zero()), share)
+
+
+def rescaled(run: Run, fitted: Fitted, holdout: HoldoutFit) -> Fitted:
+    """Give a model the multipliers that clearly help its holdout model, which itself stays as it was solved."""
+    metric, (training, solution, baseline, _), before = run.method.metric, holdout, fitted.record.held_out
+    if not (_may_rescale(run, training, baseline) and before and fitted.record.rank and solution.notes.rank):
+        return fitted
+    estimate = run.trainer.estimate(training, solution)
+    multipliers, short = fitted_multipliers(training, estimate), int(np.argmin(training.shape))
+    sums = metric.sums(training, estimate.with_factor(short, scaled(estimate.low_rank.factors[short], multipliers)))
+    if not is_clear_gain(metric.score(solution.notes.errors), metric.score(sums), before.entries):
+        return fitted
+    log.info("With the components rescaled: held-out RMSE %.5g.", metric.score(sums) * training.centering.unit)
+    model = with_multipliers(fitted.model, multipliers)
+    return replace(fitted, model=model).noting(held_out=metric.summary(sums, baseline))
+
+
+def _may_rescale(run: Run, training: ObservedMatrix, baseline: np.ndarray) -> bool:
+    """A table's low-rank fit is left alone, since it is weighed against other methods afterwards."""
+    return run.method.rescales and not training.context.table and baseline[0].sum() >= LEAST_HELD_OUT
 
 
 def with_random_holdout(run: Run, fitted: Fitted, whole: ObservedMatrix, solution: Solution) -> Fitted:
