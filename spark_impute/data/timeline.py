@@ -1,6 +1,7 @@
-"""Finds the period that the newest entries cover, from histograms of their times."""
+"""Finds the period that the newest entries cover, and the days that were unusually busy, from histograms of times."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..matrix.past import Period
 from ..matrix.sharded_array import added
@@ -12,12 +13,14 @@ _SHARE, _MOST_SHARE = 0.05, 1 / 3
 _WEEK, _ENOUGH = 7 * DAY, 20_000
 _STRAYS = 0.001  # So many times may be wrong, and lie far in the future.
 _BINS, _FINE_ENOUGH = 1 << 16, 1 << 13
+_MOST_USUAL_DAYS, _COMPARED_DAYS, _WEIGHED_DAYS = 2, 14, 1000
 
 
 def newest_period(entries: ReadEntries) -> Period | None:
     """Return the last week, or the time of the newest 20,000 entries if that is longer, but at most a twentieth of all.
 
-    Entries of one time stay together. If that would leave too few before the period, there is none.
+    Entries of one time stay together. If that would leave too few before the period, there is none. Entries count by
+    their day's weight, so that a burst does not shrink the period to its own few hours.
     """
     low, high, total = entries.stats.oldest, entries.stats.newest, entries.stats.entries
     if high == NEVER or low == high:
@@ -34,12 +37,25 @@ def newest_period(entries: ReadEntries) -> Period | None:
             break
         low, high = low + int(bins[middle]) * width, int(ends[last])
     end = int(ends[last])
-    in_a_week = int(later[max(int(np.searchsorted(ends, end - _WEEK, "right")) - 1, 0)])
-    wanted = min(_SHARE * total, max(in_a_week, _ENOUGH))
+    days = _day_weights(entries, end)
+    weighed = counts[bins] * np.take(days, (end - low - bins * width) // DAY, mode="clip")
+    after = weighed.sum() - np.cumsum(weighed)
+    in_a_week = after[max(int(np.searchsorted(ends, end - _WEEK, "right")) - 1, 0)]
+    wanted = min(_SHARE * weighed.sum(), max(in_a_week, _ENOUGH))
     possible = np.flatnonzero((later > 0) & (later <= _MOST_SHARE * total) & (ends < end))
     if not len(possible):
         return None
-    return Period(int(ends[possible[np.abs(np.log(later[possible] / wanted)).argmin()]]), end)
+    return Period(int(ends[possible[np.abs(np.log(after[possible] / wanted)).argmin()]]), end, days)
+
+
+def _day_weights(entries: ReadEntries, end: int) -> tuple[float, ...]:
+    """Let no day count for more than twice the median of the 14 days with entries before it."""
+    sizes = entries.chunks.fold(_histogram, added, end + 1 - _BINS * DAY, DAY)[-2::-1][:_WEIGHED_DAYS]
+    days, weights = np.flatnonzero(sizes), np.ones(_WEIGHED_DAYS)
+    if len(judged := days[:-_COMPARED_DAYS]):
+        usual = np.median(sliding_window_view(sizes[days[1:]], _COMPARED_DAYS), 1)
+        weights[judged] = np.minimum(_MOST_USUAL_DAYS * usual / sizes[judged], 1)
+    return tuple(weights[: np.flatnonzero(weights < 1).max(initial=-1) + 2].tolist())
 
 
 def _histogram(chunks: list[Chunk], low: int, width: int) -> np.ndarray:

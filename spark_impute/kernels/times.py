@@ -9,6 +9,7 @@ from .jit import helper, kernel
 HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
 """Of the decayed counts, in lengths of the validation period. Each is a quarter of the one before."""
 _NEGLIGIBLE = 1e-12
+_DAY = 86_400e6  # Times are in microseconds.
 
 
 @helper
@@ -17,7 +18,7 @@ def _decay(time: int, until: int, half_life: float) -> float:
 
 
 @kernel
-def add_decayed(events: Coordinates, ends: np.ndarray, period: float, out: np.ndarray) -> None:
+def add_decayed(events: Coordinates, ends: np.ndarray, period: float, day_weights: np.ndarray, out: np.ndarray) -> None:
     """Count each row's events up to the first of two ``ends``, and all of them as of the second.
 
     ``out[row, end]`` has the plain count, and then a decayed count for each of the half-lives.
@@ -26,13 +27,15 @@ def add_decayed(events: Coordinates, ends: np.ndarray, period: float, out: np.nd
     for k in range(len(rows)):
         if values[k] <= 0:
             continue
+        age = max(float(ends[1]) - float(times[k]), 0.0) / _DAY
+        share = day_weights[int(min(age, len(day_weights) - 1))]
         for end in range(1 if times[k] > ends[0] else 0, 2):
             out[rows[k], end, 0] += 1
             weight = _decay(times[k], ends[end], HALF_LIVES[0] * period)
             for h in range(len(HALF_LIVES)):
                 if weight < _NEGLIGIBLE:
                     break
-                out[rows[k], end, h + 1] += weight
+                out[rows[k], end, h + 1] += share * weight
                 weight = (weight * weight) * (weight * weight)
 
 

@@ -18,10 +18,14 @@ _REPEAT_HALF_LIFE = 4  # Of a row's own decayed counts, in lengths of the valida
 
 
 class Period(NamedTuple):
-    """The newest entries: those after ``start``. Ages count from ``end``, which a few stray times may lie past."""
+    """The newest entries: those after ``start``. Ages count from ``end``, which a few stray times may lie past.
+
+    ``day_weights`` are what an event counts towards the trend, by its age in days. The last holds for all older ones.
+    """
 
     start: int
     end: int
+    day_weights: tuple[float, ...] = (1.0,)
 
     @property
     def length(self) -> float:
@@ -46,8 +50,9 @@ def with_past(block: Block, side: int, other_count: int, pieces: Sequence[Coordi
         newest = _newest_cells(block, other_count, pieces, period.start, add=timing.counts)
     if period and timing.counts and side == COLUMNS:
         decayed = np.zeros((block.count, 2, 1 + len(times.HALF_LIVES)))
+        ends, day_weights = np.array([period.start, period.end]), np.array(period.day_weights)
         for piece in pieces:
-            times.add_decayed(_unpacked(piece), np.array(period), period.length, decayed)
+            times.add_decayed(_unpacked(piece), ends, period.length, day_weights, decayed)
     if timing.histories and side == ROWS:
         events, pointers = _by_row(block.count, pieces)
         histories = _condensed(events, pointers, other_count, period, None)

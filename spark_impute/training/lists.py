@@ -39,7 +39,7 @@ def with_lists(run: Run, fitted: Fitted, whole: ObservedMatrix, training: Observ
             fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE])
             holdout_model = trended(holdout_model, counts[:, _BEFORE], settings)
         days = [timing.period.length / DAY * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
-        choice = TrendChoice(*timing.period, days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
+        choice = TrendChoice(*timing.period[:2], days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
         fitted = replace(fitted, model=trended(fitted.model, counts[:, _NOW], settings)).noting(trend=choice)
     fitted = replace(fitted, model=with_cold_columns(fitted.model, whole.context.features[COLUMNS]))
     if options.ranking != "blend":

@@ -45,6 +45,24 @@ def test_an_unknown_row_gets_what_is_popular_now(trended, past):
     assert trended.recommend("nobody", 5)["column"].to_pylist() == recent.nlargest(5).index.tolist()
 
 
+def test_a_burst_counts_for_two_usual_days(past, later):
+    rng, size = np.random.default_rng(0), len(past) // 6
+    burst = past.sample(size, random_state=0).assign(
+        user=1000 + rng.integers(0, 300, size), time=past.time.max() - rng.integers(0, 3600, size)
+    )
+    log = pd.concat([past, burst])
+    model = si.fit(log, max_rank=8)
+    trend = model.manifest["trend"]
+    assert trend["period_end"] - trend["period_start"] > 10**6 * DAY
+    assert ndcg(model, past, later) > 1.2 * ndcg(si.fit(log, max_rank=8, trend="none"), past, later)
+
+    ages = (trend["period_end"] / 10**6 - log.time).clip(0) / DAY
+    sizes = (ages // 1).value_counts().sort_index()
+    weights = np.where(ages < 1, 2 * sizes.iloc[1:15].median() / sizes.iloc[0], 1)
+    recent = (weights * 2 ** (-ages / trend["recent_half_life_days"])).groupby(log["item"]).sum()
+    assert model.recommend("nobody", 20)["column"].to_pylist() == recent.nlargest(20).index.tolist()
+
+
 def test_a_known_row_folds_in_to_its_own_scores(past):
     model = si.fit(past, max_rank=8, tol=1e-7, lambda_=8, unseen_weight=0.3)
     again, items = model.fold_in(past[past.user == 7]), model.column_ids
