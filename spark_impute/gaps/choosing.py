@@ -135,13 +135,14 @@ def _fold_results(table: Table, recipe: Recipe, fold: Hidden) -> dict[str, np.nd
     found |= {"shares": moments(rest, 0)[0]} | ({INTERPOLATION: interpolated(rest)} if table.order else {})
     if recipe.logistic is not None:
         found["logistic"] = np.full(rest.shape, 0.5)
-        found["logistic"][:, table.binary] = low_rank.predictions(logistic_fit(table, rest, recipe.logistic))
+        found["logistic"][:, table.binary] = low_rank.predictions(logistic_fit(table, rest, recipe))
     return {name: np.broadcast_to(array, rest.shape)[fold.rows, fold.columns] for name, array in found.items()}
 
 
 def _validated(table: Table, recipe: Recipe) -> tuple[Recipe, Validation]:
     if table.is_open and np.count_nonzero(table.binary) >= _FEWEST_BINARY:
-        recipe = recipe._replace(logistic=logistic_fit(table, table.values, "auto").record.lambda_)
+        tuned = logistic_fit(table, table.values, recipe)
+        recipe = recipe._replace(logistic=tuned.record.lambda_, logistic_multipliers=tuned.model.multipliers)
     results = []
     for done, fold in enumerate(table.folds):
         advance("Testing on hidden cells", done, len(table.folds))

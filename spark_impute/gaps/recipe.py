@@ -1,12 +1,13 @@
 """What validation chose for a table, and the fills that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..matrix.jobs import probabilities
+from ..model.editing import with_multipliers
 from ..model.fitted import Fitted
 from . import low_rank
 from .errors import Variances
@@ -33,6 +34,7 @@ class Recipe(NamedTuple):
     variances: tuple[np.ndarray, ...]
     binary: np.ndarray | None = None
     logistic: float | None = None
+    logistic_multipliers: np.ndarray | None = None
 
 
 def scaled_methods(table: Table, values: np.ndarray, recipe: Recipe) -> tuple[Scaled, Methods]:
@@ -41,9 +43,12 @@ def scaled_methods(table: Table, values: np.ndarray, recipe: Recipe) -> tuple[Sc
     return scaled, Methods(scaled.values, bool(table.order), table.period, recipe.options)
 
 
-def logistic_fit(table: Table, values: np.ndarray, strength: float | str) -> Fitted:
+def logistic_fit(table: Table, values: np.ndarray, recipe: Recipe) -> Fitted:
+    """Fit the columns of 0 and 1 with a recipe's λ and multipliers, or tune those if it has none."""
+    strength = "auto" if recipe.logistic is None else recipe.logistic
     options = {"loss": "logistic", "lambda_": strength, "seed": table.given.seed, "engine": "local"}
-    return low_rank.fit(values[:, table.binary], options)
+    fitted, multipliers = low_rank.fit(values[:, table.binary], options), recipe.logistic_multipliers
+    return fitted if multipliers is None else replace(fitted, model=with_multipliers(fitted.model, multipliers))
 
 
 def bounds_of(values: np.ndarray, alike: bool, rows: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -85,9 +90,7 @@ class Filling:
 
     @cached_property
     def logistic(self) -> Fitted | None:
-        return (
-            None if self.recipe.logistic is None else logistic_fit(self.table, self.table.values, self.recipe.logistic)
-        )
+        return None if self.recipe.logistic is None else logistic_fit(self.table, self.table.values, self.recipe)
 
     @cached_property
     def units(self) -> np.ndarray:

@@ -344,14 +344,18 @@ def binary_errors(item: Item, view: View, groups: np.ndarray, count: int) -> np.
     return np.array([np.bincount(owners, term, count) for term in terms])
 
 
-def component_equations(item: Item, view: View) -> tuple[np.ndarray, np.ndarray]:
-    """Return PᵀP and Pᵀr, where column k of P is component k on the observed cells and r is the residual."""
-    rows, columns, _ = item[ROWS].cells(view.part)
-    errors, rank = residuals(item, view)[:-LANES, None], view.other.rank
-    gram, pull = np.zeros((rank, rank)), np.zeros((rank, 1))
+def component_equations(item: Item, view: View, logistic: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return PᵀP and Pᵀr, where column k of P is component k on the observed cells and r is the residual.
+
+    Under the ``logistic`` loss, each cell counts in PᵀP by its curvature, as in a Newton step.
+    """
+    rows, columns, values = item[ROWS].cells(view.part)
+    errors = (_logistic_residuals(item, view)[0] if logistic else residuals(item, view))[:-LANES]
+    roots = np.sqrt(np.abs((values - errors) * (1 - values + errors))) if logistic else None
+    gram, pull = np.zeros((rank := view.other.rank, rank)), np.zeros((rank, 1))
     for start in range(0, len(rows), _SLICE):
         some = slice(start, start + _SLICE)
         components = view.factor[rows[some]] * view.other.get()[columns[some], :rank]
-        gram += cross(components)
-        pull += cross(components, errors[some])
+        gram += cross(components, None, None if roots is None else roots[some])
+        pull += cross(components, errors[some, None])
     return gram, pull[:, 0]

@@ -19,14 +19,14 @@ _LEAST_GAIN = 0.002  # Of the squared error.
 _CHANCE = 20  # In squared errors of one entry. Four numbers that are fitted to noise gain more once in 2,000 times.
 
 
-def fitted_multipliers(training: ObservedMatrix, estimate: Estimate) -> np.ndarray:
+def fitted_multipliers(training: ObservedMatrix, estimate: Estimate, logistic: bool) -> np.ndarray:
     """Return a multiplier for each component, as a smooth function of its singular value."""
     view, values = training.view(estimate, ROWS, "validation"), estimate.low_rank.values
-    gram, pull = map(sum, zip(*training.blocks.run(jobs.component_equations, view), strict=True))
+    gram, pull = map(sum, zip(*training.blocks.run(jobs.component_equations, view, logistic), strict=True))
     basis = np.vander(1 / (1 + values / np.median(values)), min(_DEGREE + 1, len(values)))
     return np.clip(1 + basis @ np.linalg.lstsq(basis.T @ gram @ basis, basis.T @ pull, rcond=1e-12)[0], *_RANGE)
 
 
 def is_clear_gain(before: float, after: float, entries: int) -> bool:
-    """Compare two RMSEs on the entries that the multipliers were fitted to."""
+    """Compare two RMSEs, or log losses, on the entries that the multipliers were fitted to."""
     return after**2 < before**2 * (1 - max(_LEAST_GAIN, _CHANCE / entries))

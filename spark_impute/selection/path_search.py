@@ -34,11 +34,13 @@ class PathSearch:
         if not isinstance(given, str):
             return self._choose_shape(trainer, training, given, state)
         lambdas = state.first * RATIO ** np.arange(_MOST_STEPS if state.first and trainer.metric.score(baseline) else 0)
-        if (skipped := int(np.count_nonzero(lambdas * RATIO > self._expected(trainer, training, hint))) - 1) > 0:
-            nearby = replace(state, nuclear=hint.start if hint else None)
-            choice, at = self._choose_lambda(trainer, training, baseline, lambdas[skipped:], nearby)
-            if at:  # Otherwise the best λ may lie further up.
-                return choice
+        skipped = int(np.count_nonzero(lambdas * RATIO > self._expected(trainer, training, hint))) - 1
+        for first in (skipped, skipped - 2) if hint else (skipped,):
+            if first > 0:
+                nearby = replace(state, nuclear=hint.start if hint else None)
+                choice, at = self._choose_lambda(trainer, training, baseline, lambdas[first:], nearby)
+                if at:  # Otherwise the best λ may lie further up.
+                    return choice
         return self._choose_lambda(trainer, training, baseline, lambdas, state)[0]
 
     def _expected(self, trainer: Trainer, training: ObservedMatrix, hint: Hint | None) -> float:

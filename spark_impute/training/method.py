@@ -94,6 +94,7 @@ def method_of(options: FitOptions, given: FitOptions | None = None) -> Method:
     extras = options.nonnegative or options.unshrink or options.unshrink_core
     plain_als = (options.solver, options.penalty, options.loss) == ("als", "nuclear", "squared") and not extras
     default = plain_als and objective.refines_offsets and not implicit
+    plain_logistic = (options.solver, options.penalty, options.loss) == ("als", "nuclear", "logistic")
     # Validating lists ranks all the columns for a row, so it needs the columns in one place.
     shardable = (ROWS,) if implicit and plain_als else (0, 1) if default else ()
     return Method(
@@ -107,7 +108,7 @@ def method_of(options: FitOptions, given: FitOptions | None = None) -> Method:
         metric=metric_type(builder := builder_type(options)),
         builder=builder,
         shardable=() if options.certify else shardable,
-        rescales=default and options.lambda_ == "auto" and not _wants_optimum(given or options),
+        rescales=(default or plain_logistic) and options.lambda_ == "auto" and not _wants_optimum(given or options),
     )
 
 

@@ -90,18 +90,20 @@ def rescaled(run: Run, fitted: Fitted, holdout: HoldoutFit) -> Fitted:
     if not (_may_rescale(run, training, baseline) and before and fitted.record.rank and solution.notes.rank):
         return fitted
     estimate = run.trainer.estimate(training, solution)
-    multipliers, short = fitted_multipliers(training, estimate), int(np.argmin(training.shape))
+    multipliers, short = fitted_multipliers(training, estimate, fitted.model.logistic), int(np.argmin(training.shape))
     sums = metric.sums(training, estimate.with_factor(short, scaled(estimate.low_rank.factors[short], multipliers)))
     if not is_clear_gain(metric.score(solution.notes.errors), metric.score(sums), before.entries):
         return fitted
-    log.info("With the components rescaled: held-out RMSE %.5g.", metric.score(sums) * training.centering.unit)
+    gain = 1 - metric.score(sums) / metric.score(solution.notes.errors)
+    log.info("Rescaling the components lowers the held-out error by %.1f%%.", 100 * gain)
     model = with_multipliers(fitted.model, multipliers)
     return replace(fitted, model=model).noting(held_out=metric.summary(sums, baseline))
 
 
 def _may_rescale(run: Run, training: ObservedMatrix, baseline: np.ndarray) -> bool:
-    """A table's low-rank fit is left alone, since it is weighed against other methods afterwards."""
-    return run.method.rescales and not training.context.table and baseline[0].sum() >= LEAST_HELD_OUT
+    """A table's values get none, since the weights of its methods are learned from fits at a given λ."""
+    of_values = training.context.table and run.method.options.loss == "squared"
+    return run.method.rescales and not of_values and baseline[0].sum() >= LEAST_HELD_OUT
 
 
 def with_random_holdout(run: Run, fitted: Fitted, whole: ObservedMatrix, solution: Solution) -> Fitted:

@@ -72,7 +72,7 @@ def test_the_recorded_objective_is_the_models_own_and_near_the_oracles(engine):
 @pytest.mark.parametrize("side", ["user", "item"])
 def test_one_new_line_is_solved_in_one_sweep(data, side):
     newcomer = data[side] == data[side].value_counts().index[100]
-    model = si.update(si.fit(data[~newcomer]), data)
+    model = si.update(si.fit(data[~newcomer], lambda_=si.fit(data[~newcomer]).lambda_), data)
     exact = si.fit(data, lambda_=model.lambda_, tol=1e-6)
     ours, theirs = (fit.predict(data.user[newcomer], data.item[newcomer]) for fit in (model, exact))
     assert model.manifest["iterations"] == 1
