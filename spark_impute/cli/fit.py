@@ -36,7 +36,7 @@ def command(
     check_replaceable(folder, model_files.FORMAT)
     checkpoint = folder.sibling(f".{folder.name}.checkpoint")
     with drafting(folder) as draft, compiling_ahead(options):
-        every, needs = seconds_between(checkpoint_every), ReadNeeds(draft=draft)
+        every, needs = seconds_between(checkpoint_every), ReadNeeds(draft=draft, no_holdout_model=True)
         fitted = train(inputs, options, validate, checkpoint, every, needs, table_fills)
         model_files.save(fitted, folder)
     checkpoint.remove()

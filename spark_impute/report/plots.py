@@ -138,6 +138,7 @@ def plots(fitted: Fitted, test: Errors | None, versions: list[Version], refused:
         if not record.gaps:  # Whose baseline was scored on other cells than the path.
             axes.axhline(score.baseline, color=BASELINE, linestyle="--", label=score.baseline_name)
         note = " A trend or a blend is added afterwards." if record.trend or record.blend else ""
+        note += " The components are rescaled afterwards." * (fitted.model.multipliers is not None)
         caption = f"The search goes from left to right until it gets worse.{note}"
         yield finished(axes, f"Held-out {score.name} along the λ path", caption)
         axes = _along_path(record, lambda point: point.rank, "rank")

@@ -134,6 +134,8 @@ class ReadNeeds:
     """Take the kind of feedback from the options, whatever the data looks like."""
     table: bool = False
     """Each column has a unit of its own."""
+    no_holdout_model: bool = False
+    """No update will follow, so that model need not leave the engine."""
     never_shard: bool = False
     for_update: bool = False
     """Shard on Spark only. In one process, the gate samples from all the ids."""
