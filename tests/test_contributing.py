@@ -31,6 +31,6 @@ def test_a_penalty_and_a_split_are_each_one_file_and_one_line(tmp_path):
         return json.loads((tmp_path / "m" / "manifest.json").read_text())
 
     usual, capped, patchy = fit(), fit("--penalty", "capped"), fit("--validation", "patchy")
-    assert capped["gamma"] and capped["held_out"]["rmse"] < usual["held_out"]["rmse"]
+    assert capped["gamma"] and capped["held_out"]["rmse"] < min(point["held_out_rmse"] for point in usual["path"])
     assert patchy["held_out"]["entries"] != usual["held_out"]["entries"]
     assert patchy["held_out"]["rmse"] == pytest.approx(usual["held_out"]["rmse"], rel=0.15)

@@ -11,6 +11,7 @@ from ..metrics.lists import list_sums, mean_ndcg
 from ..model.editing import with_trend
 from ..model.factorization import Factorization
 from ..model.ranking import ValidationLists
+from ..model.record import TrendChoice
 from ..model.trend import Trend, recent_counts, trend_scale
 
 _POWERS = (0.0, 0.5, 1.0, 1.5)
@@ -53,6 +54,18 @@ def _trend_sums(
     lists: ValidationLists, model: Factorization, counts: np.ndarray, tried: Sequence[TrendSettings]
 ) -> list[np.ndarray]:
     return [list_sums(lists, trended(model, counts, settings)) for settings in tried]
+
+
+def kept_trend(
+    lists: Blocks, model: Factorization, counts: np.ndarray, earlier: TrendChoice, period_days: float
+) -> tuple[TrendSettings, np.ndarray]:
+    """Return the settings that are nearest to an earlier model's, and their lists' sums."""
+    popular, half_life = (
+        1 + int(np.abs(np.log(np.multiply(HALF_LIVES, period_days / days))).argmin())
+        for days in (earlier.recent_half_life_days, earlier.half_life_days or earlier.recent_half_life_days)
+    )
+    settings = TrendSettings(popular, half_life, earlier.power, earlier.popularity)
+    return settings, np.sum(lists.run(_trend_sums, model, counts, [settings]), 0)[0]
 
 
 def choose_trend(

@@ -18,17 +18,23 @@ from ..model.record import BlendChoice, HeldOutLists, TrendChoice
 from ..model.trend import recent_counts, trend_scale
 from ..progress import advance, log
 from ..selection.blend_search import Learned, learn
-from ..selection.trend_search import TrendSettings, choose_trend, most_telling_half_life, trended
+from ..selection.trend_search import TrendSettings, choose_trend, kept_trend, most_telling_half_life, trended
 from .neighbours import neighbour_tables
 from .new_columns import with_cold_columns
 from .run import Run
 
 _BEFORE, _NOW = 0, 1
+_BURST = 2 / 3  # The weight of a day with three times the usual events.
 _LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
 
 
-def with_lists(run: Run, fitted: Fitted, whole: ObservedMatrix, training: ObservedMatrix | None) -> Fitted:
-    """Finish a model of events. If there are ``training`` entries, the model has its holdout model of those."""
+def with_lists(
+    run: Run, fitted: Fitted, whole: ObservedMatrix, training: ObservedMatrix | None, earlier: TrendChoice | None = None
+) -> Fitted:
+    """Finish a model of events. If there are ``training`` entries, the model has its holdout model of those.
+
+    An ``earlier`` trend's settings stay while the newest period has a burst, which says little about usual days.
+    """
     options, timing, holdout_model = run.method.options, run.dataset.timing, fitted.holdout_model
     if not fitted.record.implicit:
         return fitted
@@ -36,7 +42,7 @@ def with_lists(run: Run, fitted: Fitted, whole: ObservedMatrix, training: Observ
     if timing.period:
         counts = whole.blocks.sums(COLUMNS, np.empty((0, 2, 1 + len(HALF_LIVES))), past.decayed_counts)
         if newest and training and holdout_model:
-            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE])
+            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], earlier)
             holdout_model = trended(holdout_model, counts[:, _BEFORE], settings)
         days = [timing.period.length / DAY * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
         choice = TrendChoice(*timing.period[:2], days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
@@ -65,14 +71,19 @@ def with_lists(run: Run, fitted: Fitted, whole: ObservedMatrix, training: Observ
 
 
 def _with_trend_chosen(
-    run: Run, fitted: Fitted, training: ObservedMatrix, counts: np.ndarray
+    run: Run, fitted: Fitted, training: ObservedMatrix, counts: np.ndarray, earlier: TrendChoice | None
 ) -> tuple[Fitted, TrendSettings]:
     """Return the settings, and the model with the held-out score that they give."""
     assert isinstance(training, EventMatrix) and training.validation_lists and fitted.holdout_model
     advance("Choosing the trend")
     lists, model, before = training.validation_lists, fitted.holdout_model, fitted.record.held_out
     popular, of_recent = most_telling_half_life(lists, model, counts)
-    settings, sums = choose_trend(lists, model, counts, popular, run.method.options.trend == "auto")
+    period = run.dataset.timing.period
+    if earlier and period and min(period.day_weights[: int(period.length // DAY) + 1]) < _BURST:
+        log.info("The newest period has a burst of events, so the trend keeps its settings.")
+        settings, sums = kept_trend(lists, model, counts, earlier, period.length / DAY)
+    else:
+        settings, sums = choose_trend(lists, model, counts, popular, run.method.options.trend == "auto")
     log.info(
         "With the best trend: held-out NDCG %.5g; recently popular: %.5g.", shown_ndcg(sums), shown_ndcg(of_recent)
     )

@@ -63,6 +63,14 @@ def test_a_burst_counts_for_two_usual_days(past, later):
     assert model.recommend("nobody", 20)["column"].to_pylist() == recent.nlargest(20).index.tolist()
 
 
+def test_an_update_keeps_the_trends_settings_through_a_burst(trended, past, later):
+    rng, size = np.random.default_rng(0), len(past) // 8
+    burst = past.sample(size, random_state=0).assign(user=rng.choice(past.user, size), time=past.time.max())
+    model = si.update(trended, pd.concat([past, burst]))
+    assert model.manifest["trend"]["power"] == trended.manifest["trend"]["power"]
+    assert ndcg(model, past, later) > 1.1 * ndcg(si.fit(pd.concat([past, burst]), max_rank=8), past, later)
+
+
 def test_a_known_row_folds_in_to_its_own_scores(past):
     model = si.fit(past, max_rank=8, tol=1e-7, lambda_=8, unseen_weight=0.3)
     again, items = model.fold_in(past[past.user == 7]), model.column_ids
