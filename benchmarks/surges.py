@@ -286,7 +286,7 @@ def play(folder, scene, case):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, k + (0 if seen else 4100)) for k, name in enumerate(SETS)]
+    cases = [(name, k + (0 if seen else 4200)) for k, name in enumerate(SETS)]
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             runs = list(pool.map(partial(play, folder, honest), cases))

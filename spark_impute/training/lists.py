@@ -24,6 +24,7 @@ from .new_columns import with_cold_columns
 from .run import Run
 
 _BEFORE, _NOW = 0, 1
+_WORTH_A_CHANGE = 1.03  # Closer settings would take turns from night to night, by chance.
 _BURST = 2 / 3  # The weight of a day with three times the usual events.
 _LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
 
@@ -33,7 +34,7 @@ def with_lists(
 ) -> Fitted:
     """Finish a model of events. If there are ``training`` entries, the model has its holdout model of those.
 
-    An ``earlier`` trend's settings stay while the newest period has a burst, which says little about usual days.
+    An ``earlier`` trend's settings stay unless others clearly win, in a period with no burst to mislead them.
     """
     options, timing, holdout_model = run.method.options, run.dataset.timing, fitted.holdout_model
     if not fitted.record.implicit:
@@ -78,12 +79,12 @@ def _with_trend_chosen(
     advance("Choosing the trend")
     lists, model, before = training.validation_lists, fitted.holdout_model, fitted.record.held_out
     popular, of_recent = most_telling_half_life(lists, model, counts)
-    period = run.dataset.timing.period
-    if earlier and period and min(period.day_weights[: int(period.length // DAY) + 1]) < _BURST:
-        log.info("The newest period has a burst of events, so the trend keeps its settings.")
-        settings, sums = kept_trend(lists, model, counts, earlier, period.length / DAY)
-    else:
-        settings, sums = choose_trend(lists, model, counts, popular, run.method.options.trend == "auto")
+    settings, sums = choose_trend(lists, model, counts, popular, run.method.options.trend == "auto")
+    if earlier and (period := run.dataset.timing.period):
+        kept = kept_trend(lists, model, counts, earlier, period.length / DAY)
+        burst = min(period.day_weights[: int(period.length // DAY) + 1]) < _BURST
+        if burst or mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
+            settings, sums = kept
     log.info(
         "With the best trend: held-out NDCG %.5g; recently popular: %.5g.", shown_ndcg(sums), shown_ndcg(of_recent)
     )

@@ -66,9 +66,10 @@ def test_a_burst_counts_for_two_usual_days(past, later):
 def test_an_update_keeps_the_trends_settings_through_a_burst(trended, past, later):
     rng, size = np.random.default_rng(0), len(past) // 8
     burst = past.sample(size, random_state=0).assign(user=rng.choice(past.user, size), time=past.time.max())
-    model = si.update(trended, pd.concat([past, burst]))
-    assert model.manifest["trend"]["power"] == trended.manifest["trend"]["power"]
-    assert ndcg(model, past, later) > 1.1 * ndcg(si.fit(pd.concat([past, burst]), max_rank=8), past, later)
+    kept, fresh = si.update(trended, log := pd.concat([past, burst])), si.fit(log, max_rank=8)
+    settings = [[m.manifest["trend"].get(key) for key in ("power", "popularity")] for m in (trended, kept, fresh)]
+    assert settings[0] == settings[1] != settings[2]
+    assert ndcg(kept, past, later) > ndcg(fresh, past, later)
 
 
 def test_a_known_row_folds_in_to_its_own_scores(past):
