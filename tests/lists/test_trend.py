@@ -65,7 +65,7 @@ def test_a_burst_counts_for_two_usual_days(past, later):
 
 def test_an_update_keeps_the_trends_settings_through_a_burst(trended, past, later):
     rng, size = np.random.default_rng(0), len(past) // 8
-    burst = past.sample(size, random_state=0).assign(user=rng.choice(past.user, size), time=past.time.max())
+    burst = past[:size].assign(user=rng.choice(past.user, size), time=past.time.max())
     kept, fresh = si.update(trended, log := pd.concat([past, burst])), si.fit(log, max_rank=8)
     settings = [[m.manifest["trend"].get(key) for key in ("power", "popularity")] for m in (trended, kept, fresh)]
     assert settings[0] == settings[1] != settings[2]
