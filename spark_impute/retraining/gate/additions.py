@@ -148,7 +148,8 @@ class Additions:
         harmless = KINDS[name].harmless * (2 if short and KINDS[name].usual else 1)
         if name == "unforeseen":
             harmless /= 2 if self._diff.current.model.trend else 1  # The newest events then weigh most.
-            usual = self._trusted + 0.13 * self._events  # New events are harder to foresee than old ones.
+            # New events are harder to foresee than old ones, and so are the values of thin rows, with little noise.
+            usual = self._trusted + 0.13 if self._events else max(self._trusted, 0.4)
             missed, judged = (sum(night.amounts.get(key, 0) for night in sound) for key in (name, "judged"))
             allowed = (max(usual, missed / (judged or np.inf)) + 0.1) * amounts["judged"]
         else:
