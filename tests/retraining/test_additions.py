@@ -95,3 +95,13 @@ def test_a_missed_fortnight_is_served_and_its_loss_is_no_repair(store, log):
         si.update(store, log[:FIRST])
     with pytest.raises(si.NotPromotedError, match="lost-entries"):
         si.update(store, log[: FIRST + 15 * NIGHT].sample(frac=0.7, random_state=0))
+
+
+def test_more_values_of_thin_rows_pass_where_there_is_little_noise(tmp_path):
+    rng = np.random.default_rng(0)
+    table, draws = rng.normal(size=(900, 8)) @ rng.normal(size=(8, 200)), rng.random((900, 200))
+    table, thin = table + rng.normal(0, 0.3, table.shape), np.arange(900)[:, None] >= 700
+    for share in 0.04, 0.3:
+        user, item = np.nonzero(draws < np.where(thin, share, 0.4))
+        model = si.update(tmp_path / "store", pd.DataFrame({"user": user, "item": item, "rating": table[user, item]}))
+    assert model.manifest["version"] == 2
