@@ -31,7 +31,9 @@ def train(
     needs = replace(needs or ReadNeeds(), fills_gaps=bool(table_fills))
     with open_workspace(data, split(options, *GROUPS), validate, needs) as workspace:
         run, add_fills = workspace.run(checkpoint, every), table_fills and table_fills(workspace)
-        fitted = replace(fit(run), holdout_model=None) if needs.no_holdout_model else fit(run)
+        fitted = fit(run)
+        if needs.no_holdout_model:
+            fitted = replace(fitted, holdout_model=None)
         fitted = workspace.finish(add_fills(fitted) if add_fills else fitted)
     warn_if_unsettled(fitted)
     warn_if_beaten(score_of(fitted.record), "held-out")

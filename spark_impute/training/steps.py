@@ -86,16 +86,16 @@ def solve_held_out(
 
 def rescaled(run: Run, fitted: Fitted, holdout: HoldoutFit) -> Fitted:
     """Give a model the multipliers that clearly help its holdout model, which itself stays as it was solved."""
-    metric, (training, solution, baseline, _), before = run.method.metric, holdout, fitted.record.held_out
-    if not (_may_rescale(run, training, baseline) and before and fitted.record.rank and solution.notes.rank):
+    metric, (training, solution, baseline, _), held_out = run.method.metric, holdout, fitted.record.held_out
+    if not (_may_rescale(run, training, baseline) and held_out and fitted.record.rank and solution.notes.rank):
         return fitted
     estimate = run.trainer.estimate(training, solution)
     multipliers, short = fitted_multipliers(training, estimate, fitted.model.logistic), int(np.argmin(training.shape))
     sums = metric.sums(training, estimate.with_factor(short, scaled(estimate.low_rank.factors[short], multipliers)))
-    if not is_clear_gain(metric.score(solution.notes.errors), metric.score(sums), before.entries):
+    before, after = metric.score(solution.notes.errors), metric.score(sums)
+    if not is_clear_gain(before, after, held_out.entries):
         return fitted
-    gain = 1 - metric.score(sums) / metric.score(solution.notes.errors)
-    log.info("Rescaling the components lowers the held-out error by %.1f%%.", 100 * gain)
+    log.info("Rescaling the components lowers the held-out error by %.1f%%.", 100 * (1 - after / before))
     model = with_multipliers(fitted.model, multipliers)
     return replace(fitted, model=model).noting(held_out=metric.summary(sums, baseline))
 
