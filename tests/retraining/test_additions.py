@@ -55,6 +55,7 @@ DAMAGE = {
     "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "worse than|random pairs"),
     "guests as one user": (lambda f: f[::3].assign(user=NEW, timestamp=f.timestamp.max()), "gained more"),
     "impressions": (lambda f: pairs(f, np.arange(40), f["item"].value_counts().index[40:60]), "the same few columns"),
+    "a wrong year": (lambda f: f[::100].assign(timestamp=f.timestamp + 365 * DAY), "long after the night's others"),
     "a cross join": (lambda f: pairs(f, np.arange(8), np.arange(300)), "random pairs|gained more"),
 }
 SURGES = {
@@ -95,6 +96,31 @@ def test_a_missed_fortnight_is_served_and_its_loss_is_no_repair(store, log):
         si.update(store, log[:FIRST])
     with pytest.raises(si.NotPromotedError, match="lost-entries"):
         si.update(store, log[: FIRST + 15 * NIGHT].sample(frac=0.7, random_state=0))
+
+
+def test_a_shop_may_reopen_after_months_but_not_in_the_future(store, log):
+    def after(days):
+        return pd.concat([log[:FIRST], log[FIRST : FIRST + NIGHT].assign(timestamp=log.timestamp + days * DAY)])
+
+    with pytest.raises(si.NotPromotedError, match="dated in the future"):
+        si.update(store, after(100 * 365))
+    assert si.update(store, after(100)).manifest["version"] == 7
+
+
+def test_repeats_do_not_raise_their_own_limit_on_the_second_night(tmp_path, log):
+    si.update(tmp_path / "store", log[:FIRST], max_rank=8)
+    export = log[: FIRST + NIGHT]
+    with pytest.raises(si.NotPromotedError, match="repeat cells"):
+        si.update(tmp_path / "store", pd.concat([export, export.assign(timestamp=export.timestamp.max())]))
+
+
+def test_small_excesses_of_several_kinds_add_up(first, tmp_path, log):
+    export = log[: FIRST + NIGHT]
+    one_each = export[::70].assign(user=lambda f: NEW + f.index, timestamp=export.timestamp.max())
+    for name, added in {"repeats": export[::10], "new rows": one_each}.items():
+        si.update(shutil.copytree(first, tmp_path / name), pd.concat([export, added]))
+    with pytest.raises(si.NotPromotedError, match="new-entries"):
+        si.update(shutil.copytree(first, tmp_path / "both"), pd.concat([export, export[::10], one_each]))
 
 
 def test_more_values_of_thin_rows_pass_where_there_is_little_noise(tmp_path):

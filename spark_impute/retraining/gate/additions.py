@@ -4,11 +4,13 @@ The amount alone proves nothing, since a sale or a missed week multiplies it. So
 growth has little of is held against its usual share, and the excess against what would do harm.
 """
 
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ...data.cells.times import DAY, NEVER
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Fingerprints, Night
@@ -18,6 +20,7 @@ from .failed_check import SHOWN, FailedCheck, for_example
 
 _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE = 5  # Times the gain that a column could expect.
+_SILENCE = 30 * DAY
 
 
 class Kind(NamedTuple):
@@ -43,6 +46,7 @@ KINDS = {
     "backdated": Kind(
         0.004, 0.0, "are older than the last export, and fit the current model worse than others of then"
     ),
+    "postdated": Kind(0.001, 0.0, "are dated in the future, or long after the night's others, and would set the trend"),
     "repeated": Kind(0.15, 0.7, "repeat cells, known ones or tonight's"),
 }
 
@@ -101,6 +105,7 @@ class Additions:
             "crowd": self._crowd(new_row, gains),
             "block": self._block(rushed & ~new_row & ~new_column & self._events),
             "misshapen": (row_gains > large) | (new_row & (row_gains == 1) & ~on_sale),
+            "postdated": self._postdated(diff.sample.times[at]) & self._events,
             "judged": judged,
             "unforeseen": judged * surprise,
             "backdated": among_known * (surprise - self._trusted - 0.03),
@@ -141,13 +146,22 @@ class Additions:
         pairs = rushed.sum() * (len(columns) - 1) * self._diff.sample.share
         return rushed & (len(columns) >= _LEAST_BLOCK and sizes @ (sizes - 1) > pairs / 2)
 
+    def _postdated(self, times: np.ndarray) -> np.ndarray:
+        """A shop may have been closed since the last export, so only a silence among tonight's entries counts."""
+        known = np.sort(self._diff.cells.time[self._diff.cells.time != NEVER])
+        if not len(known := known[len(known) // 2 : len(known) - len(known) // 1000]):
+            return np.zeros(len(times), bool)
+        since, longest = np.sort(times[times > known[-1]]), max(_SILENCE, 2 * np.diff(known).max(initial=0))
+        future = max(time.time_ns() // 1000, known[-1]) + _SILENCE
+        return times > since[:-1][np.diff(since) > longest].min(initial=future)
+
     def _excess(self, name: str) -> float:
         """Return by how much a kind exceeds its usual share of tonight's additions, in harmless amounts."""
         history, amounts = self._diff.reference.state.nights, self._amounts
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
         harmless = KINDS[name].harmless * (2 if short and KINDS[name].usual else 1)
         if name == "unforeseen":
-            harmless /= 2 if self._diff.current.model.trend else 1  # The newest events then weigh most.
+            harmless /= 2.5 if self._events else 1  # Lists suffer sooner than the RMSE does.
             # New events are harder to foresee than old ones, and so are the values of thin rows, with little noise.
             usual = self._trusted + 0.13 if self._events else max(self._trusted, 0.4)
             missed, judged = (sum(night.amounts.get(key, 0) for night in sound) for key in (name, "judged"))
@@ -155,7 +169,9 @@ class Additions:
         else:
             past = [night.amounts.get(name, 0) / (night.total or 1) for night in sound]
             usual = max(np.quantile(past or [0], 0.75), KINDS[name].usual * short)
-            allowed = (usual + min(usual / 2, 0.15)) * (self._added + amounts["repeated"])
+            # In proportion to the rest of the night, so that damage does not raise its own limit.
+            share, rest = usual + min(usual / 2, 0.15), self._added + amounts["repeated"] - amounts[name]
+            allowed = share / (1 - share) * rest if share < 1 else np.inf
         # What went on recent nights may come back, with its old times.
         allowed += sum(night.gone for night in history) * (name != "repeated")
         enough = np.count_nonzero(self._kinds[name]) >= _LEAST_CELLS
@@ -169,7 +185,9 @@ class Additions:
 
     def failures(self) -> Iterator[FailedCheck]:
         history = self._diff.reference.state.nights
-        for name in (name for name in KINDS if self._excess(name) > 1):
+        excesses = {name: max(self._excess(name), 0) for name in KINDS}
+        if sum(excesses.values()) > 1:  # A job that goes wrong tends to add a little of several kinds.
+            name = next((name for name in KINDS if excesses[name] > 1), max(KINDS, key=excesses.__getitem__))
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
             found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"
