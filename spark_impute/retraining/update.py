@@ -19,7 +19,7 @@ from ..progress import log
 from ..serving.list_quality import warn_if_beaten
 from ..store import model_files
 from ..store.folders import drafting
-from ..store.refusals import Refusal, note_refusal
+from ..store.refusals import Refusal, note_refusal, refusals
 from ..store.versions import Store, number_of
 from ..training.fit import fit
 from ..training.method import score_of
@@ -127,7 +127,8 @@ def _retrain(
         return Outcome(current, version, False)
     served, current = current, current and current.factorized
     gate, entries = Gate(current, workspace, settings.accept), workspace.dataset.matrix.stats.entries
-    if failures := gate.before_fitting() + gate.standing(_withdrawn(store, workspace, retune)):
+    refused = [night for night in refusals(store.folder) if night.version == version]
+    if failures := gate.before_fitting(refused) + gate.standing(_withdrawn(store, workspace, retune)):
         return Outcome(served, version, False, failures, entries)
     workspace.start_solving()
     run = workspace.run(store.folder / _CHECKPOINT, settings.every, [name, retune, gate.new_world])

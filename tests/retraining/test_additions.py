@@ -62,6 +62,7 @@ SURGES = {
     "a launch": lambda f: pairs(f, np.arange(500), [NEW]),
     "a sale": lambda f: pairs(f, np.arange(0, 800, 5), obscure(f)[:4]),
     "a sale of many items": lambda f: pairs(f, np.arange(800), obscure(f)).sample(frac=0.15, random_state=0),
+    "a promotion of what is popular": lambda f: f[-250:].assign(user=np.arange(250)),
     "a new market": lambda f: (
         f[f.user < 80].sample(frac=0.6, random_state=0).assign(user=f.user + NEW, timestamp=f.timestamp.max())
     ),
@@ -121,6 +122,31 @@ def test_small_excesses_of_several_kinds_add_up(first, tmp_path, log):
         si.update(shutil.copytree(first, tmp_path / name), pd.concat([export, added]))
     with pytest.raises(si.NotPromotedError, match="new-entries"):
         si.update(shutil.copytree(first, tmp_path / "both"), pd.concat([export, export[::10], one_each]))
+
+
+@pytest.mark.parametrize(("every", "gets_in"), [(30, True), (8, False)])
+def test_only_a_mild_excess_gets_in_on_its_third_night(every, gets_in, store, log, caplog):
+    added = log[:FIRST:every].assign(user=lambda f: NEW + f.index, timestamp=log.timestamp[FIRST])
+    added = added.assign(item=np.arange(len(added)) % 300)
+
+    def update(night):
+        return si.update(store, pd.concat([log[: FIRST + night * NIGHT], added]))
+
+    for night in (1, 1, 2, 2) if gets_in else (1, 2, 3, 4):  # A run that is tried again is no further night.
+        with pytest.raises(si.NotPromotedError, match="new rows of one entry"):
+            update(night)
+    if gets_in:
+        assert update(3).manifest["version"] == 7 and "now taken for honest" in caplog.text
+        assert si.update(store, log[: FIRST + 4 * NIGHT]).manifest["repairs_after"] == 6
+
+
+def test_taking_back_wrong_ratings_of_new_cells_is_a_repair(tmp_path, log):
+    rng = np.random.default_rng(0)
+    rated = log.assign(rating=log["item"] % 5 + rng.normal(0, 0.5, len(log)))
+    wrong = rated[FIRST : FIRST + 1500].assign(rating=lambda f: 4 - f.rating, timestamp=lambda f: f.timestamp + 60)
+    si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
+    si.update(store, pd.concat([rated[: FIRST + 2000], wrong]), accept="new-entries")
+    assert si.update(store, rated[: FIRST + 2200]).manifest["repairs_after"] == 1
 
 
 def test_more_values_of_thin_rows_pass_where_there_is_little_noise(tmp_path):

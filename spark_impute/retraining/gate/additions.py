@@ -14,6 +14,8 @@ from ...data.cells.times import DAY, NEVER
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Fingerprints, Night
+from ...progress import log
+from ...store.refusals import Refusal
 from .baseline_error import BaselineError
 from .export_diff import MOST_IN_SURGE, ExportDiff
 from .failed_check import SHOWN, FailedCheck, for_example
@@ -21,6 +23,7 @@ from .failed_check import SHOWN, FailedCheck, for_example
 _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE = 5  # Times the gain that a column could expect.
 _SILENCE = 30 * DAY
+_LASTING, _NEVER_HONEST = 3, ("copies", "imported", "crowd", "default", "backdated", "postdated")
 
 
 class Kind(NamedTuple):
@@ -43,6 +46,7 @@ KINDS = {
         0.0005, 0.0, "give a new column to nearly all rows, or to many in the past, as a join's default does"
     ),
     "unforeseen": Kind(0.004, 0.0, "fit the current model no better than random pairs"),
+    "obscure": Kind(0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
     "backdated": Kind(
         0.004, 0.0, "are older than the last export, and fit the current model worse than others of then"
     ),
@@ -63,8 +67,10 @@ class Additions:
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
         self._old = diff.old_indices(ROWS, self._indices[ROWS]), diff.old_indices(COLUMNS, self._indices[COLUMNS])
         assert diff.current.holdout_model
-        trusted = np.r_[self._surprise(diff.current.holdout_model, *(array[diff.held] for array in diff.cells[:3])), 2]
-        self._trusted = trusted.mean() + 2 * trusted.std() / len(trusted) ** 0.5  # The most that it may well be.
+        held = (array[diff.held] for array in diff.cells[:3])
+        scores = np.c_[self._surprise(diff.current.holdout_model, *held), [2, 2]]
+        most = scores.mean(1) + 2 * scores.std(1) / scores.shape[1] ** 0.5  # That they may well be.
+        self._trusted = {"unforeseen": most[0], "obscure": most[1]}
         # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
         (usual, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.99]), gained[self._cells]
         gained = gained.clip(max=(most := max(busiest, 10 * usual, np.median(np.r_[gained, 0]))))
@@ -93,7 +99,7 @@ class Additions:
         large *= max(1, 2 * new.sum() / diff.size)
         longest = gather(model.counts[COLUMNS], diff.cells.column).max(initial=0)
         most = np.maximum(np.where(late, 0.1, 0.9) * diff.current.record.rows, longest * ~late)
-        surprise = self._surprise(model, *self._old, diff.sample.values[at])
+        surprise, obscure = self._surprise(model, *self._old, diff.sample.values[at])
         judged = new & ~new_column & ~new_row & (late | ~on_sale)
         among_known = judged & late & (diff.sample.times[at] > diff.cells.time.min(initial=2**62))
         return {
@@ -108,17 +114,23 @@ class Additions:
             "postdated": self._postdated(diff.sample.times[at]) & self._events,
             "judged": judged,
             "unforeseen": judged * surprise,
-            "backdated": among_known * (surprise - self._trusted - 0.03),
+            "obscure": judged * obscure * self._events,
+            "backdated": among_known * (surprise - self._trusted["unforeseen"] - 0.03),
         }
 
     def _surprise(self, model: Factorization, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Score cells so that those which a model foresees average about a half or less, and random pairs about 1."""
+        """Score cells so that those which a model foresees average about a half or less, and random pairs about 1.
+
+        The second score spares events in popular columns, which anyone may take after a promotion.
+        """
         predictions = model.predict(rows, columns)
         if baseline := self._baseline:
             at_random = np.maximum(2 * baseline.expected(model, rows, columns), min(baseline.cold))
-            return np.minimum(baseline.capped(values - predictions) ** 2 / at_random, 2)
-        drawn = np.random.default_rng(0).integers(len(model.counts[COLUMNS]), size=len(rows)).astype(np.int32)
-        return 2.0 * (predictions < model.predict(rows, drawn))
+            return np.tile(np.minimum(baseline.capped(values - predictions) ** 2 / at_random, 2), (2, 1))
+        popularity = model.trend.recent if model.trend else model.counts[COLUMNS]
+        drawn = np.random.default_rng(0).integers(len(popularity), size=len(rows)).astype(np.int32)
+        missed = predictions < model.predict(rows, drawn)
+        return 2.0 * np.array([missed, missed & (gather(popularity, columns) <= popularity[drawn])])
 
     def _copies(self, fingerprints: Fingerprints) -> np.ndarray:
         """Mark the cells of new ids that copy a known one. Those that have a fingerprint stand for all."""
@@ -160,10 +172,10 @@ class Additions:
         history, amounts = self._diff.reference.state.nights, self._amounts
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
         harmless = KINDS[name].harmless * (2 if short and KINDS[name].usual else 1)
-        if name == "unforeseen":
-            harmless /= 2.5 if self._events else 1  # Lists suffer sooner than the RMSE does.
+        if name in self._trusted:
+            harmless *= 2 if self._events and name == "unforeseen" else 1  # A promotion draws users of any taste.
             # New events are harder to foresee than old ones, and so are the values of thin rows, with little noise.
-            usual = self._trusted + 0.13 if self._events else max(self._trusted, 0.4)
+            usual = self._trusted[name] + 0.13 if self._events else max(self._trusted[name], 0.4)
             missed, judged = (sum(night.amounts.get(key, 0) for night in sound) for key in (name, "judged"))
             allowed = (max(usual, missed / (judged or np.inf)) + 0.1) * amounts["judged"]
         else:
@@ -183,11 +195,15 @@ class Additions:
             diff.current.record.version or 0, self._added, float(diff.lost.sum() / diff.size), self._amounts, odd
         )
 
-    def failures(self) -> Iterator[FailedCheck]:
-        history = self._diff.reference.state.nights
+    def failures(self, refused: list[Refusal]) -> Iterator[FailedCheck]:
+        """An honest surge stays in the export, and would be ``refused`` for ever. So after two nights limits widen."""
+        history, entries = self._diff.reference.state.nights, self._diff.dataset.matrix.stats.entries
         excesses = {name: max(self._excess(name), 0) for name in KINDS}
-        if sum(excesses.values()) > 1:  # A job that goes wrong tends to add a little of several kinds.
-            name = next((name for name in KINDS if excesses[name] > 1), max(KINDS, key=excesses.__getitem__))
+        name, excess = max(KINDS, key=lambda name: min(excesses[name], 1)), sum(excesses.values())
+        nights = {night.entries for night in refused if KINDS[name].finding in " ".join(night.reasons)}
+        if 1 < excess <= _LASTING and name not in _NEVER_HONEST and sum(count < entries for count in nights) >= 2:
+            log.warning("Some entries still %s. They are few, and are now taken for honest.", KINDS[name].finding)
+        elif excess > 1:
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
             found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"

@@ -7,6 +7,7 @@ from itertools import chain, islice
 from ...model.fitted import Fitted
 from ...model.reference import Drift
 from ...progress import log
+from ...store.refusals import Refusal
 from ...training.far_values import SKIP_THEM, far_values
 from ...training.method import method_of
 from ...training.workspace import Workspace
@@ -55,13 +56,14 @@ class Gate:
         self.waived += [failure for failure in found if failure.check in self._accept]
         return [failure for failure in found if failure.check not in self._accept]
 
-    def before_fitting(self) -> list[FailedCheck]:
-        """Is what we knew still there, and does what was added look as usual?"""
+    def before_fitting(self, refused: list[Refusal]) -> list[FailedCheck]:
+        """Is what we knew still there, and does what was added look as usual? Some nights since may be ``refused``."""
         found = list(self._far_values())
         if self._diff:
             found += self._changes
             if not any(failure.check in _NEW_WORLD | {"far-values"} for failure in found):
-                found += islice(chain(self._values.failures() if self._values else (), self._additions.failures()), 1)
+                values = self._values.failures() if self._values else ()
+                found += islice(chain(values, self._additions.failures(refused)), 1)
         elif self._current:
             found += no_reference.lost_by_counts(self._current, self._workspace.dataset, self._workspace.given.window)
             found = found or list(no_reference.unlike_the_holdout_model(self._current, self._workspace.dataset))

@@ -15,7 +15,9 @@ def repair_in(diff: ExportDiff) -> tuple[ExportDiff, list[Night] | None] | None:
     """Return the nights that an export may have undone, after its comparison with a reference that lacks them."""
     cells, state = diff.cells, diff.reference.state
     was_added, present = np.isnan(cells.earlier), diff.at >= 0
-    back = (diff.values >= cells.earlier) | was_added if diff.dataset.implicit else ~differs(diff.values, cells.earlier)
+    # Of a cell that was added lately, only the last value is known. An older one may lie under it.
+    back = ~differs(diff.values, cells.earlier) | (was_added & (diff.times < cells.time))
+    back = (diff.values >= cells.earlier) | was_added if diff.dataset.implicit else back
     undone, nights = np.where(present, diff.changed & back, diff.lost & was_added), []
     for age, night in enumerate(reversed(state.nights)):
         its = cells.night == night.parent
