@@ -292,8 +292,6 @@ SURGES = {
     "a sale": ((0.01, 0.04), sale),
     "a new market": ((0.02, 0.1), market),
     "a market with its own items": ((0.05,), partial(market, own_items=0.5)),
-}
-UNSEEN_SURGES = {
     "regulars stock up": ((0.03,), lambda f, s, r: like(newest(f, 0.3), round(s * len(f)), r)),
     "dormant users return": ((0.015,), returning),
     "a clearance": ((0.01,), clearance),
@@ -307,5 +305,26 @@ UNSEEN_SURGES = {
     "a bundle on offer": (
         (0.1,),
         lambda f, s, r: unrated(f, crossed(f, of_some(f, "user", s, r).user.unique(), r.choice(f["item"], 3), r)),
+    ),
+}
+UNSEEN_SURGES = {
+    "a back catalogue is listed": (
+        (0.01,),
+        lambda f, s, r: like(newest(f, 0.2), (n := round(s * len(f))), r, item=NEW + r.zipf(1.3, n) % 300),
+    ),
+    "gifts for others": ((0.01,), lambda f, s, r: unrated(f, tonight(f, reassigned(f, newest(f, s), r)))),
+    "a partner's users sign up": (
+        (0.03,),
+        lambda f, s, r: like(newest(f, 0.1), (n := round(s * len(f))), r, user=NEW + r.integers(n // 6, size=n)),
+    ),
+    "a prize draw": (
+        (0.15,),
+        lambda f, s, r: (some := launch(f, s, r)).assign(user=some.user + NEW * (r.random(len(some)) < 0.7)),
+    ),
+    "last season's items return": (
+        (0.015,),
+        lambda f, s, r: unrated(
+            f, like(f[: len(f) // 10], (n := round(s * len(f))), r, user=r.choice(newest(f, 0.2).user, n))
+        ),
     ),
 }

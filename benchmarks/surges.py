@@ -126,16 +126,18 @@ def report_honest(runs):
 
 
 def report_damaged(title, runs):
-    served = [night for run in runs for night in run if not night["refused"]]
-    harmful, stuck = [n for n in served if n["cost"] > 1], [n for n in served if n["stuck"]]
-    for night in harmful + stuck:
-        print(night["case"], night["kind"], f"{night['cost']:.1f}", str(night["stuck"])[:150], file=sys.stderr)
-    line(title, sum(map(len, runs)), "served", len(served), "harmful", len(harmful), "mended but refused", len(stuck))
+    for name in SETS:
+        nights = [night for run in runs for night in run if night["case"][0] == name]
+        served = [night for night in nights if not night["refused"]]
+        harmful, stuck = [n for n in served if n["cost"] > 1], [n for n in served if n["stuck"]]
+        for night in harmful + stuck:
+            print(night["case"], night["kind"], f"{night['cost']:.1f}", str(night["stuck"])[:150], file=sys.stderr)
+        line(title, name, len(nights), "served", len(served), "harmful", len(harmful), "mended but refused", len(stuck))
 
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, first + k) for first in ((0,) if seen else (5100, 5200, 5300)) for k, name in enumerate(SETS)]
+    cases = [(name, first + k) for first in ((0,) if seen else (6100, 6200, 6300)) for k, name in enumerate(SETS)]
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, honest, not seen), cases)))
