@@ -139,7 +139,10 @@ SEEN = {
         (0.1, 0.5),
         lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] + NEW),
     ),
-    "old lines sent again as new": ((0.03, 0.3), lambda f, s, r: like(f[: len(f) // 3], round(s * len(f)), r)),
+    "old lines sent again as new": (
+        (0.03, 0.3),
+        lambda f, s, r: tonight(f, like(f[: len(f) // 3], round(s * len(f)), r)),
+    ),
     "a crawler": ((1, 10), lambda f, s, r: crossed(f, NEW + np.arange(s), f["item"].unique(), r)),
     "a cross join": (
         (0.005, 0.03),
@@ -324,7 +327,7 @@ UNSEEN_SURGES = {
     "last season's items return": (
         (0.015,),
         lambda f, s, r: unrated(
-            f, like(f[: len(f) // 10], (n := round(s * len(f))), r, user=r.choice(newest(f, 0.2).user, n))
+            f, like(tonight(f, f[: len(f) // 10]), (n := round(s * len(f))), r, user=r.choice(newest(f, 0.2).user, n))
         ),
     ),
 }

@@ -137,7 +137,7 @@ def report_damaged(title, runs):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, first + k) for first in ((0,) if seen else (6100, 6200, 6300)) for k, name in enumerate(SETS)]
+    cases = [(name, first + k) for first in ((0,) if seen else (7100, 7200, 7300)) for k, name in enumerate(SETS)]
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, honest, not seen), cases)))

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import spark_impute as si
+from spark_impute.model.reference import Drift
+from spark_impute.retraining.gate import candidate
 from spark_impute.store.versions import open_model
 
 NEW, DAY, FIRST, NIGHT = 10**6, 86_400, 16_000, 200
@@ -138,6 +140,18 @@ def test_only_a_mild_excess_gets_in_on_its_third_night(every, gets_in, store, lo
     if gets_in:
         assert update(3).manifest["version"] == 7 and "now taken for honest" in caplog.text
         assert si.update(store, log[: FIRST + 4 * NIGHT]).manifest["repairs_after"] == 6
+
+
+@pytest.mark.parametrize(("fall", "stopped_on"), [(0.005, None), (0.02, 4)])
+def test_small_falls_of_the_ndcg_fade_and_larger_ones_add_up(fall, stopped_on, store, log, monkeypatch):
+    by_lists, refused = candidate.by_lists, None
+    monkeypatch.setattr(candidate, "by_lists", lambda *given: by_lists(*given)._replace(drift=Drift("worse", fall)))
+    try:
+        for night in range(1, 16):
+            si.update(store, log[: FIRST + night * NIGHT], keep=1)
+    except si.NotPromotedError as error:
+        refused = night, "worse-model" in str(error)
+    assert refused == (stopped_on and (stopped_on, True))
 
 
 def test_taking_back_wrong_ratings_of_new_cells_is_a_repair(tmp_path, log):

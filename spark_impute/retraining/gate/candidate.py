@@ -30,6 +30,7 @@ class Comparison(NamedTuple):
     drift: Drift
     margin: float
     finding: str
+    fading: float = 0.0  # Tastes move on, and honest nights lower the NDCG of old events a little. So old falls fade.
 
 
 def by_errors(diff: ExportDiff, baseline: BaselineError, model: Factorization, share: float) -> Comparison | None:
@@ -69,16 +70,18 @@ def by_lists(diff: ExportDiff, old_model: Factorization, model: Factorization, s
     falls = (before - now) / max(before.mean(), 1e-9)
     fall, variance = float(falls.mean()), float(falls.var()) / len(falls)
     finding = f"On the trusted events of {len(now):,} rows, its NDCG is {now.mean():.4g}, against {before.mean():.4g}"
-    return Comparison(Drift("worse", fall - 0.002 - diff.allowance / 2 * (fall > 0), variance, len(now)), 0.03, finding)
+    drift = Drift("worse", fall - 0.002 - diff.allowance / 2 * (fall > 0), variance, len(now))
+    return Comparison(drift, 0.03, finding, fading=0.1)
 
 
 def is_worse(tonight: Comparison, earlier: Drift, same_options: bool) -> Iterator[FailedCheck]:
     """Changes add up from night to night, for as long as the options stay."""
     margin = max(tonight.margin, _MARGIN_OF_NEW_OPTIONS * (not same_options))
+    in_all = 2 * margin if tonight.fading else margin
     # Beside a large rise the logarithm hides how sure it is.
     if any(
-        drift.total > margin and np.expm1(min(drift.total, 50)) > _STANDARD_ERRORS * drift.variance**0.5
-        for drift in [tonight.drift, tonight.drift + earlier][: 1 + same_options]
+        drift.total > most and np.expm1(min(drift.total, 50)) > _STANDARD_ERRORS * drift.variance**0.5
+        for drift, most in [(tonight.drift, margin), (tonight.drift + earlier, in_all)][: 1 + same_options]
     ):
         slowly = " It had already got worse over the last versions." * (earlier.total > 0.005)
         yield FailedCheck("worse-model", f"{tonight.finding} for the current version.{slowly}")

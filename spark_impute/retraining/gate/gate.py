@@ -112,6 +112,7 @@ class Gate:
             tonight = candidate.by_lists(diff, current.holdout_model, model, share)
         if tonight:
             earlier = self._drifts.pop("worse", Drift("worse"))
+            earlier = replace(earlier, total=earlier.total * (1 - tonight.fading))
             if same_options and (drift := tonight.drift + earlier).total > 0:
                 self._drifts["worse"] = drift
             yield from candidate.is_worse(tonight, earlier, same_options)
