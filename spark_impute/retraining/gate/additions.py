@@ -23,7 +23,7 @@ from .failed_check import SHOWN, FailedCheck, for_example
 _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE = 5  # Times the gain that a column could expect.
 _SILENCE = 30 * DAY
-_LASTING, _NEVER_HONEST = 3, ("copies", "imported", "crowd", "default", "backdated", "postdated")
+_NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdated")
 
 
 class Kind(NamedTuple):
@@ -201,7 +201,8 @@ class Additions:
         excesses = {name: max(self._excess(name), 0) for name in KINDS}
         name, excess = max(KINDS, key=lambda name: min(excesses[name], 1)), sum(excesses.values())
         nights = {night.entries for night in refused if KINDS[name].finding in " ".join(night.reasons)}
-        if 1 < excess <= _LASTING and name not in _NEVER_HONEST and sum(count < entries for count in nights) >= 2:
+        mild = 1 < excess <= 3 and max(excesses[name] for name in _NEVER_HONEST) <= 1
+        if mild and sum(count < entries for count in nights) >= 2:
             log.warning("Some entries still %s. They are few, and are now taken for honest.", KINDS[name].finding)
         elif excess > 1:
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
