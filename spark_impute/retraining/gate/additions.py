@@ -67,8 +67,7 @@ class Additions:
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
         self._old = diff.old_indices(ROWS, self._indices[ROWS]), diff.old_indices(COLUMNS, self._indices[COLUMNS])
         assert diff.current.holdout_model
-        held = (array[diff.held] for array in diff.cells[:3])
-        scores = np.c_[self._surprise(diff.current.holdout_model, *held), [2, 2]]
+        scores = np.c_[self._surprise(diff.current.holdout_model, *(one[diff.held] for one in diff.cells[:3])), [2, 2]]
         most = scores.mean(1) + 2 * scores.std(1) / scores.shape[1] ** 0.5  # That they may well be.
         self._trusted = {"unforeseen": most[0], "obscure": most[1]}
         # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
@@ -181,9 +180,10 @@ class Additions:
         else:
             past = [night.amounts.get(name, 0) / (night.total or 1) for night in sound]
             usual = max(np.quantile(past or [0], 0.75), KINDS[name].usual * short)
-            # In proportion to the rest of the night, so that damage does not raise its own limit.
-            share, rest = usual + min(usual / 2, 0.15), self._added + amounts["repeated"] - amounts[name]
-            allowed = share / (1 - share) * rest if share < 1 else np.inf
+            share, total = usual + min(usual / 2, 0.15), self._added + amounts["repeated"]
+            # Damage must not raise its own limit. But where there are no times to upset, all counts may grow.
+            grown = share >= 1 or (name == "repeated" and not self._diff.current.model.trend)
+            allowed = share * (total if grown else (total - amounts[name]) / (1 - share))
         # What went on recent nights may come back, with its old times.
         allowed += sum(night.gone for night in history) * (name != "repeated")
         enough = np.count_nonzero(self._kinds[name]) >= _LEAST_CELLS
