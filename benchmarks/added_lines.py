@@ -1,4 +1,4 @@
-"""The lines that a faulty job or an honest surge adds to an export. The unseen kinds have shaped no rule."""
+"""The lines that a faulty job or an honest surge adds to an export. The unseen kinds have set no limit."""
 
 import itertools
 from functools import partial
@@ -29,10 +29,10 @@ def tonight(export, lines):
     return lines.assign(timestamp=export.timestamp.max())
 
 
-def reassigned(export, lines, rng):
-    """Give each user's lines to one other user."""
-    users = export.user.unique()
-    return lines.assign(user=pd.Series(rng.permutation(users), users)[lines.user].to_numpy())
+def reassigned(export, lines, rng, side="user"):
+    """Give each user's lines to one other user, or each item's to one other item."""
+    ids = export[side].unique()
+    return lines.assign(**{side: pd.Series(rng.permutation(ids), ids)[lines[side]].to_numpy()})
 
 
 def of_some(export, side, share, rng):
@@ -57,9 +57,8 @@ def crowd(export, share, rng):
 
 def stranger(export, share, rng, rows=NEW, columns=NEW):
     """Another shop's history. Where its ids are not new, they collide with ours."""
-    other = of_some(export, "user", share, rng)
-    items = pd.Series(rng.permutation(export["item"].unique()), export["item"].unique())
-    return other.assign(user=other.user + rows, item=items[other["item"]].to_numpy() + columns)
+    other = reassigned(export, of_some(export, "user", share, rng), rng, "item")
+    return other.assign(user=other.user + rows, item=other["item"] + columns)
 
 
 def launch(export, share, rng, items=1):
@@ -89,9 +88,8 @@ def impressions(export, share, rng):
 
 def fanned_out(export, share, rng):
     """Some items' lines, once more for each of three other items."""
-    lines, items = of_some(export, "item", share / 3, rng), export["item"].unique()
-    others = (pd.Series(rng.permutation(items), items) for _ in range(3))
-    return pd.concat([lines.assign(item=other[lines["item"]].to_numpy()) for other in others])
+    lines = of_some(export, "item", share / 3, rng)
+    return pd.concat([reassigned(export, lines, rng, "item") for _ in range(3)])
 
 
 def shills(export, share, rng):
@@ -126,7 +124,7 @@ def unrated(export, lines):
 SEEN = {
     "second item ids": ((0.1, 1), lambda f, s, r: (some := of_some(f, "item", s, r)).assign(item=some["item"] + NEW)),
     "another shop": ((0.1, 0.6), stranger),
-    "loaded twice": ((0.2, 1), lambda f, s, r: drawn(f, s, r)),
+    "loaded twice": ((0.2, 1), drawn),
     "a crowd": ((0.005, 0.03, 0.2), crowd),
     "random pairs": (
         (0.02, 0.2),

@@ -74,7 +74,7 @@ class Shop:
 
 
 def honest(shop, kinds):
-    """Real nights, with a surge, a holiday or a missed week on one in three. Each surge stays in the export."""
+    """Real nights, with a surge, a holiday or a missed week on about half. Each surge stays in the export."""
     shop.update(shop.export())
     surges = [(kind, strength) for kind, (strengths, _) in kinds.items() for strength in strengths]
     plan = [*surges, *[("a missed week", 7), ("a holiday", 0)] * 2, *[("usual", 1)] * 24]

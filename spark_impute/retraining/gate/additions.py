@@ -110,7 +110,7 @@ class Additions:
             "crowd": self._crowd(new_row, gains),
             "block": self._block(rushed & ~new_row & ~new_column & self._events),
             "misshapen": (row_gains > large) | (new_row & (row_gains == 1) & ~on_sale),
-            "postdated": self._postdated(diff.sample.times[at]) & self._events,
+            "postdated": self._postdated(diff.sample.times[at]) if self._events else np.zeros(len(at), bool),
             "judged": judged,
             "unforeseen": judged * surprise,
             "obscure": judged * obscure * self._events,
@@ -199,9 +199,9 @@ class Additions:
         """An honest surge stays in the export, and would be ``refused`` for ever. So after two nights limits widen."""
         history, entries = self._diff.reference.state.nights, self._diff.dataset.matrix.stats.entries
         excesses = {name: max(self._excess(name), 0) for name in KINDS}
-        name, excess = max(KINDS, key=lambda name: min(excesses[name], 1)), sum(excesses.values())
+        name, excess = max(KINDS, key=lambda kind: min(excesses[kind], 1)), sum(excesses.values())
         nights = {night.entries for night in refused if KINDS[name].finding in " ".join(night.reasons)}
-        mild = 1 < excess <= 3 and max(excesses[name] for name in _NEVER_HONEST) <= 1
+        mild = 1 < excess <= 3 and max(excesses[kind] for kind in _NEVER_HONEST) <= 1
         if mild and sum(count < entries for count in nights) >= 2:
             log.warning("Some entries still %s. They are few, and are now taken for honest.", KINDS[name].finding)
         elif excess > 1:
