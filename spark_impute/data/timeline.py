@@ -1,9 +1,9 @@
 """Finds the period that the newest entries cover, and the days that were unusually busy, from histograms of times."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..matrix.past import Period
+from ..matrix.recent import WEIGHED_DAYS, day_weights
 from ..matrix.sharded_array import added
 from .cells.times import DAY, NEVER
 from .chunks import Chunk
@@ -13,7 +13,7 @@ _SHARE, _MOST_SHARE = 0.05, 1 / 3
 _WEEK, _ENOUGH = 7 * DAY, 20_000
 _STRAYS = 0.001  # So many times may be wrong, and lie far in the future.
 _BINS, _FINE_ENOUGH = 1 << 16, 1 << 13
-_MOST_USUAL_DAYS, _COMPARED_DAYS, _WEIGHED_DAYS = 2, 14, 1000
+_BURST = 2 / 3  # The weight of a day with three times the usual events.
 
 
 def newest_period(entries: ReadEntries) -> Period | None:
@@ -37,7 +37,8 @@ def newest_period(entries: ReadEntries) -> Period | None:
             break
         low, high = low + int(bins[middle]) * width, int(ends[last])
     end = int(ends[last])
-    days = _day_weights(entries, end)
+    sizes = entries.chunks.fold(_histogram, added, end + 1 - _BINS * DAY, DAY)[-2::-1][:WEIGHED_DAYS]
+    days = day_weights(sizes[None])[0]
     weighed = counts[bins] * np.take(days, (end - low - bins * width) // DAY, mode="clip")
     after = weighed.sum() - np.cumsum(weighed)
     in_a_week = after[max(int(np.searchsorted(ends, end - _WEEK, "right")) - 1, 0)]
@@ -45,17 +46,8 @@ def newest_period(entries: ReadEntries) -> Period | None:
     possible = np.flatnonzero((later > 0) & (later <= _MOST_SHARE * total) & (ends < end))
     if not len(possible):
         return None
-    return Period(int(ends[possible[np.abs(np.log(after[possible] / wanted)).argmin()]]), end, days)
-
-
-def _day_weights(entries: ReadEntries, end: int) -> tuple[float, ...]:
-    """Let no day count for more than twice the median of the 14 days with entries before it."""
-    sizes = entries.chunks.fold(_histogram, added, end + 1 - _BINS * DAY, DAY)[-2::-1][:_WEIGHED_DAYS]
-    days, weights = np.flatnonzero(sizes), np.ones(_WEIGHED_DAYS)
-    if len(judged := days[:-_COMPARED_DAYS]):
-        usual = np.median(sliding_window_view(sizes[days[1:]], _COMPARED_DAYS), 1)
-        weights[judged] = np.minimum(_MOST_USUAL_DAYS * usual / sizes[judged], 1)
-    return tuple(weights[: np.flatnonzero(weights < 1).max(initial=-1) + 2].tolist())
+    start = int(ends[possible[np.abs(np.log(after[possible] / wanted)).argmin()]])
+    return Period(start, end, bool(days[: (end - start) // DAY + 1].min() < _BURST))
 
 
 def _histogram(chunks: list[Chunk], low: int, width: int) -> np.ndarray:

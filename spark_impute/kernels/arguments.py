@@ -115,6 +115,15 @@ class Coordinates(NamedTuple):
     times: np.ndarray
 
 
+class DailyEvents(NamedTuple):
+    """Column j's events are ``pointers[j]:pointers[j + 1]``. From ``middles[j]`` on, they repeat a cell."""
+
+    pointers: np.ndarray
+    middles: np.ndarray
+    rows: np.ndarray
+    ages: np.ndarray
+
+
 class Grid(NamedTuple):
     """How unsorted entries fall into runs, which are numbered band by band, and within a band row by row.
 

@@ -1,4 +1,4 @@
-"""Loops over events with times: recent counts, the newest cells, and each row's history."""
+"""Loops over events with times: the newest cells, and each row's history."""
 
 import numpy as np
 
@@ -6,37 +6,10 @@ from .arguments import Coordinates, Histories, Runs
 from .hashing import mix
 from .jit import helper, kernel
 
-HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
-"""Of the decayed counts, in lengths of the validation period. Each is a quarter of the one before."""
-_NEGLIGIBLE = 1e-12
-_DAY = 86_400e6  # Times are in microseconds.
-
 
 @helper
 def _decay(time: int, until: int, half_life: float) -> float:
     return 2.0 ** (min(float(time) - float(until), 0.0) / half_life)
-
-
-@kernel
-def add_decayed(events: Coordinates, ends: np.ndarray, period: float, day_weights: np.ndarray, out: np.ndarray) -> None:
-    """Count each row's events up to the first of two ``ends``, and all of them as of the second.
-
-    ``out[row, end]`` has the plain count, and then a decayed count for each of the half-lives.
-    """
-    rows, _, values, times = events
-    for k in range(len(rows)):
-        if values[k] <= 0:
-            continue
-        age = max(float(ends[1]) - float(times[k]), 0.0) / _DAY
-        share = day_weights[int(min(age, len(day_weights) - 1))]
-        for end in range(1 if times[k] > ends[0] else 0, 2):
-            out[rows[k], end, 0] += 1
-            weight = _decay(times[k], ends[end], HALF_LIVES[0] * period)
-            for h in range(len(HALF_LIVES)):
-                if weight < _NEGLIGIBLE:
-                    break
-                out[rows[k], end, h + 1] += share * weight
-                weight = (weight * weight) * (weight * weight)
 
 
 @kernel

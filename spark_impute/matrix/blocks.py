@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..kernels import hashing, sorting
-from ..kernels.arguments import Coordinates, Grid, Histories, Keys, Runs
+from ..kernels.arguments import Coordinates, DailyEvents, Grid, Histories, Keys, Runs
 from ..kernels.lanes import LANES
 
 ROWS, COLUMNS = 0, 1
@@ -32,12 +32,16 @@ class NewestCells(NamedTuple):
 
 
 class Past(NamedTuple):
-    """What ``matrix.past`` has kept of a block's times. ``earlier_histories`` end where the newest period starts."""
+    """What ``matrix.past`` has kept of a block's times. ``earlier_histories`` end where the newest period starts.
 
-    newest: NewestCells | None
-    decayed: np.ndarray | None
-    histories: Histories | None
-    earlier_histories: Histories | None
+    For recent counts, a column block has its ``daily`` events, and a row block the age of each row's first.
+    """
+
+    newest: NewestCells | None = None
+    daily: DailyEvents | None = None
+    first_ages: np.ndarray | None = None
+    histories: Histories | None = None
+    earlier_histories: Histories | None = None
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,46 @@
 """What a block keeps of its entries' times, which its cells do not hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import sorting, times
-from ..kernels.arguments import Coordinates, Grid, Histories, Runs
+from ..kernels import recent, sorting, times
+from ..kernels.arguments import Coordinates, DailyEvents, Grid, Histories, Runs
 from .blocks import COLUMNS, ROWS, Block, NewestCells, Part, Past, bits
 from .pieces import Pieces
 from .shards import Shards
 from .storage import Blocks
 
 _NO_TIME, _END_OF_TIME = np.iinfo(np.int64).min, np.iinfo(np.int64).max
+_DAY = 86_400e6  # Times are in microseconds.
 _REPEAT_HALF_LIFE = 4  # Of a row's own decayed counts, in lengths of the validation period.
 
 
 class Period(NamedTuple):
     """The newest entries: those after ``start``. Ages count from ``end``, which a few stray times may lie past.
 
-    ``day_weights`` are what an event counts towards the trend, by its age in days. The last holds for all older ones.
+    A period with a ``burst`` has a day of over three usual ones.
     """
 
     start: int
     end: int
-    day_weights: tuple[float, ...] = (1.0,)
+    burst: bool = False
 
     @property
     def length(self) -> float:
         return float(max(self.end - self.start, 1))
+
+    @property
+    def days(self) -> float:
+        return self.length / _DAY
+
+    def ages(self, stamps: np.ndarray) -> np.ndarray:
+        """Return ages in days. Rounding moves none across the period's start."""
+        ages = (np.maximum(float(self.end) - stamps, 0) / _DAY).astype(np.float32)
+        inside = np.nextafter(np.float32(self.days), np.float32(0))
+        return np.minimum(ages, inside, out=ages, where=stamps > self.start)
 
 
 class Timing(NamedTuple):
@@ -45,24 +56,39 @@ def with_past(block: Block, side: int, other_count: int, pieces: Sequence[Coordi
     """Give a block what is wanted of the pieces that it was built from."""
     if timing is None:
         return block
-    period, newest, decayed, histories, earlier = timing.period, None, None, None, None
+    period, newest, daily, first_ages, histories, earlier = timing.period, None, None, None, None, None
     if period and timing.holds_out:
         newest = _newest_cells(block, other_count, pieces, period.start, add=timing.counts)
     if period and timing.counts and side == COLUMNS:
-        decayed = np.zeros((block.count, 2, 1 + len(times.HALF_LIVES)))
-        ends, day_weights = np.array([period.start, period.end]), np.array(period.day_weights)
-        for piece in pieces:
-            times.add_decayed(_unpacked(piece), ends, period.length, day_weights, decayed)
+        daily = _daily_events(block.count, other_count, pieces, period)
+    if period and timing.counts and side == ROWS:
+        firsts = np.full(block.count, _END_OF_TIME)
+        for piece in map(_unpacked, pieces):
+            np.minimum.at(firsts, piece.rows, piece.times)
+        first_ages = period.ages(firsts)
     if timing.histories and side == ROWS:
-        events, pointers = _by_row(block.count, pieces)
+        pointers = _pointers(block.count, pieces)
+        events = _by_row(pointers, map(_unpacked, pieces), pieces[0].values.dtype, timed=True)
         histories = _condensed(events, pointers, other_count, period, None)
         earlier = _condensed(events, pointers, other_count, period, period.start) if period and newest else None
-    return replace(block, past=Past(newest, decayed, histories, earlier))
+    return replace(block, past=Past(newest, daily, first_ages, histories, earlier))
 
 
 def _unpacked(piece: Coordinates) -> Coordinates:
     rows, others, values, stamps = map(np.asarray, piece)
     return Coordinates(rows, others, values, stamps if len(stamps) else np.full(len(rows), _NO_TIME))
+
+
+def _daily_events(count: int, other_count: int, pieces: Sequence[Coordinates], period: Period) -> DailyEvents:
+    def aged(piece: Coordinates) -> Coordinates:
+        return piece._replace(values=np.where(piece.values > 0, period.ages(piece.times), -1), times=piece.times[:0])
+
+    pointers = _pointers(count, pieces)
+    events = _by_row(pointers, map(aged, map(_unpacked, pieces)), np.float32, timed=False)
+    daily = DailyEvents(pointers, np.empty(count, np.int64), events.others, events.values)
+    if count:
+        recent.keep_once_a_day(daily, np.full(other_count, -1))
+    return daily
 
 
 def _newest_cells(block: Block, other_count: int, pieces: Sequence[Coordinates], start: int, add: bool) -> NewestCells:
@@ -128,18 +154,23 @@ def newest_gains(block: Block, among: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return rows[among[rows]] + np.int32(block.first), others[among[rows]], values[among[rows]]
 
 
-def _by_row(count: int, pieces: Sequence[Coordinates]) -> tuple[Coordinates, np.ndarray]:
-    """Return the events in the order of their rows, and where each row's begin."""
-    sizes, grid = np.zeros(count, np.int64), Grid(count, 31, 0, 0)
+def _pointers(count: int, pieces: Sequence[Coordinates]) -> np.ndarray:
+    """Return where each row's events begin once they are in the order of their rows."""
+    sizes = np.zeros(count, np.int64)
     for piece in pieces:
         sizes += np.bincount(np.asarray(piece.rows), minlength=count)
-    pointers = np.r_[0, np.cumsum(sizes)]
-    kinds = np.int32, pieces[0].values.dtype, np.int64
-    events, cursors = Coordinates(np.zeros(0, np.int32), *(np.empty(pointers[-1], k) for k in kinds)), pointers.copy()
-    for piece in map(_unpacked, pieces):
+    return np.r_[0, np.cumsum(sizes)]
+
+
+def _by_row(pointers: np.ndarray, pieces: Iterable[Coordinates], dtype: Any, timed: bool) -> Coordinates:
+    size, cursors, grid = pointers[-1], pointers.copy(), Grid(len(pointers) - 1, 31, 0, 0)
+    events = Coordinates(
+        np.zeros(0, np.int32), np.empty(size, np.int32), np.empty(size, dtype), np.empty(size * timed, np.int64)
+    )
+    for piece in pieces:
         moved = events._replace(values=bits(events.values))
         sorting.fill_runs(piece._replace(values=bits(piece.values)), grid, cursors, moved)
-    return events, pointers
+    return events
 
 
 def _condensed(
@@ -172,9 +203,3 @@ def training_histories(item: Sequence[Block], newest: bool) -> Histories:
     if newest:
         return past.earlier_histories
     return past.histories.where(positions_in(item[ROWS], "validation", *past.histories[:2]) < 0)
-
-
-def decayed_counts(item: Sequence[Block]) -> np.ndarray:
-    """Return the columns' counts as ``kernels.times.add_decayed`` lays them out."""
-    past: Any = item[COLUMNS].past
-    return past.decayed

@@ -48,7 +48,7 @@ _SETTINGS = {
     "loss": ("delta",),
     "feedback": ("unseen_weight", "confidence", "ranking"),
 }
-_SURPRISE = 1.03
+_SURPRISE, _SLACK = 1.03, 1.05
 
 
 def inherit(previous: Fitted | None, given: Mapping[str, Any]) -> list[Any]:
@@ -112,6 +112,8 @@ def refit(run: Run, previous: Fitted, retune: bool, as_it_grows: bool = True) ->
         return fit(run, for_store=True)
     # As a matrix fills up, λ_max rises faster than the best λ.
     growth, most = entries / (old.tuned_on or old.entries), thresholds.current().retune_growth
+    if options.validation == "newest" and (period := run.dataset.timing.period) and period.burst:
+        most *= most  # A burst among the held-out entries would mislead the search, so it waits for a while.
     if tuned and as_it_grows and not 1 / most <= growth <= most:
         log.info("Tuning λ again, since there are %.2f times the entries that it was tuned on.", growth)
         unseen = options.validation == "random" and holdout_share(entries) <= (old.holdout_share or 0)
@@ -147,6 +149,10 @@ def _warm_fit(run: Run, previous: Fitted) -> Fitted:
     lambda_max = trainer.lambda_max(whole, start)
     if isinstance(options.lambda_, str):
         growth = lambda_max / old.lambda_max if old.lambda_max else 1
+        if old.implicit and options.confidence != "linear":
+            # A launch can double λ_max with one column, which is no reason to shrink the others.
+            most = _SLACK * max(entries := whole.stats.entries / old.entries, 1 / entries)
+            growth = min(max(growth, 1 / most), most)
         strength, tuned_on = method.path.rescaled(trainer.penalty(whole, old.lambda_, old.shape), growth), old.tuned_on
     else:
         strength, tuned_on = options.lambda_, None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.times import HALF_LIVES
+from ..kernels.recent import HALF_LIVES
 from ..matrix.storage import Blocks
 from ..metrics.lists import list_sums, mean_ndcg
 from ..model.editing import with_trend

@@ -185,7 +185,7 @@ def _one_row(
     if fitted.model.blend:
         newer, once = np.arange(size).clip(0, 32767).astype(np.int16) * np.int16(ordered), np.ones(size, np.int16)
         histories = Histories(pointers, columns[::-1].copy(), newer, once, once.astype(np.float32))
-        block = replace(block, past=Past(None, None, histories, None))
+        block = replace(block, past=Past(histories=histories))
     # Of the statistics, folding in reads the counts and the range alone.
     stats = Statistics((pointers[1:], np.ones(size, int)), size, np.nan, np.nan, known.min(), known.max(), known)
     matrix = ObservedMatrix(WholeBlocks(_HERE.scatter([[block]])), stats, padded.dtype, Centering.none(stats.counts))

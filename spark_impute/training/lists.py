@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.cells.times import DAY
 from ..kernels.blend import Columns
-from ..kernels.times import HALF_LIVES
+from ..kernels.recent import HALF_LIVES
 from ..matrix import past
 from ..matrix.blocks import COLUMNS
 from ..matrix.events import EventMatrix
 from ..matrix.observed import ObservedMatrix
+from ..matrix.recent import decayed_counts
 from ..metrics.lists import ENOUGH_ROWS, mean_ndcg, shown_ndcg
 from ..model.blend import Blend, popularity_inputs
 from ..model.fitted import Fitted
@@ -25,7 +25,6 @@ from .run import Run
 
 _BEFORE, _NOW = 0, 1
 _WORTH_A_CHANGE = 1.03  # Closer settings would take turns from night to night, by chance.
-_BURST = 2 / 3  # The weight of a day with three times the usual events.
 _LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
 
 
@@ -41,11 +40,11 @@ def with_lists(
         return fitted
     counts, settings, newest = None, TrendSettings(), options.validation == "newest"
     if timing.period:
-        counts = whole.blocks.sums(COLUMNS, np.empty((0, 2, 1 + len(HALF_LIVES))), past.decayed_counts)
+        counts = decayed_counts(whole.blocks, timing.period)
         if newest and training and holdout_model:
             fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], earlier)
             holdout_model = trended(holdout_model, counts[:, _BEFORE], settings)
-        days = [timing.period.length / DAY * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
+        days = [timing.period.days * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
         choice = TrendChoice(*timing.period[:2], days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
         fitted = replace(fitted, model=trended(fitted.model, counts[:, _NOW], settings)).noting(trend=choice)
     fitted = replace(fitted, model=with_cold_columns(fitted.model, whole.context.features[COLUMNS]))
@@ -79,12 +78,12 @@ def _with_trend_chosen(
     advance("Choosing the trend")
     lists, model, before = training.validation_lists, fitted.holdout_model, fitted.record.held_out
     popular, of_recent = most_telling_half_life(lists, model, counts)
-    settings, sums = choose_trend(lists, model, counts, popular, run.method.options.trend == "auto")
-    if earlier and (period := run.dataset.timing.period):
-        kept = kept_trend(lists, model, counts, earlier, period.length / DAY)
-        burst = min(period.day_weights[: int(period.length // DAY) + 1]) < _BURST
-        if burst or mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
-            settings, sums = kept
+    period, allowed = run.dataset.timing.period, run.method.options.trend == "auto"
+    assert period
+    kept = earlier and kept_trend(lists, model, counts, earlier, period.days)
+    settings, sums = kept if kept and period.burst else choose_trend(lists, model, counts, popular, allowed)
+    if kept and mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
+        settings, sums = kept
     log.info(
         "With the best trend: held-out NDCG %.5g; recently popular: %.5g.", shown_ndcg(sums), shown_ndcg(of_recent)
     )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import spark_impute as si
+from spark_impute.store.versions import open_model
 from tests.support import events, list_scores, ratings
 
 DAY = 86_400
@@ -38,11 +39,51 @@ def test_the_model_stays_a_plain_factorization(trended, tmp_path):
     np.testing.assert_allclose(si.load(tmp_path / "model").predict(rows.id[5], columns.id), products, atol=1e-5)
 
 
+def recent_counts(model, log):
+    """A cell counts once a day, and each kind of a day for at most twice its usual size, or a tenth of all."""
+    trend = model.manifest["trend"]
+    log = log.assign(age=(trend["period_end"] / 10**6 - log.time).clip(0) / DAY).sort_values("time")
+    log = log.assign(day=log.age // 1).drop_duplicates(["user", "item", "day"])
+    first_day = log.groupby("user").age.transform("max") - log.age < 1
+    log["kind"] = np.where(log.duplicated(["user", "item"]), 2, first_day)
+    sizes = pd.crosstab(log.day, log.kind)
+    usual = sizes.rolling(14).median().shift(-14)
+    weights = (np.maximum(2 * usual, usual.sum(axis=1, skipna=False).to_numpy()[:, None] / 10) / sizes).clip(upper=1)
+    weights = weights.fillna(1).stack().loc[list(zip(log.day, log.kind, strict=True))].to_numpy()
+    return (weights * 2 ** (-log.age / trend["recent_half_life_days"])).groupby(log["item"]).sum()
+
+
 def test_an_unknown_row_gets_what_is_popular_now(trended, past):
-    trend = trended.manifest["trend"]
-    ages = (trend["period_end"] / 10**6 - past.time).clip(0) / DAY
-    recent = (2 ** (-ages / trend["recent_half_life_days"])).groupby(past["item"]).sum()
-    assert trended.recommend("nobody", 5)["column"].to_pylist() == recent.nlargest(5).index.tolist()
+    expected = recent_counts(trended, past).nlargest(5).index.tolist()
+    assert trended.recommend("nobody", 5)["column"].to_pylist() == expected
+
+
+@pytest.mark.parametrize("long_side", [None, "user", "item"])
+def test_recent_counts_equal_those_worked_out_by_hand(past, long_side, limits, tmp_path):
+    rng = np.random.default_rng(0)
+    last_day = past[:3000].assign(time=past.time.max() - rng.integers(0, 2 * DAY, 3000))
+    log = pd.concat([past, last_day, last_day.assign(user=last_day.user + 1000)], ignore_index=True)
+    if long_side:
+        limits(long_side=100, long_side_ratio=1, thread_entries=1000)
+        log[long_side] = log[long_side] * 20 + rng.integers(0, 20 if long_side == "item" else 2, len(log))
+    (model := si.fit(log, max_rank=4, threads=2)).save(tmp_path / "model")
+    found = open_model(tmp_path / "model").model.trend.recent
+    np.testing.assert_allclose(found, recent_counts(model, log)[model.column_ids], rtol=1e-3, atol=1e-5)
+
+
+JUNK = {
+    "one cell, many times": lambda f: f[:1].sample(400, replace=True, random_state=0),
+    "old events, sent again": lambda f: f[:400],
+    "new accounts on old columns": lambda f: f[:400].assign(user=f.user + 1000),
+}
+
+
+@pytest.mark.parametrize("kind", JUNK)
+def test_one_odd_day_does_not_set_the_trend(kind, trended, past, later):
+    model = si.update(trended, pd.concat([past, JUNK[kind](past).assign(time=past.time.max())]))
+    lists = model.recommend(past.user.unique(), exclude=past)
+    assert list_scores(lists, later, past)["ndcg_at_k"] > 0.95 * ndcg(trended, past, later)
+    assert model.recommend("nobody", 5)["column"].to_numpy().min() > past["item"][:400].max()
 
 
 def test_a_burst_counts_for_two_usual_days(past, later):
@@ -55,12 +96,7 @@ def test_a_burst_counts_for_two_usual_days(past, later):
     trend = model.manifest["trend"]
     assert trend["period_end"] - trend["period_start"] > 10**6 * DAY
     assert ndcg(model, past, later) > 1.2 * ndcg(si.fit(log, max_rank=8, trend="none"), past, later)
-
-    ages = (trend["period_end"] / 10**6 - log.time).clip(0) / DAY
-    sizes = (ages // 1).value_counts().sort_index()
-    weights = np.where(ages < 1, 2 * sizes.iloc[1:15].median() / sizes.iloc[0], 1)
-    recent = (weights * 2 ** (-ages / trend["recent_half_life_days"])).groupby(log["item"]).sum()
-    assert model.recommend("nobody", 20)["column"].to_pylist() == recent.nlargest(20).index.tolist()
+    assert model.recommend("nobody", 20)["column"].to_pylist() == recent_counts(model, log).nlargest(20).index.tolist()
 
 
 def test_an_update_keeps_the_trends_settings_through_a_burst(trended, past, later):

@@ -1,0 +1,84 @@
+"""Loops that count the columns' recent events. Ages and periods are in days."""
+
+import numpy as np
+
+from .arguments import DailyEvents
+from .jit import helper, kernel
+
+HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
+"""Of the decayed counts, in lengths of the validation period. Each is a quarter of the one before."""
+KINDS = 3
+"""Of events: a known row's new cell, a cell of a row's first day, and a cell that is taken again."""
+_NEGLIGIBLE = 1e-12
+
+
+@kernel
+def keep_once_a_day(events: DailyEvents, slots: np.ndarray) -> None:
+    """Keep the first event of each cell on each day, in place, and put each column's repeats last.
+
+    ``slots`` has −1 for every possible row, and an event with a negative age is dropped.
+    """
+    pointers, middles, rows, ages = events
+    longest, start, done = np.diff(pointers).max(), 0, 0
+    cells, later, keys = np.empty(longest, np.int64), np.empty(longest, np.float32), np.empty(longest, np.int64)
+    for j in range(len(middles)):
+        size = 0
+        for k in range(start, pointers[j + 1]):
+            row, age = rows[k], ages[k]
+            if age < 0:
+                continue
+            slot = slots[row]
+            if slot < pointers[j]:
+                slots[row], rows[done], ages[done] = done, row, age
+                done += 1
+            else:
+                cells[size], later[size], ages[slot] = slot, min(age, ages[slot]), max(age, ages[slot])
+                size += 1
+        middles[j], slot, day, bits = done, -1, 0, later.view(np.int32)
+        if size:
+            for k in range(size):
+                keys[k] = (cells[k] << 32) - bits[k]  # Positive floats have the order of their bits.
+            for k in np.argsort(keys[:size], kind="mergesort"):
+                if cells[k] != slot:
+                    slot, day = cells[k], int(ages[cells[k]])
+                if int(later[k]) != day:
+                    day, rows[done], ages[done] = int(later[k]), rows[slot], later[k]
+                    done += 1
+        start, pointers[j + 1] = pointers[j + 1], done
+
+
+@helper
+def _kind(repeat: bool, age: float, first_age: float) -> int:
+    return 2 if repeat else int(first_age - age < 1)
+
+
+@kernel
+def add_day_sizes(events: DailyEvents, first_ages: np.ndarray, out: np.ndarray) -> None:
+    """Count the events of each kind and day. ``first_ages`` are those of the rows' first events."""
+    pointers, middles, rows, ages = events
+    for j in range(len(middles)):
+        for k in range(pointers[j], pointers[j + 1]):
+            out[_kind(k >= middles[j], ages[k], first_ages[rows[k]]), min(int(ages[k]), out.shape[1] - 1)] += 1
+
+
+@kernel
+def add_decayed(
+    events: DailyEvents, first_ages: np.ndarray, period: float, weights: np.ndarray, out: np.ndarray
+) -> None:
+    """Count each column's events as of the start of the newest ``period``, and all of them as of its end.
+
+    ``out[column, end]`` has the plain count, and then for each half-life a decayed one, with ``weights[kind, day]``.
+    """
+    pointers, middles, rows, ages = events
+    for j in range(len(middles)):
+        for k in range(pointers[j], pointers[j + 1]):
+            kind = _kind(k >= middles[j], ages[k], first_ages[rows[k]])
+            share = weights[kind, min(int(ages[k]), weights.shape[1] - 1)]
+            for end in range(1 if ages[k] < np.float32(period) else 0, 2):
+                out[j, end, 0] += 1
+                weight = 2.0 ** ((1 - end - ages[k] / period) / HALF_LIVES[0])
+                for h in range(len(HALF_LIVES)):
+                    if weight < _NEGLIGIBLE:
+                        break
+                    out[j, end, h + 1] += share * weight
+                    weight = (weight * weight) * (weight * weight)
