@@ -238,8 +238,6 @@ SEEN = {
         (0.1, 0.5),
         lambda f, s, r: (some := drawn(f, s, r)).assign(user=some.user + NEW, item=some["item"] + NEW),
     ),
-}
-UNSEEN = {
     "a second tenant's last days": ((0.03, 0.3), lambda f, s, r: tonight(f, stranger(f, s, r))),
     "a join on the category": ((0.03, 0.3), fanned_out),
     "a join on the date": (
@@ -278,6 +276,56 @@ UNSEEN = {
     ),
     "one column sorted": ((0.02, 0.2), lambda f, s, r: (some := newest(f, s)).assign(item=np.sort(some["item"]))),
 }
+UNSEEN = {
+    "returns as purchases": ((0.02, 0.2), lambda f, s, r: tonight(f, drawn(newest(f, 2 * s), 0.5, r))),
+    "user ids rounded": ((0.05, 0.4), lambda f, s, r: (some := drawn(f, s, r)).assign(user=some.user // 8 * 8)),
+    "a column slips by some lines": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=np.roll(some["item"], 100)),
+    ),
+    "a monitoring probe": (
+        (0.01, 0.2),
+        lambda f, s, r: like(
+            f, (n := round(s * len(f))), r, user=NEW + r.integers(5, size=n), item=r.choice(obscure(f, 3, r), n)
+        ),
+    ),
+    "recommendations logged as events": (
+        (0.1, 1),
+        lambda f, s, r: crossed(
+            f, of_some(f, "user", s, r).user.unique(), newest(f, 0.05)["item"].value_counts().index[:10], r
+        ),
+    ),
+    "new codes for recent items": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] + NEW),
+    ),
+    "cookies as users": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := newest(f, s).sort_values("user")).assign(user=NEW + np.arange(len(some)) // 3),
+    ),
+    "another table with no times": (
+        (0.02, 0.2),
+        lambda f, s, r: reassigned(f, drawn(f, s, r), r, "item").assign(timestamp=0),
+    ),
+    "accounts merged by mistake": (
+        (0.03, 0.2),
+        lambda f, s, r: tonight(f, reassigned(f, of_some(f, "user", s, r), r)),
+    ),
+    "a pager that runs on": (
+        (0.02, 0.2),
+        lambda f, s, r: pd.concat([(some := newest(f, s / 4)).assign(item=some["item"] + k) for k in range(1, 5)]),
+    ),
+    "a demo shop": (
+        (0.02, 0.2),
+        lambda f, s, r: like(
+            f, (n := round(s * len(f))), r, user=NEW + r.integers(n // 15, size=n), item=NEW + r.integers(60, size=n)
+        ),
+    ),
+    "an old snapshot under new user ids": (
+        (0.05, 0.4),
+        lambda f, s, r: tonight(f, (some := f[: round(s * len(f))]).assign(user=some.user + NEW)),
+    ),
+}
 SURGES = {
     "a campaign for new users": (
         (0.01,),
@@ -307,8 +355,6 @@ SURGES = {
         (0.1,),
         lambda f, s, r: unrated(f, crossed(f, of_some(f, "user", s, r).user.unique(), r.choice(f["item"], 3), r)),
     ),
-}
-UNSEEN_SURGES = {
     "a back catalogue is listed": (
         (0.01,),
         lambda f, s, r: like(newest(f, 0.2), (n := round(s * len(f))), r, item=NEW + r.zipf(1.3, n) % 300),
@@ -327,5 +373,26 @@ UNSEEN_SURGES = {
         lambda f, s, r: unrated(
             f, like(tonight(f, f[: len(f) // 10]), (n := round(s * len(f))), r, user=r.choice(newest(f, 0.2).user, n))
         ),
+    ),
+}
+UNSEEN_SURGES = {
+    "visitors come for one item": (
+        (0.01,),
+        lambda f, s, r: like(newest(f, 0.1), (n := round(s * len(f))), r, user=NEW + np.arange(n) // 2).pipe(
+            lambda some: some.assign(item=np.where(np.arange(n) % 2, some["item"], obscure(f, 1, r)[0]))
+        ),
+    ),
+    "a heat wave": (
+        (0.02,),
+        lambda f, s, r: unrated(
+            f,
+            tonight(f, some := like(of_some(f, "item", 0.05, r), round(s * len(f)), r)).assign(
+                user=r.choice(newest(f, 0.3).user, len(some))
+            ),
+        ),
+    ),
+    "a branch reports a week late": (
+        (0.2,),
+        lambda f, s, r: (some := of_some(f[f.night > f.night.max() - 7], "user", s, r)).assign(user=some.user + NEW),
     ),
 }

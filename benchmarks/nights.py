@@ -46,6 +46,8 @@ def history(name, folder, seed):
         return frame.set_axis(["user", "item", "rating", "timestamp"], axis=1).sort_values("timestamp", kind="stable")
     if name == "Jester":
         frame = long(np.fmax(*jester(folder))[rng.choice(5000, 1500, replace=False)])
+    elif name == "Beauty":
+        frame = pd.read_parquet(Path(folder, "beauty", "train.parquet"), columns=["user", "item"]).astype(int)
     elif name == "low noise":
         user, item = np.divmod(rng.choice(1500 * 400, 100_000, replace=False), 400)
         values = (rng.normal(size=(1500, 4))[user] * rng.normal(size=(400, 4))[item]).sum(1) / 2

@@ -19,9 +19,19 @@ import spark_impute as si
 
 from .added_lines import NEW, SEEN, SURGES, UNSEEN, UNSEEN_SURGES
 from .common import line
+from .lists import news
 from .nights import DAY, history
 
-SETS = ("Retail", "Retail, no times", "MovieLens as events", "MovieLens", "Jester", "ratings, no times")
+SETS = (
+    "Retail",
+    "Retail, no times",
+    "MovieLens as events",
+    "MovieLens",
+    "Jester",
+    "ratings, no times",
+    "Beauty",
+    "news",
+)
 
 
 def lines_of(name, folder, seed):
@@ -34,6 +44,10 @@ def lines_of(name, folder, seed):
         )
         frame = frame.sort_values("timestamp", kind="stable")
         return frame.assign(night=(frame.timestamp // DAY).factorize()[0]).reset_index(drop=True)
+    if name == "news":
+        frame = news(days=240, users=3000, a_day=10, events=200_000, life=7).rename(columns={"time": "timestamp"})
+        frame = frame.sort_values("timestamp", kind="stable", ignore_index=True)
+        return frame.assign(night=(frame.timestamp // DAY).factorize()[0])
     frame = history(name.split()[0].rstrip(","), folder, seed).reset_index(drop=True)
     return (frame.drop(columns="rating") if "events" in name else frame).assign(night=frame.index * 300 // len(frame))
 
@@ -137,7 +151,7 @@ def report_damaged(title, runs):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, first + k) for first in ((0,) if seen else (7100, 7200, 7300)) for k, name in enumerate(SETS)]
+    cases = [(name, first + k) for first in ((0,) if seen else (8100, 8200, 8300)) for k, name in enumerate(SETS)]
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, honest, not seen), cases)))
