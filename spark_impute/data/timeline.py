@@ -1,17 +1,21 @@
 """Finds the period that the newest entries cover, and the days that were unusually busy, from histograms of times."""
 
+import time
+
 import numpy as np
 
 from ..matrix.past import Period
 from ..matrix.recent import WEIGHED_DAYS, day_weights
 from ..matrix.sharded_array import added
-from .cells.times import DAY, NEVER
+from ..progress import log
+from .cells.times import DAY, NEVER, time_text
 from .chunks import Chunk
 from .entries import ReadEntries
 
 _SHARE, _MOST_SHARE = 0.05, 1 / 3
 _WEEK, _ENOUGH = 7 * DAY, 20_000
 _STRAYS = 0.001  # So many times may be wrong, and lie far in the future.
+_SILENCE, _MOST_SILENT = 30 * DAY, 0.25  # The second is a share of the time that the newer half covers.
 _BINS, _FINE_ENOUGH = 1 << 16, 1 << 13
 _BURST = 2 / 3  # The weight of a day with three times the usual events.
 
@@ -37,6 +41,7 @@ def newest_period(entries: ReadEntries) -> Period | None:
             break
         low, high = low + int(bins[middle]) * width, int(ends[last])
     end = int(ends[last])
+    _warn_of_late_times(entries.source.label, ends[middle : last + 1], later[middle : last + 1])
     sizes = entries.chunks.fold(_histogram, added, end + 1 - _BINS * DAY, DAY)[-2::-1][:WEIGHED_DAYS]
     days = day_weights(sizes[None])[0]
     weighed = counts[bins] * np.take(days, (end - low - bins * width) // DAY, mode="clip")
@@ -48,6 +53,24 @@ def newest_period(entries: ReadEntries) -> Period | None:
         return None
     start = int(ends[possible[np.abs(np.log(after[possible] / wanted)).argmin()]])
     return Period(start, end, bool(days[: (end - start) // DAY + 1].min() < _BURST))
+
+
+def _warn_of_late_times(label: str, ends: np.ndarray, later: np.ndarray) -> None:
+    """Take the times of the newer half of the entries, and how many are ``later`` than each."""
+    soon, gaps = time.time() * 1e6 + 2 * DAY, np.diff(ends)
+    if len(gaps) and gaps.max() > max(_SILENCE, _MOST_SILENT * gaps.sum()):
+        at = int(gaps.argmax())
+        what = f"follow {gaps[at] // DAY:,} days with none, from {time_text(int(ends[at]))} on"
+    elif ends[0] < soon < ends[-1]:
+        at, what = int(np.searchsorted(ends, soon)) - 1, "are dated in the future"
+    else:
+        return
+    log.warning(
+        "%s: %s entries %s. The newest entries set the trend and the held-out score, so mend any wrong times.",
+        label,
+        f"{later[at]:,}",
+        what,
+    )
 
 
 def _histogram(chunks: list[Chunk], low: int, width: int) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Events with times validate on the newest, and the trend wins where columns come and go."""
 
+import time
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,6 +147,15 @@ def test_a_few_times_in_the_far_future_change_little(trended, past):
     wrong = past.assign(time=past.time.mask(past.index < 3, 4_000_000_000))
     found = si.fit(wrong, max_rank=8).manifest["trend"]["period_start"]
     assert abs(found - trended.manifest["trend"]["period_start"]) < 10**6 * DAY / 10
+
+
+def test_times_that_would_set_the_trend_wrongly_get_a_warning(past, caplog):
+    si.fit(past, max_rank=2)
+    assert "wrong times" not in caplog.text
+    si.fit(past.assign(time=past.time + 365 * DAY * (past.index % 100 == 0)), max_rank=2)
+    assert f"{len(past[::100])} entries follow 308 days with none, from 2024-01-10" in caplog.text
+    si.fit(past.assign(time=past.time + int(time.time()) - past.time.max() + 10 * DAY), max_rank=2)
+    assert "entries are dated in the future" in caplog.text
 
 
 def test_lists_that_lose_say_so_everywhere(cli, past, later):

@@ -93,6 +93,20 @@ def test_a_surge_is_served_and_so_is_the_night_after(kind, store, log):
     assert model.manifest["version"] == 8 and "repairs_after" not in model.manifest
 
 
+def test_a_launch_does_not_raise_lambda_as_it_does_lambda_max(log):
+    before = (model := si.fit(log[:FIRST], max_rank=4)).manifest
+    now = si.update(model, pd.concat([log[:FIRST], *[SURGES["a launch"](log[:FIRST])] * 10])).manifest
+    assert now["lambda_max"] > 1.3 * before["lambda_max"] and now["lambda"] < 1.1 * before["lambda"]
+
+
+@pytest.mark.parametrize(("days", "tunes"), [(0, False), (22, True)])
+def test_tuning_waits_while_a_burst_is_held_out(days, tunes, log):
+    model, added = si.fit(log[:FIRST], max_rank=4), log[:4400]
+    added = added.assign(user=added.user + NEW, timestamp=log.timestamp[FIRST] + np.arange(4400) * days * DAY // 4400)
+    model = si.update(model, pd.concat([log[:FIRST], added, log[FIRST::10].assign(timestamp=added.timestamp.max())]))
+    assert (model.manifest["tuned_on"] > FIRST) == tunes
+
+
 def test_a_missed_fortnight_is_served_and_its_loss_is_no_repair(store, log):
     si.update(store, log[: FIRST + 14 * NIGHT])
     with pytest.raises(si.NotPromotedError, match="stale-export"):
