@@ -275,8 +275,6 @@ SEEN = {
         lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp + DAY // 3),
     ),
     "one column sorted": ((0.02, 0.2), lambda f, s, r: (some := newest(f, s)).assign(item=np.sort(some["item"]))),
-}
-UNSEEN = {
     "returns as purchases": ((0.02, 0.2), lambda f, s, r: tonight(f, drawn(newest(f, 2 * s), 0.5, r))),
     "user ids rounded": ((0.05, 0.4), lambda f, s, r: (some := drawn(f, s, r)).assign(user=some.user // 8 * 8)),
     "a column slips by some lines": (
@@ -324,6 +322,44 @@ UNSEEN = {
     "an old snapshot under new user ids": (
         (0.05, 0.4),
         lambda f, s, r: tonight(f, (some := f[: round(s * len(f))]).assign(user=some.user + NEW)),
+    ),
+}
+UNSEEN = {
+    "a join on the brand": (
+        (0.05, 0.4),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] // 20 * 20 + r.integers(20, size=len(some))),
+    ),
+    "the last days, ids prefixed": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(user=some.user + NEW, item=some["item"] + NEW),
+    ),
+    "a lookup table of last year": ((0.03, 0.3), lambda f, s, r: reassigned(f, newest(f, s), r, "item")),
+    "carts of heavy users, dumped": (
+        (0.02, 0.1),
+        lambda f, s, r: like(f, (n := round(s * len(f))), r, user=r.choice(f.user.value_counts().index[:30], n)),
+    ),
+    "half the history, a week later": (
+        (0.1, 0.5),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(timestamp=some.timestamp + 7 * DAY),
+    ),
+    "a scraper with rotating ids": (
+        (0.02, 0.2),
+        lambda f, s, r: like(
+            f, (n := round(s * len(f))), r, user=NEW + np.arange(n) // 30, item=np.resize(f["item"].unique(), n)
+        ),
+    ),
+    "shop ids as users": ((0.05, 0.5), lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + some["item"] % 12)),
+    "quantities as items": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(item=r.geometric(0.3, len(some))),
+    ),
+    "a mailing logged for all": (
+        (2, 15),
+        lambda f, s, r: crossed(f, f.user.unique(), r.choice(f["item"].unique(), s, replace=False), r),
+    ),
+    "devices as second users": (
+        (0.1, 0.6),
+        lambda f, s, r: (some := drawn(of_some(f, "user", s, r), 0.5, r)).assign(user=some.user + NEW),
     ),
 }
 SURGES = {

@@ -10,6 +10,7 @@ import spark_impute as si
 from spark_impute.model.reference import Drift
 from spark_impute.retraining.gate import candidate
 from spark_impute.store.versions import open_model
+from tests.support import timed_events
 
 NEW, DAY, FIRST, NIGHT = 10**6, 86_400, 16_000, 200
 
@@ -58,6 +59,7 @@ DAMAGE = {
     "guests as one user": (lambda f: f[::3].assign(user=NEW, timestamp=f.timestamp.max()), "gained more"),
     "impressions": (lambda f: pairs(f, np.arange(40), f["item"].value_counts().index[40:60]), "the same few columns"),
     "a wrong year": (lambda f: f[::100].assign(timestamp=f.timestamp + 365 * DAY), "long after the night's others"),
+    "cookies as users": (lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2), "nothing in common"),
     "a cross join": (lambda f: pairs(f, np.arange(8), np.arange(300)), "random pairs|gained more"),
 }
 SURGES = {
@@ -105,6 +107,23 @@ def test_tuning_waits_while_a_burst_is_held_out(days, tunes, log):
     added = added.assign(user=added.user + NEW, timestamp=log.timestamp[FIRST] + np.arange(4400) * days * DAY // 4400)
     model = si.update(model, pd.concat([log[:FIRST], added, log[FIRST::10].assign(timestamp=added.timestamp.max())]))
     assert (model.manifest["tuned_on"] > FIRST) == tunes
+
+
+def test_late_events_pass_where_columns_come_and_go_and_wrong_ones_do_not(tmp_path):
+    log = timed_events(users=1500, items=300, entries=40_000)
+    late, recent = log.index % 10 == 0, log[-8000:-1500]
+    si.update(store := tmp_path / "store", log[~late][:-500], max_rank=8)
+    si.update(shutil.copytree(store, tmp_path / "copy"), log)
+    with pytest.raises(si.NotPromotedError, match="worse than others of their time"):
+        si.update(store, pd.concat([log[~late], recent[::4].assign(item=recent["item"] - 2)]))
+
+
+def test_a_new_range_counts_as_a_launch_where_rows_have_few_events(tmp_path, log):
+    thin = log[:4000]
+    si.update(store := tmp_path / "store", thin)
+    added = pairs(thin, np.arange(800), NEW + np.arange(8)).sample(frac=0.3, random_state=0)
+    # So small a model has few components, and loses some to the range.
+    assert si.update(store, pd.concat([thin, added]), accept="worse-model").manifest["version"] == 2
 
 
 def test_a_missed_fortnight_is_served_and_its_loss_is_no_repair(store, log):

@@ -42,17 +42,18 @@ KINDS = {
     "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
     "block": Kind(0.002, 0.0, "give many known rows the same few columns, as a log of impressions does"),
     "misshapen": Kind(0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
-    "default": Kind(
-        0.0005, 0.0, "give a new column to nearly all rows, or to many in the past, as a join's default does"
-    ),
+    "default": Kind(0.0005, 0.0, "give a new column to nearly all rows, or many in the past, as a join's default does"),
     "unforeseen": Kind(0.004, 0.0, "fit the current model no better than random pairs"),
     "obscure": Kind(0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
-    "backdated": Kind(
-        0.004, 0.0, "are older than the last export, and fit the current model worse than others of then"
-    ),
+    "backdated": Kind(0.004, 0.0, "are older than the last export, and fit the model worse than others of their time"),
     "postdated": Kind(0.001, 0.0, "are dated in the future, or long after the night's others, and would set the trend"),
     "repeated": Kind(0.15, 0.7, "repeat cells, known ones or tonight's"),
 }
+
+
+def _at_most(scores: np.ndarray) -> float:
+    """Return what the mean of some scores may well be."""
+    return float((scores := np.r_[scores, 2]).mean() + 2 * scores.std() / len(scores) ** 0.5)
 
 
 class Additions:
@@ -67,17 +68,14 @@ class Additions:
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
         self._old = diff.old_indices(ROWS, self._indices[ROWS]), diff.old_indices(COLUMNS, self._indices[COLUMNS])
         assert diff.current.holdout_model
-        scores = np.c_[self._surprise(diff.current.holdout_model, *(one[diff.held] for one in diff.cells[:3])), [2, 2]]
-        most = scores.mean(1) + 2 * scores.std(1) / scores.shape[1] ** 0.5  # That they may well be.
-        self._trusted = {"unforeseen": most[0], "obscure": most[1]}
+        *scores, self._misfits = self._surprise(diff.current.holdout_model, *(a[diff.held] for a in diff.cells[:3]))
+        self._trusted = {"unforeseen": _at_most(scores[0]), "obscure": _at_most(scores[1])}
         # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
         (usual, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.99]), gained[self._cells]
         gained = gained.clip(max=(most := max(busiest, 10 * usual, np.median(np.r_[gained, 0]))))
         repeated = 1 - diff.new[self._cells] * np.minimum(usual / gained, 1)
-        self._kinds, shares = (
-            self._sorted(fingerprints) | {"repeated": repeated},
-            gained / (sizes.clip(max=most).sum() or 1),
-        )
+        self._kinds = self._sorted(fingerprints) | {"repeated": repeated}
+        shares = gained / (sizes.clip(max=most).sum() or 1)
         self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
         self._added = float(shares @ (1 - repeated))
 
@@ -98,38 +96,47 @@ class Additions:
         large *= max(1, 2 * new.sum() / diff.size)
         longest = gather(model.counts[COLUMNS], diff.cells.column).max(initial=0)
         most = np.maximum(np.where(late, 0.1, 0.9) * diff.current.record.rows, longest * ~late)
-        surprise, obscure = self._surprise(model, *self._old, diff.sample.values[at])
+        scores = self._surprise(model, *self._old, values := diff.sample.values[at])
+        if model.trend and (plain := diff.current.holdout_model):  # Older events may fit better with no trend.
+            untrended = np.where(late, self._surprise(plain, *self._old, values), scores)
+            scores = min(scores, untrended, key=lambda found: found[0].sum())
+        surprise, obscure, misfit = scores
         judged = new & ~new_column & ~new_row & (late | ~on_sale)
-        among_known = judged & late & (diff.sample.times[at] > diff.cells.time.min(initial=2**62))
+        among_known = new & late & ~new_row & ((times := diff.sample.times[at]) > diff.cells.time.min(initial=2**62))
+        then = _at_most(self._misfits[diff.cells.time[diff.held] >= times[among_known].min(initial=2**62)])
+        beyond = judged * (surprise - self._trusted["unforeseen"] - 0.03), (misfit - then - 0.13) * self._events
+        tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10)
         return {
             "copies": self._copies(fingerprints),
             "imported": late & new_column,
             "scattered": new_column & ~new_row & ~surging,
             "default": new_column & ~new_row & (gains > most) & self._events,
-            "apart": new_row * np.where(new_column, 1, (2 * surprise - 1) * self._events),
+            "apart": new_row * np.where(new_column, 1, np.where(tiny, 1, 2 * surprise - 1) * self._events),
             "crowd": self._crowd(new_row, gains),
             "block": self._block(rushed & ~new_row & ~new_column & self._events),
             "misshapen": (row_gains > large) | (new_row & (row_gains == 1) & ~on_sale),
-            "postdated": self._postdated(diff.sample.times[at]) if self._events else np.zeros(len(at), bool),
+            "postdated": self._postdated(times) if self._events else np.zeros(len(at), bool),
             "judged": judged,
             "unforeseen": judged * surprise,
             "obscure": judged * obscure * self._events,
-            "backdated": among_known * (surprise - self._trusted["unforeseen"] - 0.03),
+            "backdated": max(among_known * np.array(beyond), key=np.sum),
         }
 
     def _surprise(self, model: Factorization, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Score cells so that those which a model foresees average about a half or less, and random pairs about 1.
 
-        The second score spares events in popular columns, which anyone may take after a promotion.
+        Of events, the first score compares with another column. The second spares popular ones, which anyone may take
+        after a promotion. The third compares with another row, so that popularity does not count at all.
         """
         predictions = model.predict(rows, columns)
         if baseline := self._baseline:
             at_random = np.maximum(2 * baseline.expected(model, rows, columns), min(baseline.cold))
-            return np.tile(np.minimum(baseline.capped(values - predictions) ** 2 / at_random, 2), (2, 1))
+            return np.tile(np.minimum(baseline.capped(values - predictions) ** 2 / at_random, 2), (3, 1))
         popularity = model.trend.recent if model.trend else model.counts[COLUMNS]
-        drawn = np.random.default_rng(0).integers(len(popularity), size=len(rows)).astype(np.int32)
+        drawn = (rng := np.random.default_rng(0)).integers(len(popularity), size=len(rows)).astype(np.int32)
         missed = predictions < model.predict(rows, drawn)
-        return 2.0 * np.array([missed, missed & (gather(popularity, columns) <= popularity[drawn])])
+        misfit = np.sign(model.predict(rng.choice(self._diff.reference.cells.row, len(rows)), columns) - predictions)
+        return np.array([2 * missed, 2 * (missed & (gather(popularity, columns) <= popularity[drawn])), 1 + misfit])
 
     def _copies(self, fingerprints: Fingerprints) -> np.ndarray:
         """Mark the cells of new ids that copy a known one. Those that have a fingerprint stand for all."""
@@ -191,9 +198,8 @@ class Additions:
 
     def night(self, odd: bool) -> Night:
         diff, odd = self._diff, odd or any(self._excess(name) > 0.1 for name in KINDS)
-        return Night(
-            diff.current.record.version or 0, self._added, float(diff.lost.sum() / diff.size), self._amounts, odd
-        )
+        gone = float(diff.lost.sum() / diff.size)
+        return Night(diff.current.record.version or 0, self._added, gone, self._amounts, odd)
 
     def failures(self, refused: list[Refusal]) -> Iterator[FailedCheck]:
         """An honest surge stays in the export, and would be ``refused`` for ever. So after two nights limits widen."""

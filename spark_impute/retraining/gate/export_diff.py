@@ -11,7 +11,7 @@ from ...model.fitted import Fitted
 from ...model.reference import Cells, ReferenceSample
 from ...training.far_values import cell_name
 
-_MOST_SURGING, MOST_IN_SURGE = 50, 0.1  # Columns, and their gain as a share of the entries, if that is over one a row.
+_MOST_SURGING, MOST_IN_SURGE = 50, 0.1  # Columns, and their gain as a share of the entries, if over three a row.
 _FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
 _WINDOW_SLACK = 0.1  # An export that is cut upstream counts its days from a later moment than its newest entry.
 
@@ -78,7 +78,7 @@ class ExportDiff:
         gains = gather(matrix.stats.counts[COLUMNS], columns).astype(float) - before
         grown = np.flatnonzero(fresh & (gains > before / 2))
         largest = grown[np.argsort(-gains[grown])[: min(_MOST_SURGING, matrix.shape[COLUMNS] // 10)]]
-        most = max(MOST_IN_SURGE * self.current.record.entries, matrix.shape[ROWS])
+        most = max(MOST_IN_SURGE * self.current.record.entries, 3 * matrix.shape[ROWS])
         return columns[largest[np.cumsum(gains[largest]) <= most]]
 
     def entries(self, cells: np.ndarray) -> str:
@@ -89,9 +89,8 @@ class ExportDiff:
 
     def added(self, k: int) -> str:
         """Describe a cell of tonight's sample."""
-        return (
-            f"{cell_name(self.dataset.ids, self.sample.rows[k], self.sample.columns[k])} is {self.sample.values[k]:.6g}"
-        )
+        name = cell_name(self.dataset.ids, self.sample.rows[k], self.sample.columns[k])
+        return f"{name} is {self.sample.values[k]:.6g}"
 
     def held_tonight(self, share: float) -> np.ndarray:
         return draws(self.dataset.ids, self.current.record.options.seed, self.sample.rows, self.sample.columns) < share

@@ -86,10 +86,8 @@ def _are_further_off(diff: ExportDiff, baseline: BaselineError) -> bool:
 
 def _changed_counts(diff: ExportDiff) -> Iterator[FailedCheck]:
     """Counts may grow. They fall only as events age out, and keep their sign."""
-    if (
-        _share(diff, flipped := diff.changed & (np.sign(diff.values) != np.sign(diff.cells.value)))
-        > _MOST_CHANGED_TONIGHT
-    ):
+    flipped = diff.changed & (np.sign(diff.values) != np.sign(diff.cells.value))
+    if _share(diff, flipped) > _MOST_CHANGED_TONIGHT:
         yield _told("changed-values", diff, flipped, "The counts of {} have changed their sign")
     fallen = diff.changed & (diff.values < diff.cells.value)
     if _share(diff, fallen) > _MOST_RERATED and not (diff.window or diff.oldest.any()):
@@ -115,19 +113,13 @@ def _losses(diff: ExportDiff, stakes: Sequence[float], fingerprints: Fingerprint
     share, tonight = _share(diff, diff.scattered), _share(diff, diff.scattered & ~np.isnan(cells.seen))
     if tonight > _MOST_SCATTERED_TONIGHT or share > most:
         advice = "It may be cut short, or hold only the changes: update needs all the data."
-        yield _told(
-            "lost-entries", diff, lost, "It has lost {}" + " over the last versions" * (tonight <= 0.9 * share), advice
-        )
+        since = " over the last versions" * (tonight <= 0.9 * share)
+        yield _told("lost-entries", diff, lost, "It has lost {}" + since, advice)
     for side, name in enumerate(_NAMES):
         if _too_many_ids(diff, stakes[side], side):
             marked, example = diff.lost_with_id(side), f"Tonight's ids look like {diff.dataset.ids[side].at(0)!r}."
-            yield _told(
-                f"lost-{name}",
-                diff,
-                marked,
-                f"It has lost whole {name} with {{}}",
-                example * (_share(diff, marked) > 0.5),
-            )
+            advice = example * (_share(diff, marked) > 0.5)
+            yield _told(f"lost-{name}", diff, marked, f"It has lost whole {name} with {{}}", advice)
     if _share(diff, oldest) > _HARMLESS and not diff.window:
         log.warning("The export has lost its oldest %s entries. %s", diff.entries(oldest), _USE_WINDOW)
 
