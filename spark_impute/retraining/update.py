@@ -139,7 +139,7 @@ def _retrain(
         candidate = refit(run, current, retune, not settings.keeps_tuning)
     candidate = workspace.finish(add_fills(candidate))
     warn_if_beaten(score_of(candidate.record), "held-out")
-    if failures := gate.after_fitting(candidate):
+    if failures := gate.after_fitting(candidate, refused):
         return Outcome(candidate, version, False, failures, entries)
     return Outcome(gate.with_reference(_with_waivers(candidate, gate.waived, settings.force)), version, True)
 

@@ -59,6 +59,7 @@ DAMAGE = {
     "guests as one user": (lambda f: f[::3].assign(user=NEW, timestamp=f.timestamp.max()), "gained more"),
     "impressions": (lambda f: pairs(f, np.arange(40), f["item"].value_counts().index[40:60]), "the same few columns"),
     "a wrong year": (lambda f: f[::100].assign(timestamp=f.timestamp + 365 * DAY), "long after the night's others"),
+    "a mailing to all": (lambda f: pairs(f, np.arange(800), obscure(f)[:1]), "join's default"),
     "cookies as users": (lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2), "nothing in common"),
     "a cross join": (lambda f: pairs(f, np.arange(8), np.arange(300)), "random pairs|gained more"),
 }
@@ -185,6 +186,11 @@ def test_small_falls_of_the_ndcg_fade_and_larger_ones_add_up(fall, stopped_on, s
     except si.NotPromotedError as error:
         refused = night, "worse-model" in str(error)
     assert refused == (stopped_on and (stopped_on, True))
+    if stopped_on:  # They fade on refused nights too.
+        for night in stopped_on, stopped_on + 1:
+            with pytest.raises(si.NotPromotedError, match="worse-model"):
+                si.update(store, log[: FIRST + night * NIGHT])
+        assert si.update(store, log[: FIRST + (stopped_on + 2) * NIGHT]).manifest["version"] == 6 + stopped_on
 
 
 def test_taking_back_wrong_ratings_of_new_cells_is_a_repair(tmp_path, log):

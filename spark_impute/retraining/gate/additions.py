@@ -42,7 +42,7 @@ KINDS = {
     "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
     "block": Kind(0.002, 0.0, "give many known rows the same few columns, as a log of impressions does"),
     "misshapen": Kind(0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
-    "default": Kind(0.0005, 0.0, "give a new column to nearly all rows, or many in the past, as a join's default does"),
+    "default": Kind(0.0005, 0.0, "give a column to nearly all rows, or to many in the past, as a join's default does"),
     "unforeseen": Kind(0.004, 0.0, "fit the current model no better than random pairs"),
     "obscure": Kind(0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
     "backdated": Kind(0.004, 0.0, "are older than the last export, and fit the model worse than others of their time"),
@@ -95,7 +95,7 @@ class Additions:
         large = np.quantile(np.r_[gather(model.counts[ROWS], np.unique(diff.cells.row)), 0], 0.99)
         large *= max(1, 2 * new.sum() / diff.size)
         longest = gather(model.counts[COLUMNS], diff.cells.column).max(initial=0)
-        most = np.maximum(np.where(late, 0.1, 0.9) * diff.current.record.rows, longest * ~late)
+        most = np.maximum(np.where(late, 0.1, 0.9) * diff.dataset.matrix.shape[ROWS], longest * ~late)
         scores = self._surprise(model, *self._old, values := diff.sample.values[at])
         if model.trend and (plain := diff.current.holdout_model):  # Older events may fit better with no trend.
             untrended = np.where(late, self._surprise(plain, *self._old, values), scores)
@@ -110,7 +110,7 @@ class Additions:
             "copies": self._copies(fingerprints),
             "imported": late & new_column,
             "scattered": new_column & ~new_row & ~surging,
-            "default": new_column & ~new_row & (gains > most) & self._events,
+            "default": (new_column | ~late) & ~new_row & (gains > most) & self._events,
             "apart": new_row * np.where(new_column, 1, np.where(tiny, 1, 2 * surprise - 1) * self._events),
             "crowd": self._crowd(new_row, gains),
             "block": self._block(rushed & ~new_row & ~new_column & self._events),
@@ -206,7 +206,8 @@ class Additions:
         history, entries = self._diff.reference.state.nights, self._diff.dataset.matrix.stats.entries
         excesses = {name: max(self._excess(name), 0) for name in KINDS}
         name, excess = max(KINDS, key=lambda kind: min(excesses[kind], 1)), sum(excesses.values())
-        nights = {night.entries for night in refused if KINDS[name].finding in " ".join(night.reasons)}
+        findings = [KINDS[kind].finding for kind in KINDS if excesses[kind] > 0.1]
+        nights = {night.entries for night in refused if any(found in " ".join(night.reasons) for found in findings)}
         mild = 1 < excess <= 3 and max(excesses[kind] for kind in _NEVER_HONEST) <= 1
         if mild and sum(count < entries for count in nights) >= 2:
             log.warning("Some entries still %s. They are few, and are now taken for honest.", KINDS[name].finding)

@@ -69,11 +69,12 @@ class Gate:
             found = found or list(no_reference.unlike_the_holdout_model(self._current, self._workspace.dataset))
         return self.standing(found)
 
-    def after_fitting(self, fitted: Fitted) -> list[FailedCheck]:
+    def after_fitting(self, fitted: Fitted, refused: list[Refusal]) -> list[FailedCheck]:
         """Is the candidate worse? What a waived check let through would make it so, and then that is not asked."""
         if not (current := self._current):
             return []
-        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current), 1)
+        nights = len({night.entries for night in refused} | {fitted.record.entries})
+        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current, nights), 1)
         return self.standing([*found, *candidate.on_validation(fitted, current, self._workspace)])
 
     def with_reference(self, fitted: Fitted) -> Fitted:
@@ -100,7 +101,7 @@ class Gate:
             else:
                 yield FailedCheck("far-values", f"{reason} Mend the export, or {SKIP_THEM}.")
 
-    def _compared(self, fitted: Fitted, current: Fitted) -> Iterator[FailedCheck]:
+    def _compared(self, fitted: Fitted, current: Fitted, nights: int) -> Iterator[FailedCheck]:
         diff, model, share = self._diff, fitted.holdout_model, fitted.record.holdout_share or 0
         if not (diff and model and current.holdout_model) or fitted.record.options.seed != current.record.options.seed:
             yield from no_reference.worse_than_recorded(fitted, current)
@@ -112,7 +113,7 @@ class Gate:
             tonight = candidate.by_lists(diff, current.holdout_model, model, share)
         if tonight:
             earlier = self._drifts.pop("worse", Drift("worse"))
-            earlier = replace(earlier, total=earlier.total * (1 - tonight.fading))
+            earlier = replace(earlier, total=earlier.total * (1 - tonight.fading) ** nights)
             if same_options and (drift := tonight.drift + earlier).total > 0:
                 self._drifts["worse"] = drift
             yield from candidate.is_worse(tonight, earlier, same_options)
