@@ -323,8 +323,6 @@ SEEN = {
         (0.05, 0.4),
         lambda f, s, r: tonight(f, (some := f[: round(s * len(f))]).assign(user=some.user + NEW)),
     ),
-}
-UNSEEN = {
     "a join on the brand": (
         (0.05, 0.4),
         lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] // 20 * 20 + r.integers(20, size=len(some))),
@@ -360,6 +358,51 @@ UNSEEN = {
     "devices as second users": (
         (0.1, 0.6),
         lambda f, s, r: (some := drawn(of_some(f, "user", s, r), 0.5, r)).assign(user=some.user + NEW),
+    ),
+}
+UNSEEN = {
+    "a backfill with dates for times": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp // DAY * DAY),
+    ),
+    "a fuzzy match of users": (
+        (0.03, 0.3),
+        lambda f, s, r: pd.concat([reassigned(f, some, r) for some in [of_some(f, "user", s / 2, r)] * 2]),
+    ),
+    "parent products": ((0.03, 0.3), lambda f, s, r: (some := newest(f, s)).assign(item=NEW + some["item"] // 5)),
+    "a table of related items": (
+        (0.03, 0.3),
+        lambda f, s, r: tonight(f, f.assign(user=NEW + np.roll(f["item"], 1)).sample(frac=s, random_state=r)),
+    ),
+    "an outer join with unsold items": (
+        (0.02, 0.2),
+        lambda f, s, r: like(f, (n := round(s * len(f))), r, user=0, item=NEW + np.arange(n)),
+    ),
+    "search terms as items": (
+        (0.02, 0.2),
+        lambda f, s, r: like(newest(f, 0.1), (n := round(s * len(f))), r, item=NEW + r.zipf(1.1, n) % 10**5),
+    ),
+    "a queue replayed under new sessions": (
+        (0.01, 0.1),
+        lambda f, s, r: pd.concat([(some := newest(f, s)).assign(user=some.user + k * NEW) for k in (1, 2, 3)]),
+    ),
+    "guests filled forward": (
+        (0.05, 0.4),
+        lambda f, s, r: f.assign(user=np.roll(f.user, 50)).sample(frac=s, random_state=r),
+    ),
+    "bought accounts push a range": (
+        (0.01, 0.1),
+        lambda f, s, r: like(
+            f,
+            (n := round(s * len(f))),
+            r,
+            user=r.choice(r.choice(f.user, n // 10), n),
+            item=r.choice(obscure(f, 30, r), n),
+        ),
+    ),
+    "two partitions zipped": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=f["item"][: len(some)].to_numpy()),
     ),
 }
 SURGES = {
@@ -410,8 +453,6 @@ SURGES = {
             f, like(tonight(f, f[: len(f) // 10]), (n := round(s * len(f))), r, user=r.choice(newest(f, 0.2).user, n))
         ),
     ),
-}
-UNSEEN_SURGES = {
     "visitors come for one item": (
         (0.01,),
         lambda f, s, r: like(newest(f, 0.1), (n := round(s * len(f))), r, user=NEW + np.arange(n) // 2).pipe(
@@ -430,5 +471,25 @@ UNSEEN_SURGES = {
     "a branch reports a week late": (
         (0.2,),
         lambda f, s, r: (some := of_some(f[f.night > f.night.max() - 7], "user", s, r)).assign(user=some.user + NEW),
+    ),
+}
+UNSEEN_SURGES = {
+    "subscriptions renew": (
+        (0.3,),
+        lambda f, s, r: unrated(f, tonight(f, of_some(f, "user", s, r).drop_duplicates("user", keep="last"))),
+    ),
+    "the year's busiest day": (
+        (0.04,),
+        lambda f, s, r: unrated(f, like(newest(f, 0.05), (n := round(s * len(f))), r, user=r.choice(f.user, n))),
+    ),
+    "a class signs up": (
+        (0.01,),
+        lambda f, s, r: like(
+            f[f.user.isin(r.choice(f.user, 3))], (n := round(s * len(f))), r, user=NEW + r.integers(n // 12, size=n)
+        ),
+    ),
+    "launches on one day": (
+        (0.15,),
+        lambda f, s, r: pd.concat([launch(f, s / k, r).assign(item=NEW + k) for k in range(1, 6)]),
     ),
 }
