@@ -62,18 +62,54 @@ def add_day_sizes(events: DailyEvents, first_ages: np.ndarray, out: np.ndarray) 
 
 
 @kernel
+def busiest_days(events: DailyEvents, weights: np.ndarray, out: np.ndarray) -> None:
+    """Find the most that each column's events of one day add up to, with ``weights[day]``. Older days do not count."""
+    pointers, _, _, ages = events
+    sums = np.zeros(len(weights))
+    for j in range(len(out)):
+        for k in range(pointers[j], pointers[j + 1]):
+            day = int(ages[k])
+            if day < len(weights):
+                sums[day] += weights[day]
+        for k in range(pointers[j], pointers[j + 1]):
+            day = int(ages[k])
+            if day < len(weights):
+                out[j] = max(out[j], sums[day])
+                sums[day] = 0
+
+
+@kernel
+def add_column_days(events: DailyEvents, slots: np.ndarray, out: np.ndarray) -> None:
+    """Count some columns' events in ``out[slot, day]``. The other columns have the slot −1."""
+    pointers, _, _, ages = events
+    for j in range(len(slots)):
+        if slots[j] >= 0:
+            for k in range(pointers[j], pointers[j + 1]):
+                out[slots[j], min(int(ages[k]), out.shape[1] - 1)] += 1
+
+
+@kernel
 def add_decayed(
-    events: DailyEvents, first_ages: np.ndarray, period: float, weights: np.ndarray, out: np.ndarray
+    events: DailyEvents,
+    first_ages: np.ndarray,
+    period: float,
+    weights: np.ndarray,
+    slots: np.ndarray,
+    column_weights: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Count each column's events as of the start of the newest ``period``, and all of them as of its end.
 
-    ``out[column, end]`` has the plain count, and then for each half-life a decayed one, with ``weights[kind, day]``.
+    ``out[column, end]`` has the plain count, and then for each half-life a decayed one. In those an event counts for
+    ``weights[kind, day]``, times ``column_weights[slot, day]`` if its column has a slot.
     """
     pointers, middles, rows, ages = events
     for j in range(len(middles)):
         for k in range(pointers[j], pointers[j + 1]):
-            kind = _kind(k >= middles[j], ages[k], first_ages[rows[k]])
-            share = weights[kind, min(int(ages[k]), weights.shape[1] - 1)]
+            day = min(int(ages[k]), weights.shape[1] - 1)
+            share = weights[_kind(k >= middles[j], ages[k], first_ages[rows[k]]), day]
+            if slots[j] >= 0:
+                share *= column_weights[slots[j], day]
             for end in range(1 if ages[k] < np.float32(period) else 0, 2):
                 out[j, end, 0] += 1
                 weight = 2.0 ** ((1 - end - ages[k] / period) / HALF_LIVES[0])

@@ -1,6 +1,7 @@
-"""The columns' recent counts, which the trend is made of. No row and no single day may take them over."""
+"""The columns' recent counts, which the trend is made of. No row, day or rush of a day may take them over."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +16,15 @@ from .storage import Blocks
 WEIGHED_DAYS = 1000
 _MOST_USUAL_DAYS, _COMPARED_DAYS = 2, 14
 _LEAST_SHARE = 0.1  # Of a usual day, which a kind of event may count for even if there usually is none.
+# So many columns are counted day by day: those with the busiest days, of which one this old counts for half.
+_WATCHED, _OLD_DAY = 4096, 30
+
+
+class DecayedCounts(NamedTuple):
+    """``counts`` as ``kernels.recent.add_decayed`` lays them out, and the share of the period's events in rushes."""
+
+    counts: np.ndarray
+    rushed: float
 
 
 def day_weights(sizes: np.ndarray) -> np.ndarray:
@@ -30,15 +40,42 @@ def day_weights(sizes: np.ndarray) -> np.ndarray:
     return weights
 
 
-def decayed_counts(blocks: Blocks, period: Period) -> np.ndarray:
-    """Return the columns' counts as ``kernels.recent.add_decayed`` lays them out."""
-    if blocks.sharded_side == COLUMNS:
-        first_ages = blocks.fold(_first_ages, np.maximum.reduce)
-    else:
-        first_ages = blocks.sums(ROWS, np.empty(0, np.float32), _first_ages)
-    weights = day_weights(blocks.fold(_day_sizes, added, first_ages)[:, :-1])
+def rush_weights(sizes: np.ndarray) -> np.ndarray:
+    """Let no column's day count for more than its day before, or than the busiest column's on a usual day.
+
+    ``sizes[column, age]`` counts the events of a day. So a rush counts in full only once it has lasted.
+    """
+    days, weights = np.flatnonzero(sizes.sum(0)), np.ones(sizes.shape, np.float32)
+    if len(judged := days[:-_COMPARED_DAYS]):
+        usual = np.median(sliding_window_view(sizes.max(0)[days[1:]], _COMPARED_DAYS), 1)
+        most = np.maximum(sizes[:, days[1 : len(judged) + 1]], usual)
+        weights[:, judged] = most / np.maximum(sizes[:, judged], most)
+    return weights
+
+
+def decayed_counts(blocks: Blocks, period: Period) -> DecayedCounts:
+    """Count the events of blocks whose columns are not sharded."""
+    first_ages = blocks.sums(ROWS, np.empty(0, np.float32), _first_ages)
+    sizes = blocks.fold(_day_sizes, added, first_ages)
+    days = min(int(np.flatnonzero(sizes.sum(0)).max(initial=0)) + 1, WEIGHED_DAYS)
+    # Over shards of rows this is an upper bound, which serves as well.
+    peaks = blocks.sums(COLUMNS, np.empty(0), _busiest_days, 1 / (_OLD_DAY + np.arange(days)))
+    watched = np.argsort(-peaks, kind="stable")[:_WATCHED]
+    by_day = blocks.fold(_column_days, added, _slots(watched, len(peaks)), len(watched), days)
+    column_weights = rush_weights(by_day)
+    rushed, held = column_weights.min(1) < 1, np.s_[:, : min(int(np.ceil(period.days)), days)]
+    weights = day_weights(sizes[:, :days]), _slots(watched[rushed], len(peaks)), column_weights[rushed]
     like = np.empty((0, 2, 1 + len(recent.HALF_LIVES)))
-    return blocks.sums(COLUMNS, like, _decayed, first_ages, period.days, weights)
+    return DecayedCounts(
+        blocks.sums(COLUMNS, like, _decayed, first_ages, period.days, *weights),
+        float(np.sum(by_day[held] * (1 - column_weights[held])) / max(sizes[held].sum(), 1)),
+    )
+
+
+def _slots(columns: np.ndarray, count: int) -> np.ndarray:
+    slots = np.full(count, -1, np.int32)
+    slots[columns] = np.arange(len(columns))
+    return slots
 
 
 def _first_ages(item: Sequence[Block]) -> np.ndarray:
@@ -59,7 +96,26 @@ def _day_sizes(item: Sequence[Block], first_ages: np.ndarray) -> np.ndarray:
     return sizes
 
 
-def _decayed(item: Sequence[Block], first_ages: np.ndarray, period: float, weights: np.ndarray) -> np.ndarray:
+def _busiest_days(item: Sequence[Block], weights: np.ndarray) -> np.ndarray:
+    peaks = np.zeros(item[COLUMNS].count)
+    recent.busiest_days(_events(item), weights, peaks)
+    return peaks
+
+
+def _column_days(item: Sequence[Block], slots: np.ndarray, count: int, days: int) -> np.ndarray:
+    sizes = np.zeros((count, days + 1), np.int32)
+    recent.add_column_days(_events(item), slots[item[COLUMNS].span], sizes)
+    return sizes[:, :-1]
+
+
+def _decayed(
+    item: Sequence[Block],
+    first_ages: np.ndarray,
+    period: float,
+    weights: np.ndarray,
+    slots: np.ndarray,
+    column_weights: np.ndarray,
+) -> np.ndarray:
     counts = np.zeros((item[COLUMNS].count, 2, 1 + len(recent.HALF_LIVES)))
-    recent.add_decayed(_events(item), first_ages, period, weights, counts)
+    recent.add_decayed(_events(item), first_ages, period, weights, slots[item[COLUMNS].span], column_weights, counts)
     return counts

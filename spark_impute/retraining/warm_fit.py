@@ -179,6 +179,5 @@ def _warm_fit(run: Run, previous: Fitted) -> Fitted:
     for_gate = holdout and method.builder.build(holdout.training, trainer.estimate(holdout.training, holdout.solution))
     whole, validated_on = solve_held_out(run, whole, solution, method.split)
     fitted = assemble(run, whole, solution, validated_on, lambda_max).noting(tuned_on=tuned_on)
-    earlier = old.trend if old.options.trend == options.trend else None
-    fitted = with_lists(run, rescaled(run, fitted, validated_on), whole, validated_on.training, earlier)
+    fitted = with_lists(run, rescaled(run, fitted, validated_on), whole, validated_on.training, old)
     return replace(fitted, holdout_model=for_gate).noting(holdout_share=share) if for_gate else fitted

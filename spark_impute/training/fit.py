@@ -54,7 +54,7 @@ def fit(run: Run, for_store: bool = False, hint: Hint | None = None) -> Fitted:
     choice = method.search.choose(trainer, training, entries.baseline, hint)
     whole, solution, holdout = steps.solve(run, entries, choice, for_store or bool(hint))
     fitted = steps.rescaled(run, assemble(run, whole, solution, holdout), holdout)
-    fitted = with_lists(run, fitted, whole, holdout.training)
+    fitted = with_lists(run, fitted, whole, holdout.training, hint.record if hint else None)
 
     if (for_store or hint) and not entries.share:
         fitted = steps.with_random_holdout(run, fitted, whole, solution)

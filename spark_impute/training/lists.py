@@ -14,7 +14,7 @@ from ..matrix.recent import decayed_counts
 from ..metrics.lists import ENOUGH_ROWS, mean_ndcg, shown_ndcg
 from ..model.blend import Blend, popularity_inputs
 from ..model.fitted import Fitted
-from ..model.record import BlendChoice, HeldOutLists, TrendChoice
+from ..model.record import BlendChoice, HeldOutLists, Record, TrendChoice
 from ..model.trend import recent_counts, trend_scale
 from ..progress import advance, log
 from ..selection.blend_search import Learned, learn
@@ -25,24 +25,27 @@ from .run import Run
 
 _BEFORE, _NOW = 0, 1
 _WORTH_A_CHANGE = 1.03  # Closer settings would take turns from night to night, by chance.
+_MISLEADING_RUSH = 0.05  # A share of the held-out events.
 _LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
 
 
 def with_lists(
-    run: Run, fitted: Fitted, whole: ObservedMatrix, training: ObservedMatrix | None, earlier: TrendChoice | None = None
+    run: Run, fitted: Fitted, whole: ObservedMatrix, training: ObservedMatrix | None, old: Record | None = None
 ) -> Fitted:
     """Finish a model of events. If there are ``training`` entries, the model has its holdout model of those.
 
-    An ``earlier`` trend's settings stay unless others clearly win, in a period with no burst to mislead them.
+    An ``old`` trend's settings stay unless others clearly win, in a period with no burst or rush to mislead them.
     """
     options, timing, holdout_model = run.method.options, run.dataset.timing, fitted.holdout_model
     if not fitted.record.implicit:
         return fitted
     counts, settings, newest = None, TrendSettings(), options.validation == "newest"
     if timing.period:
-        counts = decayed_counts(whole.blocks, timing.period)
+        counts, rushed = decayed_counts(whole.blocks, timing.period)
         if newest and training and holdout_model:
-            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], earlier)
+            earlier = old.trend if old and old.options.trend == options.trend else None
+            unusual = timing.period.burst or rushed > _MISLEADING_RUSH
+            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], earlier, unusual)
             holdout_model = trended(holdout_model, counts[:, _BEFORE], settings)
         days = [timing.period.days * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
         choice = TrendChoice(*timing.period[:2], days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
@@ -71,7 +74,7 @@ def with_lists(
 
 
 def _with_trend_chosen(
-    run: Run, fitted: Fitted, training: ObservedMatrix, counts: np.ndarray, earlier: TrendChoice | None
+    run: Run, fitted: Fitted, training: ObservedMatrix, counts: np.ndarray, earlier: TrendChoice | None, unusual: bool
 ) -> tuple[Fitted, TrendSettings]:
     """Return the settings, and the model with the held-out score that they give."""
     assert isinstance(training, EventMatrix) and training.validation_lists and fitted.holdout_model
@@ -81,7 +84,7 @@ def _with_trend_chosen(
     period, allowed = run.dataset.timing.period, run.method.options.trend == "auto"
     assert period
     kept = earlier and kept_trend(lists, model, counts, earlier, period.days)
-    settings, sums = kept if kept and period.burst else choose_trend(lists, model, counts, popular, allowed)
+    settings, sums = kept if kept and unusual else choose_trend(lists, model, counts, popular, allowed)
     if kept and mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
         settings, sums = kept
     log.info(

@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 import spark_impute as si
+from spark_impute.matrix import recent
+from spark_impute.matrix.recent import decayed_counts
 from spark_impute.store.versions import open_model
+from spark_impute.training import lists
 from tests.support import events, list_scores, ratings
 
 DAY = 86_400
@@ -42,7 +45,7 @@ def test_the_model_stays_a_plain_factorization(trended, tmp_path):
 
 
 def recent_counts(model, log):
-    """A cell counts once a day, and each kind of a day for at most twice its usual size, or a tenth of all."""
+    """Follow the manual: a cell counts once a day, and there are limits to each kind's day and each column's."""
     trend = model.manifest["trend"]
     log = log.assign(age=(trend["period_end"] / 10**6 - log.time).clip(0) / DAY).sort_values("time")
     log = log.assign(day=log.age // 1).drop_duplicates(["user", "item", "day"])
@@ -52,6 +55,10 @@ def recent_counts(model, log):
     usual = sizes.rolling(14).median().shift(-14)
     weights = (np.maximum(2 * usual, usual.sum(axis=1, skipna=False).to_numpy()[:, None] / 10) / sizes).clip(upper=1)
     weights = weights.fillna(1).stack().loc[list(zip(log.day, log.kind, strict=True))].to_numpy()
+    sizes = pd.crosstab(log.day, log["item"])
+    usual = sizes.max(axis=1).rolling(14).median().shift(-14).fillna(np.inf)
+    kept = (sizes.shift(-1, fill_value=0).clip(lower=usual, axis=0) / sizes).clip(upper=1)
+    weights = weights * kept.stack().loc[list(zip(log.day, log["item"], strict=True))].to_numpy()
     return (weights * 2 ** (-log.age / trend["recent_half_life_days"])).groupby(log["item"]).sum()
 
 
@@ -60,15 +67,19 @@ def test_an_unknown_row_gets_what_is_popular_now(trended, past):
     assert trended.recommend("nobody", 5)["column"].to_pylist() == expected
 
 
-@pytest.mark.parametrize("long_side", [None, "user", "item"])
-def test_recent_counts_equal_those_worked_out_by_hand(past, long_side, limits, tmp_path):
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("sharded", [False, True])
+def test_recent_counts_equal_those_worked_out_by_hand(past, sharded, limits, tmp_path, monkeypatch):
+    rng, sides = np.random.default_rng(0), []
     last_day = past[:3000].assign(time=past.time.max() - rng.integers(0, 2 * DAY, 3000))
     log = pd.concat([past, last_day, last_day.assign(user=last_day.user + 1000)], ignore_index=True)
-    if long_side:
-        limits(long_side=100, long_side_ratio=1, thread_entries=1000)
-        log[long_side] = log[long_side] * 20 + rng.integers(0, 20 if long_side == "item" else 2, len(log))
+    limits(long_side=100 if sharded else np.inf, long_side_ratio=1, thread_entries=1000)
+    monkeypatch.setattr(
+        lists,
+        "decayed_counts",
+        lambda blocks, period: sides.append(blocks.sharded_side) or decayed_counts(blocks, period),
+    )
     (model := si.fit(log, max_rank=4, threads=2)).save(tmp_path / "model")
+    assert sides == [0 if sharded else None]
     found = open_model(tmp_path / "model").model.trend.recent
     np.testing.assert_allclose(found, recent_counts(model, log)[model.column_ids], rtol=1e-3, atol=1e-5)
 
@@ -83,9 +94,34 @@ JUNK = {
 @pytest.mark.parametrize("kind", JUNK)
 def test_one_odd_day_does_not_set_the_trend(kind, trended, past, later):
     model = si.update(trended, pd.concat([past, JUNK[kind](past).assign(time=past.time.max())]))
-    lists = model.recommend(past.user.unique(), exclude=past)
-    assert list_scores(lists, later, past)["ndcg_at_k"] > 0.95 * ndcg(trended, past, later)
+    shown = model.recommend(past.user.unique(), exclude=past)
+    assert list_scores(shown, later, past)["ndcg_at_k"] > 0.95 * ndcg(trended, past, later)
     assert model.recommend("nobody", 5)["column"].to_numpy().min() > past["item"][:400].max()
+
+
+def rush(past, day):
+    """Half of the users take three columns that are long out of fashion."""
+    users = np.arange(day, 400, 2)
+    return pd.DataFrame({"user": users.repeat(3), "item": np.tile([5, 6, 7], len(users))}).assign(
+        time=past.time.max() - day * (DAY + 3600)
+    )
+
+
+@pytest.mark.parametrize("watched", [4096, 40])
+def test_a_rush_leads_the_lists_only_once_it_has_lasted(watched, trended, past, monkeypatch):
+    monkeypatch.setattr(recent, "_WATCHED", watched)
+    once, twice = (si.update(trended, pd.concat([past, *(rush(past, day) for day in days)])) for days in ([0], [1, 0]))
+    listed = [np.isin(model.recommend(k=3)["column"], [5, 6, 7]).mean() for model in (once, twice)]
+    assert listed[0] < 0.05 and listed[1] > 0.5
+
+
+@pytest.mark.parametrize("tunes", [False, True])
+def test_an_update_keeps_the_trends_settings_through_a_rush(tunes, trended, past, limits):
+    limits(retune_growth=1.001 if tunes else 1.25)
+    log = pd.concat([past, rush(past, 0)[:360].assign(item=np.tile(past["item"].value_counts().index[:3], 120))])
+    kept, fresh = si.update(trended, log), si.fit(log, max_rank=8)
+    settings = [[m.manifest["trend"].get(key) for key in ("power", "popularity")] for m in (trended, kept, fresh)]
+    assert settings[0] == settings[1] != settings[2] and (kept.manifest["tuned_on"] == len(log)) == tunes
 
 
 def test_a_burst_counts_for_two_usual_days(past, later):
