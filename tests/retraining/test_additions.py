@@ -186,11 +186,19 @@ def test_small_falls_of_the_ndcg_fade_and_larger_ones_add_up(fall, stopped_on, s
     except si.NotPromotedError as error:
         refused = night, "worse-model" in str(error)
     assert refused == (stopped_on and (stopped_on, True))
-    if stopped_on:  # They fade on refused nights too.
-        for night in stopped_on, stopped_on + 1:
-            with pytest.raises(si.NotPromotedError, match="worse-model"):
-                si.update(store, log[: FIRST + night * NIGHT])
-        assert si.update(store, log[: FIRST + (stopped_on + 2) * NIGHT]).manifest["version"] == 6 + stopped_on
+
+
+@pytest.mark.parametrize(("fall", "gets_in"), [(0.08, True), (0.1, False)])
+def test_only_a_mild_fall_of_the_ndcg_gets_in_on_its_third_night(fall, gets_in, store, log, monkeypatch, caplog):
+    by_lists = candidate.by_lists
+    monkeypatch.setattr(candidate, "by_lists", lambda *given: by_lists(*given)._replace(drift=Drift("worse", fall)))
+    for night in (1, 1, 2, 2) if gets_in else (1, 2, 3, 4):
+        with pytest.raises(si.NotPromotedError, match="worse-model"):
+            si.update(store, log[: FIRST + night * NIGHT])
+    if gets_in:
+        assert si.update(store, log[: FIRST + 3 * NIGHT]).manifest["version"] == 7 and "has lasted" in caplog.text
+        monkeypatch.undo()
+        assert si.update(store, log[: FIRST + 4 * NIGHT]).manifest["version"] == 8
 
 
 def test_taking_back_wrong_ratings_of_new_cells_is_a_repair(tmp_path, log):

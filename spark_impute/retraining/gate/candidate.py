@@ -43,10 +43,8 @@ def by_errors(diff: ExportDiff, baseline: BaselineError, model: Factorization, s
     floor = max(baseline.noise - float(baseline.squares.mean()), 1e-200)
     before, now = (float(np.mean(errors**2)) + floor for errors in (old, new))
     # The difference of two squared errors is δ² + 2·δ·e, and only the trusted error e is noise.
-    variance, rise = (
-        4 * float(np.mean((new - old) ** 2 / before * old**2)) / before / count,
-        float(np.log(now / before)),
-    )
+    variance = 4 * float(np.mean((new - old) ** 2 / before * old**2)) / before / count
+    rise = float(np.log(now / before))
     finding = f"On {count:,} trusted entries, its held-out RMSE is {now**0.5:.4g}, against {before**0.5:.4g}"
     drift = Drift("worse", rise - 0.0005 - diff.allowance * (rise > 0), variance, int(count))
     return Comparison(drift, max(0.02, baseline.standard_error), finding)

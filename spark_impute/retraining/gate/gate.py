@@ -73,8 +73,8 @@ class Gate:
         """Is the candidate worse? What a waived check let through would make it so, and then that is not asked."""
         if not (current := self._current):
             return []
-        nights = len({night.entries for night in refused} | {fitted.record.entries})
-        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current, nights), 1)
+        waited = len({night.entries for night in refused} - {fitted.record.entries}) >= 2
+        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current, waited), 1)
         return self.standing([*found, *candidate.on_validation(fitted, current, self._workspace)])
 
     def with_reference(self, fitted: Fitted) -> Fitted:
@@ -101,7 +101,7 @@ class Gate:
             else:
                 yield FailedCheck("far-values", f"{reason} Mend the export, or {SKIP_THEM}.")
 
-    def _compared(self, fitted: Fitted, current: Fitted, nights: int) -> Iterator[FailedCheck]:
+    def _compared(self, fitted: Fitted, current: Fitted, waited: bool) -> Iterator[FailedCheck]:
         diff, model, share = self._diff, fitted.holdout_model, fitted.record.holdout_share or 0
         if not (diff and model and current.holdout_model) or fitted.record.options.seed != current.record.options.seed:
             yield from no_reference.worse_than_recorded(fitted, current)
@@ -113,9 +113,12 @@ class Gate:
             tonight = candidate.by_lists(diff, current.holdout_model, model, share)
         if tonight:
             earlier = self._drifts.pop("worse", Drift("worse"))
-            earlier = replace(earlier, total=earlier.total * (1 - tonight.fading) ** nights)
-            if same_options and (drift := tonight.drift + earlier).total > 0:
+            earlier = replace(earlier, total=earlier.total * (1 - tonight.fading))
+            failures = list(candidate.is_worse(tonight, earlier, same_options))
+            if failures and waited and same_options and tonight.fading and tonight.drift.total <= 3 * tonight.margin:
+                log.warning("%s That is mild and has lasted, so it is taken for honest.", failures.pop().reason)
+            elif same_options and (drift := tonight.drift + earlier).total > 0:
                 self._drifts["worse"] = drift
-            yield from candidate.is_worse(tonight, earlier, same_options)
+            yield from failures
         if self._values and same_options:
             yield from self._values.failures(model, share)
