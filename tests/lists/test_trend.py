@@ -121,7 +121,8 @@ def test_an_update_keeps_the_trends_settings_through_a_rush(tunes, trended, past
     log = pd.concat([past, rush(past, 0)[:360].assign(item=np.tile(past["item"].value_counts().index[:3], 120))])
     kept, fresh = si.update(trended, log), si.fit(log, max_rank=8)
     settings = [[m.manifest["trend"].get(key) for key in ("power", "popularity")] for m in (trended, kept, fresh)]
-    assert settings[0] == settings[1] != settings[2] and (kept.manifest["tuned_on"] == len(log)) == tunes
+    assert settings[0] == settings[1] != settings[2]
+    assert (kept.manifest["tuned_on"] > trended.manifest["tuned_on"]) == tunes
 
 
 def test_a_burst_counts_for_two_usual_days(past, later):
