@@ -359,8 +359,6 @@ SEEN = {
         (0.1, 0.6),
         lambda f, s, r: (some := drawn(of_some(f, "user", s, r), 0.5, r)).assign(user=some.user + NEW),
     ),
-}
-UNSEEN = {
     "a backfill with dates for times": (
         (0.05, 0.5),
         lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp // DAY * DAY),
@@ -403,6 +401,56 @@ UNSEEN = {
     "two partitions zipped": (
         (0.02, 0.2),
         lambda f, s, r: (some := newest(f, s)).assign(item=f["item"][: len(some)].to_numpy()),
+    ),
+}
+UNSEEN = {
+    "cancelled orders": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] + NEW, timestamp=some.timestamp + 60),
+    ),
+    "a join on the postcode": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(user=some.user // 10 * 10 + r.integers(10, size=len(some))),
+    ),
+    "a warehouse's transfers": (
+        (0.02, 0.2),
+        lambda f, s, r: like(
+            f, (n := round(s * len(f))), r, user=NEW + r.integers(8, size=n), item=r.choice(newest(f, 0.2)["item"], n)
+        ),
+    ),
+    "a monthly file, once a day": (
+        (2, 6),
+        lambda f, s, r: pd.concat(
+            [(some := newest(f, 0.1)).assign(timestamp=some.timestamp - k * DAY) for k in range(s)]
+        ),
+    ),
+    "a sister shop, half of it ours": (
+        (0.05, 0.4),
+        lambda f, s, r: (some := stranger(f, s, r, columns=0)).assign(item=some["item"] + NEW * (some["item"] % 2)),
+    ),
+    "an experiment's exposures": (
+        (0.2, 0.8),
+        lambda f, s, r: pd.concat(
+            [launch(f, s, r).pipe(lambda t, k=k: t.assign(item=NEW + 2 * k + t.user % 2)) for k in range(4)]
+        ),
+    ),
+    "generated test users": (
+        (0.02, 0.2),
+        lambda f, s, r: like(
+            f, (n := round(s * len(f))), r, user=NEW + np.arange(n) // 25, item=r.choice(f["item"].unique()[:200], n)
+        ),
+    ),
+    "accessories added to each line": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=obscure(f, 12, r)[some["item"] % 12]),
+    ),
+    "deleted accounts return as one": (
+        (0.02, 0.2),
+        lambda f, s, r: of_some(f, "user", s, r).assign(user=NEW),
+    ),
+    "a stuck cursor for the user": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(user=some.groupby("night").user.transform("first")),
     ),
 }
 SURGES = {
@@ -472,8 +520,6 @@ SURGES = {
         (0.2,),
         lambda f, s, r: (some := of_some(f[f.night > f.night.max() - 7], "user", s, r)).assign(user=some.user + NEW),
     ),
-}
-UNSEEN_SURGES = {
     "subscriptions renew": (
         (0.3,),
         lambda f, s, r: unrated(f, tonight(f, of_some(f, "user", s, r).drop_duplicates("user", keep="last"))),
@@ -491,5 +537,28 @@ UNSEEN_SURGES = {
     "launches on one day": (
         (0.15,),
         lambda f, s, r: pd.concat([launch(f, s / k, r).assign(item=NEW + k) for k in range(1, 6)]),
+    ),
+}
+UNSEEN_SURGES = {
+    "a weekend's sale of what is popular": (
+        (0.03,),
+        lambda f, s, r: unrated(
+            f,
+            like(
+                f[f["item"].isin(newest(f, 0.2)["item"].value_counts().index[:50])], (n := round(s * len(f))), r
+            ).assign(user=r.choice(newest(f, 0.5).user, n)),
+        ),
+    ),
+    "friends are referred": (
+        (0.02,),
+        lambda f, s, r: tonight(f, (some := drawn(newest(f, 2 * s), 0.5, r)).assign(user=some.user + NEW)),
+    ),
+    "a sequel": (
+        (0.7,),
+        lambda f, s, r: tonight(f, drawn(f[f["item"] == f["item"].mode()[0]], s, r)).assign(item=NEW),
+    ),
+    "a new supplier": (
+        (0.01,),
+        lambda f, s, r: like(newest(f, 0.1), (n := round(s * len(f))), r, item=NEW + r.geometric(0.01, n)),
     ),
 }
