@@ -25,7 +25,8 @@ from .run import Run
 
 _BEFORE, _NOW = 0, 1
 _WORTH_A_CHANGE = 1.03  # Closer settings would take turns from night to night, by chance.
-_MISLEADING_RUSH = 0.05  # A share of the held-out events.
+# A period misleads if so much of it is in rushes, or if the old trend's score has fallen to such a share.
+_MISLEADING_RUSH, _MISLEADING_FALL = 0.05, 2 / 3
 _LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
 
 
@@ -34,7 +35,7 @@ def with_lists(
 ) -> Fitted:
     """Finish a model of events. If there are ``training`` entries, the model has its holdout model of those.
 
-    An ``old`` trend's settings stay unless others clearly win, in a period with no burst or rush to mislead them.
+    An ``old`` trend's settings stay unless others clearly win, in a period that is like the last one.
     """
     options, timing, holdout_model = run.method.options, run.dataset.timing, fitted.holdout_model
     if not fitted.record.implicit:
@@ -43,9 +44,9 @@ def with_lists(
     if timing.period:
         counts, rushed = decayed_counts(whole.blocks, timing.period)
         if newest and training and holdout_model:
-            earlier = old.trend if old and old.options.trend == options.trend else None
+            old = old if old and old.options.trend == options.trend else None
             unusual = timing.period.burst or rushed > _MISLEADING_RUSH
-            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], earlier, unusual)
+            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], old, unusual)
             holdout_model = trended(holdout_model, counts[:, _BEFORE], settings)
         days = [timing.period.days * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
         choice = TrendChoice(*timing.period[:2], days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
@@ -74,7 +75,7 @@ def with_lists(
 
 
 def _with_trend_chosen(
-    run: Run, fitted: Fitted, training: ObservedMatrix, counts: np.ndarray, earlier: TrendChoice | None, unusual: bool
+    run: Run, fitted: Fitted, training: ObservedMatrix, counts: np.ndarray, old: Record | None, unusual: bool
 ) -> tuple[Fitted, TrendSettings]:
     """Return the settings, and the model with the held-out score that they give."""
     assert isinstance(training, EventMatrix) and training.validation_lists and fitted.holdout_model
@@ -83,7 +84,9 @@ def _with_trend_chosen(
     popular, of_recent = most_telling_half_life(lists, model, counts)
     period, allowed = run.dataset.timing.period, run.method.options.trend == "auto"
     assert period
-    kept = earlier and kept_trend(lists, model, counts, earlier, period.days)
+    kept = old and old.trend and kept_trend(lists, model, counts, old.trend, period.days)
+    if kept and old and isinstance(old.held_out, HeldOutLists):
+        unusual = unusual or shown_ndcg(kept[1]) < _MISLEADING_FALL * old.held_out.ndcg
     settings, sums = kept if kept and unusual else choose_trend(lists, model, counts, popular, allowed)
     if kept and mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
         settings, sums = kept

@@ -125,6 +125,13 @@ def test_an_update_keeps_the_trends_settings_through_a_rush(tunes, trended, past
     assert (kept.manifest["tuned_on"] > trended.manifest["tuned_on"]) == tunes
 
 
+def test_an_update_keeps_the_trends_settings_when_their_score_collapses(trended, past):
+    log = pd.concat([past, past[-600:].assign(item=past["item"][2000:9000].sample(600, random_state=0).to_numpy())])
+    kept, fresh = si.update(trended, log), si.fit(log, max_rank=8)
+    settings = [[m.manifest["trend"].get(key) for key in ("power", "popularity")] for m in (trended, kept, fresh)]
+    assert settings[0] == settings[1] != settings[2]
+
+
 def test_a_burst_counts_for_two_usual_days(past, later):
     rng, size = np.random.default_rng(0), len(past) // 6
     burst = past.sample(size, random_state=0).assign(

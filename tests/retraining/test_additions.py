@@ -67,6 +67,9 @@ SURGES = {
     "a launch": lambda f: pairs(f, np.arange(500), [NEW]),
     "a sale": lambda f: pairs(f, np.arange(0, 800, 5), obscure(f)[:4]),
     "a sale of many items": lambda f: pairs(f, np.arange(800), obscure(f)).sample(frac=0.15, random_state=0),
+    "a sale of best sellers": lambda f: pairs(f, np.arange(800), f["item"].value_counts().index[10:20]).sample(
+        frac=0.12, random_state=0
+    ),
     "a promotion of what is popular": lambda f: f[-250:].assign(user=np.arange(250)),
     "a new market": lambda f: (
         f[f.user < 80].sample(frac=0.6, random_state=0).assign(user=f.user + NEW, timestamp=f.timestamp.max())

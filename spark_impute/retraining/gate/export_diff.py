@@ -71,12 +71,12 @@ class ExportDiff:
         self.allowance = float(_FOR_TURNOVER * gone - _FOR_SHRINKING * np.log(max(1 - max(gone - come, 0), 1e-3)))
 
     def _surging(self) -> np.ndarray:
-        """Return the few columns that have just gained most and grown by half, as in a launch or a sale."""
+        """Return the few columns that have just gained most and far outgrown the rest, as in a launch or a sale."""
         columns, of_cells = np.unique(self.sample.columns[self.new], return_inverse=True)
         fresh, matrix = np.bincount(of_cells, 1 - 2 * self.backdated[self.new]) > 0, self.dataset.matrix
         before = gather(self.current.model.counts[COLUMNS], self.old_indices(COLUMNS, columns))
         gains = gather(matrix.stats.counts[COLUMNS], columns).astype(float) - before
-        grown = np.flatnonzero(fresh & (gains > before / 2))
+        grown = np.flatnonzero(fresh & (gains > before * np.clip(5 * self.new.sum() / self.size, 0.2, 0.5)))
         largest = grown[np.argsort(-gains[grown])[: min(_MOST_SURGING, matrix.shape[COLUMNS] // 10)]]
         most = max(MOST_IN_SURGE * self.current.record.entries, 3 * matrix.shape[ROWS])
         return columns[largest[np.cumsum(gains[largest]) <= most]]
