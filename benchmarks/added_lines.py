@@ -1,4 +1,4 @@
-"""The lines that a faulty job or an honest surge adds to an export. The manual says what the unseen kinds set."""
+"""The lines that a faulty job or an honest surge adds to an export. The unseen kinds came after most limits."""
 
 import itertools
 from functools import partial
