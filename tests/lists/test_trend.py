@@ -20,6 +20,10 @@ def ndcg(model, past, later):
     return list_scores(model.recommend(exclude=past), later, past)["ndcg_at_k"]
 
 
+def settings(model):
+    return [model.manifest["trend"].get(key) for key in ("power", "popularity")]
+
+
 def test_the_newest_new_cells_of_known_rows_are_held_out(trended, past):
     manifest = trended.manifest
     old = past[past.time * 10**6 <= manifest["trend"]["period_start"]]
@@ -116,20 +120,19 @@ def test_a_rush_leads_the_lists_only_once_it_has_lasted(watched, trended, past, 
 
 
 @pytest.mark.parametrize("tunes", [False, True])
-def test_an_update_keeps_the_trends_settings_through_a_rush(tunes, trended, past, limits):
+def test_an_update_keeps_the_trends_settings_through_a_rush(tunes, trended, past, limits, monkeypatch):
+    monkeypatch.setattr(lists, "_MISLEADING_FALL", 0)  # Their score falls too, which alone would keep them.
     limits(retune_growth=1.001 if tunes else 1.25)
     log = pd.concat([past, rush(past, 0)[:360].assign(item=np.tile(past["item"].value_counts().index[:3], 120))])
     kept, fresh = si.update(trended, log), si.fit(log, max_rank=8)
-    settings = [[m.manifest["trend"].get(key) for key in ("power", "popularity")] for m in (trended, kept, fresh)]
-    assert settings[0] == settings[1] != settings[2]
+    assert settings(trended) == settings(kept) != settings(fresh)
     assert (kept.manifest["tuned_on"] > trended.manifest["tuned_on"]) == tunes
 
 
 def test_an_update_keeps_the_trends_settings_when_their_score_collapses(trended, past):
     log = pd.concat([past, past[-600:].assign(item=past["item"][2000:9000].sample(600, random_state=0).to_numpy())])
     kept, fresh = si.update(trended, log), si.fit(log, max_rank=8)
-    settings = [[m.manifest["trend"].get(key) for key in ("power", "popularity")] for m in (trended, kept, fresh)]
-    assert settings[0] == settings[1] != settings[2]
+    assert settings(trended) == settings(kept) != settings(fresh)
 
 
 def test_a_burst_counts_for_two_usual_days(past, later):
@@ -149,8 +152,7 @@ def test_an_update_keeps_the_trends_settings_through_a_burst(trended, past, late
     rng, size = np.random.default_rng(0), len(past) // 8
     burst = past[:size].assign(user=rng.choice(past.user, size), time=past.time.max())
     kept, fresh = si.update(trended, log := pd.concat([past, burst])), si.fit(log, max_rank=8)
-    settings = [[m.manifest["trend"].get(key) for key in ("power", "popularity")] for m in (trended, kept, fresh)]
-    assert settings[0] == settings[1] != settings[2]
+    assert settings(trended) == settings(kept) != settings(fresh)
     assert ndcg(kept, past, later) > ndcg(fresh, past, later)
 
 

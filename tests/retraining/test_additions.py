@@ -189,6 +189,11 @@ def test_small_falls_of_the_ndcg_fade_and_larger_ones_add_up(fall, stopped_on, s
     except si.NotPromotedError as error:
         refused = night, "worse-model" in str(error)
     assert refused == (stopped_on and (stopped_on, True))
+    if stopped_on:  # Falls that have added up get in on the third night too.
+        for night in stopped_on, stopped_on + 1:
+            with pytest.raises(si.NotPromotedError, match="worse-model"):
+                si.update(store, log[: FIRST + night * NIGHT])
+        assert si.update(store, log[: FIRST + (stopped_on + 2) * NIGHT]).manifest["version"] == 6 + stopped_on
 
 
 @pytest.mark.parametrize(("fall", "gets_in"), [(0.08, True), (0.1, False)])
