@@ -86,7 +86,10 @@ def _with_trend_chosen(
     assert period
     kept = old and old.trend and kept_trend(lists, model, counts, old.trend, period.days)
     if kept and old and isinstance(old.held_out, HeldOutLists):
-        unusual = unusual or shown_ndcg(kept[1]) < _MISLEADING_FALL * old.held_out.ndcg
+        of_blend = old.blend.ndcg - old.blend.factors_ndcg if old.blend and old.blend.used else 0
+        unusual = unusual or shown_ndcg(kept[1]) < _MISLEADING_FALL * (old.held_out.ndcg - of_blend)
+    if kept and unusual:
+        log.info("The held-out period is unlike the last one, so the trend's settings stay.")
     settings, sums = kept if kept and unusual else choose_trend(lists, model, counts, popular, allowed)
     if kept and mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
         settings, sums = kept

@@ -129,10 +129,23 @@ def test_an_update_keeps_the_trends_settings_through_a_rush(tunes, trended, past
     assert (kept.manifest["tuned_on"] > trended.manifest["tuned_on"]) == tunes
 
 
-def test_an_update_keeps_the_trends_settings_when_their_score_collapses(trended, past):
+def test_an_update_keeps_the_trends_settings_when_their_score_collapses(trended, past, caplog):
+    caplog.set_level("INFO", "spark_impute")
     log = pd.concat([past, past[-600:].assign(item=past["item"][2000:9000].sample(600, random_state=0).to_numpy())])
     kept, fresh = si.update(trended, log), si.fit(log, max_rank=8)
-    assert settings(trended) == settings(kept) != settings(fresh)
+    assert settings(trended) == settings(kept) != settings(fresh) and "settings stay" in caplog.text
+
+
+def test_a_blends_gain_is_no_collapse_of_the_trends_score(caplog):
+    rng, step = np.random.default_rng(0), np.arange(30)
+    item = (rng.integers(600, size=(500, 1)) + step) % 600
+    log = pd.DataFrame({"user": np.arange(500).repeat(30), "item": item.ravel(), "time": np.tile(step, 500) * DAY})
+    log["time"] += 1_600_000_000 + rng.integers(DAY, size=len(log))
+    first = si.fit(log[log.time < log.time.max() - DAY], max_rank=4, ranking="blend")
+    assert first.manifest["blend"]["ndcg"] > 2 * first.manifest["blend"]["factors_ndcg"]
+    with caplog.at_level("INFO", "spark_impute"):
+        si.update(first, log)
+    assert "With the best trend" in caplog.text and "settings stay" not in caplog.text
 
 
 def test_a_burst_counts_for_two_usual_days(past, later):
