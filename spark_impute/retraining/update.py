@@ -126,9 +126,9 @@ def _retrain(
         log.info("The data and options are unchanged, so version %s stays.", version)
         return Outcome(current, version, False)
     served, current = current, current and current.factorized
-    gate, entries = Gate(current, workspace, settings.accept), workspace.dataset.matrix.stats.entries
     refused = [night for night in refusals(store.folder) if night.version == version]
-    if failures := gate.before_fitting(refused) + gate.standing(_withdrawn(store, workspace, retune)):
+    gate, entries = Gate(current, workspace, settings.accept, refused), workspace.dataset.matrix.stats.entries
+    if failures := gate.before_fitting() + gate.standing(_withdrawn(store, workspace, retune)):
         return Outcome(served, version, False, failures, entries)
     workspace.start_solving()
     run = workspace.run(store.folder / _CHECKPOINT, settings.every, [name, retune, gate.new_world])
@@ -139,7 +139,7 @@ def _retrain(
         candidate = refit(run, current, retune, not settings.keeps_tuning)
     candidate = workspace.finish(add_fills(candidate))
     warn_if_beaten(score_of(candidate.record), "held-out")
-    if failures := gate.after_fitting(candidate, refused):
+    if failures := gate.after_fitting(candidate):
         return Outcome(candidate, version, False, failures, entries)
     return Outcome(gate.with_reference(_with_waivers(candidate, gate.waived, settings.force)), version, True)
 
@@ -171,7 +171,9 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
         (store.folder / _CHECKPOINT).remove()
         if outcome.failures:
             now = datetime.now(UTC).isoformat(timespec="seconds")
-            note_refusal(store.folder, Refusal(now, outcome.version, outcome.entries, outcome.checks, outcome.reasons))
+            mild = all(failure.mild for failure in outcome.failures)
+            refusal = Refusal(now, outcome.version, outcome.entries, outcome.checks, outcome.reasons, mild)
+            note_refusal(store.folder, refusal)
         else:
             store.prune(settings.keep)
         return outcome

@@ -14,13 +14,14 @@ _MOST = 500
 
 @dataclass(frozen=True)
 class Refusal:
-    """``version`` is the one that stayed, if there was one."""
+    """``version`` is the one that stayed, if there was one. It is ``mild`` if all its failed checks were."""
 
     created: str
     version: int | None
     entries: int
     checks: list[str]
     reasons: list[str]
+    mild: bool = False
 
 
 def refusals(store: Location) -> list[Refusal]:

@@ -1,5 +1,7 @@
 """Exports that only gain lines: damage is refused, a surge is served, and a repair gets in."""
 
+import contextlib
+import re
 import shutil
 
 import numpy as np
@@ -55,12 +57,19 @@ DAMAGE = {
     "one night sent many times": (lambda f: pd.concat([f[-NIGHT:]] * 50), "repeat cells"),
     "a crowd": (lambda f: pairs(f, NEW + np.arange(60), obscure(f)), "crowd of new rows"),
     "a default item": (lambda f: f.drop_duplicates("user")[::5].assign(item=NEW), "join's default"),
-    "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "worse than|random pairs"),
+    "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "copies of known"),
+    "the same, a second later": (
+        lambda f: f[::10].assign(user=(f.user + 1) % 800, timestamp=f.timestamp + 1),
+        "worse than|random pairs",
+    ),
     "guests as one user": (lambda f: f[::3].assign(user=NEW, timestamp=f.timestamp.max()), "gained more"),
     "impressions": (lambda f: pairs(f, np.arange(40), f["item"].value_counts().index[40:60]), "the same few columns"),
     "a wrong year": (lambda f: f[::100].assign(timestamp=f.timestamp + 365 * DAY), "long after the night's others"),
     "a mailing to all": (lambda f: pairs(f, np.arange(800), obscure(f)[:1]), "join's default"),
-    "cookies as users": (lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2), "nothing in common"),
+    "cookies as users": (
+        lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2, timestamp=f.timestamp + 1),
+        "nothing in common",
+    ),
     "a cross join": (lambda f: pairs(f, np.arange(8), np.arange(300)), "random pairs|gained more"),
 }
 SURGES = {
@@ -119,7 +128,42 @@ def test_late_events_pass_where_columns_come_and_go_and_wrong_ones_do_not(tmp_pa
     si.update(store := tmp_path / "store", log[~late][:-500], max_rank=8)
     si.update(shutil.copytree(store, tmp_path / "copy"), log)
     with pytest.raises(si.NotPromotedError, match="worse than others of their time"):
-        si.update(store, pd.concat([log[~late], recent[::4].assign(item=recent["item"] - 2)]))
+        si.update(store, pd.concat([log[~late], recent[::4].assign(item=recent["item"] - 2, time=recent.time + 1)]))
+
+
+@pytest.fixture
+def rated(log):
+    return log.assign(rating=(log["item"] % 5 + np.random.default_rng(0).normal(0, 0.7, len(log))).round())
+
+
+@pytest.mark.parametrize("side", ["user", "item"])
+@pytest.mark.parametrize("sampled", [65_536, 4000])
+def test_some_ratings_again_under_another_id_are_copies(side, sampled, rated, tmp_path, limits):
+    limits(gate_sample=sampled)
+    si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
+    copies = rated[: FIRST - NIGHT : 5].assign(**{side: rated[side] + 1000 if side == "user" else rated[side] + 5})
+    copies = copies.merge(rated[["user", "item"]], how="left", indicator=True).query("_merge == 'left_only'")
+    with pytest.raises(si.NotPromotedError, match="are copies of known") as refusal:
+        si.update(store, pd.concat([rated[:FIRST], copies.drop(columns="_merge")]))
+    assert float(re.search(r"and (.+?)% are", str(refusal.value))[1]) == pytest.approx(100 * len(copies) / FIRST, 0.2)
+
+
+def test_late_ratings_of_busy_days_are_no_copies_where_times_are_dates(rated, tmp_path):
+    day = np.where(rated.index < FIRST, rated.index // 8, FIRST // 8 + (rated.index - FIRST) // 800)
+    rated = rated.assign(timestamp=(17_000 + day) * DAY)
+    si.update(store := tmp_path / "store", rated[(rated.index < FIRST) | (rated.user % 2 == 0)], max_rank=4)
+    assert si.update(store, rated).manifest["version"] == 2
+
+
+def test_a_repair_need_not_match_a_model_that_copies_have_flattered(rated, tmp_path, monkeypatch):
+    si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
+    copies = rated[: FIRST // 16].assign(user=rated.user + NEW, timestamp=rated.timestamp[FIRST])
+    si.update(store, pd.concat([rated[: FIRST + NIGHT], copies[copies.user % 4 == 0]]))
+    by_errors = candidate.by_errors
+    monkeypatch.setattr(candidate, "by_errors", lambda *given: by_errors(*given)._replace(drift=Drift("worse", 0.055)))
+    with pytest.raises(si.NotPromotedError, match="worse-model"):
+        si.update(store, pd.concat([rated[: FIRST + 2 * NIGHT], copies[copies.user % 4 == 0]]))
+    assert si.update(store, rated[: FIRST + 2 * NIGHT]).manifest["repairs_after"] == 1
 
 
 def test_a_new_range_counts_as_a_launch_where_rows_have_few_events(tmp_path, log):
@@ -175,8 +219,21 @@ def test_only_a_mild_excess_gets_in_on_its_third_night(every, gets_in, store, lo
         with pytest.raises(si.NotPromotedError, match="new rows of one entry"):
             update(night)
     if gets_in:
-        assert update(3).manifest["version"] == 7 and "now taken for honest" in caplog.text
+        assert update(3).manifest["version"] == 7 and "has lasted" in caplog.text
         assert si.update(store, log[: FIRST + 4 * NIGHT]).manifest["repairs_after"] == 6
+
+
+@pytest.mark.parametrize("window", [None, 70])
+def test_only_nights_of_mild_refusals_count_towards_the_third(window, store, log, monkeypatch):
+    by_lists = candidate.by_lists
+    si.update(store, log[:FIRST], window=window, force=True)
+    for night, fall in enumerate([0.5, 0.5, 0.05, 0.05, 0.05], 1):
+        drift = Drift("worse", fall)
+        monkeypatch.setattr(candidate, "by_lists", lambda *given, drift=drift: by_lists(*given)._replace(drift=drift))
+        export = log[: FIRST + night * NIGHT]
+        export = export[(export.index < FIRST) | (export.index % 2 == 1)]  # So a window holds less each night.
+        with pytest.raises(si.NotPromotedError, match="worse-model") if night < 5 else contextlib.nullcontext():
+            si.update(store, export)
 
 
 @pytest.mark.parametrize(("fall", "stopped_on"), [(0.005, None), (0.02, 4)])

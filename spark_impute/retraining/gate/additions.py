@@ -14,15 +14,13 @@ from ...data.cells.times import DAY, NEVER
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Fingerprints, Night
-from ...progress import log
-from ...store.refusals import Refusal
 from .baseline_error import BaselineError
 from .export_diff import MOST_IN_SURGE, ExportDiff
-from .failed_check import SHOWN, FailedCheck, for_example
+from .failed_check import MILD, SHOWN, FailedCheck, for_example
 
 _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE = 5  # Times the gain that a column could expect.
-_SILENCE = 30 * DAY
+_SILENCE, _ODD = 30 * DAY, 0x1E3779B97F4A7C15
 _NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdated")
 
 
@@ -35,7 +33,7 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "copies": Kind(0.02, 0.0, "are copies of known rows or columns under new ids"),
+    "copies": Kind(0.02, 0.0, "are copies of known entries under other ids"),
     "imported": Kind(0.02, 0.1, "are in new columns, yet older than the last export"),
     "scattered": Kind(0.02, 0.15, "are in more new columns of known rows than a launch explains"),
     "apart": Kind(0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
@@ -107,7 +105,7 @@ class Additions:
         beyond = judged * (surprise - self._trusted["unforeseen"] - 0.03), (misfit - then - 0.13) * self._events
         tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10)
         return {
-            "copies": self._copies(fingerprints),
+            "copies": np.maximum.reduce([self._copies(fingerprints), self._twins(ROWS), self._twins(COLUMNS)]),
             "imported": late & new_column,
             "scattered": new_column & ~new_row & ~surging,
             "default": (new_column | ~late) & ~new_row & (gains > most) & self._events,
@@ -147,6 +145,17 @@ class Additions:
             most = copied.sum() > max(new.sum() / 2, 2)
             marked |= (self._old[side] < 0) if most else np.isin(self._indices[side], ids[copied])
         return marked
+
+    def _twins(self, side: int) -> np.ndarray:
+        """Mark new cells with the time and value of a known one in their row or column, if that is no coincidence."""
+        sample, known, late = self._diff.sample, ~self._diff.new, self._diff.new & self._diff.backdated
+        keys = sample.times * _ODD + (sample.rows, sample.columns)[side] + sample.values.view("i8") * (not self._events)
+        twins = np.bincount(groups := np.unique(keys, return_inverse=True)[1], known)[groups] > known
+        start, end = np.quantile(sample.times[late] if late.any() else 0, [0.1, 0.9])
+        then, found = known & (start <= sample.times) & (sample.times <= end), np.sum(twins & late)
+        by_chance = late.sum() * np.sum(twins & then) / max(then.sum(), 1)
+        stands_for = min(1 / sample.share, late.sum() / found) if found > 2 * by_chance + _LEAST_CELLS else 0
+        return (twins & late)[self._cells] * stands_for  # Most twins of large data are not in the sample.
 
     def _crowd(self, new_row: np.ndarray, gains: np.ndarray) -> np.ndarray:
         """An item that is in the news draws known users too, and a new market's users differ among themselves."""
@@ -201,19 +210,13 @@ class Additions:
         gone = float(diff.lost.sum() / diff.size)
         return Night(diff.current.record.version or 0, self._added, gone, self._amounts, odd)
 
-    def failures(self, refused: list[Refusal]) -> Iterator[FailedCheck]:
-        """An honest surge stays in the export, and would be ``refused`` for ever. So after two nights limits widen."""
-        history, entries = self._diff.reference.state.nights, self._diff.dataset.matrix.stats.entries
-        excesses = {name: max(self._excess(name), 0) for name in KINDS}
+    def failures(self) -> Iterator[FailedCheck]:
+        history, excesses = self._diff.reference.state.nights, {name: max(self._excess(name), 0) for name in KINDS}
         name, excess = max(KINDS, key=lambda kind: min(excesses[kind], 1)), sum(excesses.values())
-        findings = [KINDS[kind].finding for kind in KINDS if excesses[kind] > 0.1]
-        nights = {night.entries for night in refused if any(found in " ".join(night.reasons) for found in findings)}
-        mild = 1 < excess <= 3 and max(excesses[kind] for kind in _NEVER_HONEST) <= 1
-        if mild and sum(count < entries for count in nights) >= 2:
-            log.warning("Some entries still %s. They are few, and are now taken for honest.", KINDS[name].finding)
-        elif excess > 1:
+        if excess > 1:
+            mild = excess <= MILD and max(excesses[kind] for kind in _NEVER_HONEST) <= 1
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
             found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"
             shown = for_example(map(self._diff.added, cells[:: len(cells) // SHOWN + 1]))
-            yield FailedCheck("new-entries", f"{found} {KINDS[name].finding}.{usual} {shown}")
+            yield FailedCheck("new-entries", f"{found} {KINDS[name].finding}.{usual} {shown}", mild)

@@ -18,9 +18,9 @@ from ...training.method import method_of
 from ...training.workspace import Workspace
 from .baseline_error import ENOUGH, BaselineError
 from .export_diff import ExportDiff
-from .failed_check import FailedCheck
+from .failed_check import MILD, FailedCheck
 
-_MARGIN_OF_NEW_OPTIONS, _STANDARD_ERRORS = 0.06, 3.25
+_MARGIN_OF_UNLIKE, _STANDARD_ERRORS = 0.06, 3.25
 _VALIDATION_MARGIN, _VALIDATION_FALL = 1.005, 0.02
 
 
@@ -72,17 +72,18 @@ def by_lists(diff: ExportDiff, old_model: Factorization, model: Factorization, s
     return Comparison(drift, 0.03, finding, fading=0.1)
 
 
-def is_worse(tonight: Comparison, earlier: Drift, same_options: bool) -> Iterator[FailedCheck]:
-    """Changes add up from night to night, for as long as the options stay."""
-    margin = max(tonight.margin, _MARGIN_OF_NEW_OPTIONS * (not same_options))
+def is_worse(tonight: Comparison, earlier: Drift, alike: bool) -> Iterator[FailedCheck]:
+    """Changes add up from night to night, for as long as the versions are ``alike``: no new options, and no repair."""
+    margin = max(tonight.margin, _MARGIN_OF_UNLIKE * (not alike))
     in_all = 2 * margin if tonight.fading else margin
     # Beside a large rise the logarithm hides how sure it is.
     if any(
         drift.total > most and np.expm1(min(drift.total, 50)) > _STANDARD_ERRORS * drift.variance**0.5
-        for drift, most in [(tonight.drift, margin), (tonight.drift + earlier, in_all)][: 1 + same_options]
+        for drift, most in [(tonight.drift, margin), (tonight.drift + earlier, in_all)][: 1 + alike]
     ):
         slowly = " It had already got worse over the last versions." * (earlier.total > 0.005)
-        yield FailedCheck("worse-model", f"{tonight.finding} for the current version.{slowly}")
+        mild = alike and tonight.fading > 0 and tonight.drift.total <= MILD * margin
+        yield FailedCheck("worse-model", f"{tonight.finding} for the current version.{slowly}", mild)
 
 
 def on_validation(candidate: Fitted, current: Fitted, workspace: Workspace) -> Iterator[FailedCheck]:

@@ -92,9 +92,6 @@ class ExportDiff:
         name = cell_name(self.dataset.ids, self.sample.rows[k], self.sample.columns[k])
         return f"{name} is {self.sample.values[k]:.6g}"
 
-    def held_tonight(self, share: float) -> np.ndarray:
-        return draws(self.dataset.ids, self.current.record.options.seed, self.sample.rows, self.sample.columns) < share
-
     def new_indices(self, side: int, indices: np.ndarray) -> np.ndarray:
         """Turn the current version's indices into the new export's, or −1 if one has no entry left."""
         found = self.dataset.ids[side].lookup(self.current.ids[side].take(indices))

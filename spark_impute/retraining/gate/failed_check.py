@@ -5,13 +5,15 @@ from itertools import islice
 from typing import NamedTuple
 
 SHOWN = 3  # Cells in a message.
+MILD = 3  # Times a limit.
 
 
 class FailedCheck(NamedTuple):
-    """``check`` is one of ``options.CHECKS``, or "overtaken", which cannot be waived."""
+    """``check`` is one of ``options.CHECKS``, or "overtaken", which cannot be waived. A ``mild`` one may be honest."""
 
     check: str
     reason: str
+    mild: bool = False
 
     def __str__(self) -> str:
         return f"{self.check}: {self.reason}"

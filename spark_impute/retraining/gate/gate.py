@@ -1,6 +1,6 @@
 """Decides whether tonight's export may be trained on, and whether the result may replace the current version."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -25,11 +25,13 @@ _NEW_WORLD = frozenset({"changed-values", "rerated", "rekeyed-ids"})
 
 
 class Gate:
-    """One night's checks. ``accept`` names those that are waived."""
+    """One night's checks. ``accept`` names those that are waived. Some nights since the last may be ``refused``."""
 
-    def __init__(self, current: Fitted | None, workspace: Workspace, accept: frozenset[str]) -> None:
+    def __init__(self, current: Fitted | None, workspace: Workspace, accept: Set[str], refused: list[Refusal]) -> None:
         dataset, self._workspace, self._accept, self.waived = workspace.dataset, workspace, accept, list[FailedCheck]()
         self._current = current = current and with_dates(current, dataset.facts.newest_time)
+        entries, rolls = dataset.matrix.stats.entries, workspace.given.window
+        self._waited = len({n.entries for n in refused if n.mild and (rolls or n.entries < entries)} - {entries}) >= 2
         self._fingerprints, self._undone = fingerprints_of(dataset), None
         self._diff: ExportDiff | None = None
         if current and current.reference and current.holdout_model and current.record.implicit == dataset.implicit:
@@ -51,30 +53,32 @@ class Gate:
         return undone or any(failure.check in _NEW_WORLD for failure in self.waived)
 
     def standing(self, failures: Iterable[FailedCheck]) -> list[FailedCheck]:
-        """Return those that are not waived."""
+        """Return those that are not waived. An honest surge stays in the export, so mild ones end after two nights."""
         found = list(failures)
         self.waived += [failure for failure in found if failure.check in self._accept]
-        return [failure for failure in found if failure.check not in self._accept]
+        found = [failure for failure in found if failure.check not in self._accept]
+        if self._waited and found and all(failure.mild for failure in found):
+            log.warning("%s That is mild and has lasted, so it is taken for honest.", found.pop().reason)
+        return found
 
-    def before_fitting(self, refused: list[Refusal]) -> list[FailedCheck]:
-        """Is what we knew still there, and does what was added look as usual? Some nights since may be ``refused``."""
+    def before_fitting(self) -> list[FailedCheck]:
+        """Is what we knew still there, and does what was added look as usual?"""
         found = list(self._far_values())
         if self._diff:
             found += self._changes
             if not any(failure.check in _NEW_WORLD | {"far-values"} for failure in found):
                 values = self._values.failures() if self._values else ()
-                found += islice(chain(values, self._additions.failures(refused)), 1)
+                found += islice(chain(values, self._additions.failures()), 1)
         elif self._current:
             found += no_reference.lost_by_counts(self._current, self._workspace.dataset, self._workspace.given.window)
             found = found or list(no_reference.unlike_the_holdout_model(self._current, self._workspace.dataset))
         return self.standing(found)
 
-    def after_fitting(self, fitted: Fitted, refused: list[Refusal]) -> list[FailedCheck]:
+    def after_fitting(self, fitted: Fitted) -> list[FailedCheck]:
         """Is the candidate worse? What a waived check let through would make it so, and then that is not asked."""
         if not (current := self._current):
             return []
-        waited = len({night.entries for night in refused} - {fitted.record.entries}) >= 2
-        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current, waited), 1)
+        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current), 1)
         return self.standing([*found, *candidate.on_validation(fitted, current, self._workspace)])
 
     def with_reference(self, fitted: Fitted) -> Fitted:
@@ -101,24 +105,20 @@ class Gate:
             else:
                 yield FailedCheck("far-values", f"{reason} Mend the export, or {SKIP_THEM}.")
 
-    def _compared(self, fitted: Fitted, current: Fitted, waited: bool) -> Iterator[FailedCheck]:
-        diff, model, share = self._diff, fitted.holdout_model, fitted.record.holdout_share or 0
-        if not (diff and model and current.holdout_model) or fitted.record.options.seed != current.record.options.seed:
+    def _compared(self, fitted: Fitted, current: Fitted) -> Iterator[FailedCheck]:
+        diff, old, new = self._diff, current.holdout_model, fitted.holdout_model
+        if not (diff and old and new) or fitted.record.options.seed != current.record.options.seed:
             yield from no_reference.worse_than_recorded(fitted, current)
             return
-        same_options = fitted.record.options == current.record.options
-        if self._baseline:
-            tonight = candidate.by_errors(diff, self._baseline, model, share)
-        else:
-            tonight = candidate.by_lists(diff, current.holdout_model, model, share)
+        base, share = self._baseline, fitted.record.holdout_share or 0
+        # What a repair takes back may have flattered the current version, as copies of held-out entries do.
+        alike = fitted.record.options == current.record.options and not self._undone
+        tonight = candidate.by_errors(diff, base, new, share) if base else candidate.by_lists(diff, old, new, share)
         if tonight:
             earlier = self._drifts.pop("worse", Drift("worse"))
             earlier = replace(earlier, total=earlier.total * (1 - tonight.fading))
-            failures = list(candidate.is_worse(tonight, earlier, same_options))
-            if failures and waited and same_options and tonight.fading and tonight.drift.total <= 3 * tonight.margin:
-                log.warning("%s That is mild and has lasted, so it is taken for honest.", failures.pop().reason)
-            elif same_options and (drift := tonight.drift + earlier).total > 0:
+            yield from (failures := list(candidate.is_worse(tonight, earlier, alike)))
+            if alike and not failures and (drift := tonight.drift + earlier).total > 0:
                 self._drifts["worse"] = drift
-            yield from failures
-        if self._values and same_options:
-            yield from self._values.failures(model, share)
+        if self._values and fitted.record.options == current.record.options:
+            yield from self._values.failures(new, share)

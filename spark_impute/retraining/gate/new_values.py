@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...data.sampling import draws
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Drift
@@ -45,17 +46,15 @@ class NewValues:
     def __init__(self, diff: ExportDiff, baseline: BaselineError, drifts: dict[str, Drift]) -> None:
         self._diff, self._baseline, self._drifts = diff, baseline, drifts
 
-    def _terms(
-        self, name: str, values: np.ndarray, predicted: np.ndarray, expected: np.ndarray
-    ) -> tuple[np.ndarray, float]:
+    def _terms(self, name: str, values: np.ndarray, guesses: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, float]:
         """Return a statistic's terms, with the squared error that a mean of 1 stands for."""
-        scale, unit, data = np.sqrt(expected), float(np.mean(expected)), self._diff.current.record.data
-        errors = np.clip(self._baseline.capped(values - predicted) / scale, -_BOUND, _BOUND)
+        scale, unit, data = np.sqrt(noise), float(np.mean(noise)), self._diff.current.record.data
+        errors = np.clip(self._baseline.capped(values - guesses) / scale, -_BOUND, _BOUND)
         if name == "range":
             low, high = (np.mean(self._diff.cells.value == end) > _HEAP for end in (data.lowest, data.highest))
             return 1.0 * ((low & (values < data.lowest)) | (high & (values > data.highest))), unit
         if name == "slope":
-            leads = np.clip((predicted - self._baseline.model.mean) / scale, -3 * _BOUND, 3 * _BOUND)
+            leads = np.clip((guesses - self._baseline.model.mean) / scale, -3 * _BOUND, 3 * _BOUND)
             variance = max(float(leads.var()), 0.01)
             return errors * (leads - leads.mean()) / variance, unit * variance
         return errors if name == "level" else errors**2 - 1, unit
@@ -71,10 +70,11 @@ class NewValues:
             shared += variance * _togetherness(trusted, baseline.indices[side]) * pairs[side]
         return each * count + shared
 
-    def failures(self, retrained: Factorization | None = None, share: float = 0) -> Iterator[FailedCheck]:
+    def failures(self, retrained: Factorization | None = None, share: float = 1) -> Iterator[FailedCheck]:
         """Check by the current model, or by a ``retrained`` holdout model on the cells that hash below ``share``."""
         diff, baseline, model = self._diff, self._baseline, retrained or self._diff.current.model
-        chosen = np.flatnonzero(diff.new & diff.held_tonight(share) if retrained else diff.new)
+        held = draws(diff.dataset.ids, diff.current.record.options.seed, diff.sample.rows, diff.sample.columns) < share
+        chosen = np.flatnonzero(diff.new & held)
         if (count := len(chosen)) < 10 or len(diff.held) < 2 * ENOUGH:
             return
         rows, columns, values = (array[chosen] for array in (diff.sample.rows, diff.sample.columns, diff.sample.values))

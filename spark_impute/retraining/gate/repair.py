@@ -26,9 +26,8 @@ def repair_in(diff: ExportDiff) -> tuple[ExportDiff, list[Night] | None] | None:
         others = [other.total for other in state.nights if other is not night]
         large = night.total > max(MOST_IN_DOUBT, 3 * np.median(others or [0]))
         # A night that gave no cause for doubt and is gone whole has been lost, and not mended.
-        if night.odd or (
-            (large or age < _NIGHTS_IN_DOUBT) and (its.sum() - count >= _LEAST_CELLS or (large and diff.new.any()))
-        ):
+        in_part = its.sum() - count >= _LEAST_CELLS or (large and diff.new.any())
+        if night.odd or (in_part and (large or age < _NIGHTS_IN_DOUBT)):
             nights.append((night, large))
     undone &= np.isin(cells.night, [night.parent for night, _ in nights])
     in_doubt = undone & np.isin(cells.night, [night.parent for night, large in nights if not (large or night.odd)])
@@ -36,10 +35,8 @@ def repair_in(diff: ExportDiff) -> tuple[ExportDiff, list[Night] | None] | None:
     cut_short = newest is not None and np.all(cells.time[undone] > newest)
     if not nights or in_doubt.sum() > MOST_IN_DOUBT * diff.size or (cut_short and not odd):
         return None
-    mended = cells._replace(
-        value=np.where(undone, diff.values, cells.value), time=np.where(undone, diff.times, cells.time)
-    )
-    taken_back = [night for night, _ in nights]
+    value, time = np.where(undone, diff.values, cells.value), np.where(undone, diff.times, cells.time)
+    mended, taken_back = cells._replace(value=value, time=time), [night for night, _ in nights]
     state = replace(state, streaks=[], nights=[night for night in state.nights if night not in taken_back])
     reference = replace(diff.reference, cells=Cells(*(array[present | ~undone] for array in mended)), state=state)
     return ExportDiff(diff.current, reference, diff.dataset, diff.window), taken_back
