@@ -24,7 +24,7 @@ from .new_columns import with_cold_columns
 from .run import Run
 
 _BEFORE, _NOW = 0, 1
-_WORTH_A_CHANGE = 1.03  # Closer settings would take turns from night to night, by chance.
+_WORTH_A_CHANGE = 1.1  # Closer settings would take turns from night to night, by chance or by a few false lines.
 # A period misleads if so much of it is in rushes, or if the old trend's score has fallen to such a share.
 _MISLEADING_RUSH, _MISLEADING_FALL = 0.05, 2 / 3
 _LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
