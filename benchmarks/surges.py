@@ -17,8 +17,10 @@ import pandas as pd
 
 import spark_impute as si
 
-from .added_lines import NEW, SEEN, SURGES, UNSEEN, UNSEEN_SURGES
+from .added_lines import NEW
 from .common import line
+from .false_lines import SEEN, UNSEEN
+from .honest_lines import SURGES, UNSEEN_SURGES
 from .lists import news
 from .nights import DAY, history
 
@@ -151,7 +153,7 @@ def report_damaged(title, runs):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, first + k) for first in ((0,) if seen else (12100, 12200, 12300)) for k, name in enumerate(SETS)]
+    cases = [(name, first + k) for first in ((0,) if seen else range(14000, 14500, 100)) for k, name in enumerate(SETS)]
     cases = [case for k, case in enumerate(cases) if case[0] != "Beauty" or k < len(SETS)]  # It is the slowest by far.
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
