@@ -153,7 +153,7 @@ def report_damaged(title, runs):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, first + k) for first in ((0,) if seen else range(14000, 14500, 100)) for k, name in enumerate(SETS)]
+    cases = [(name, first + k) for first in ((0,) if seen else range(15000, 15500, 100)) for k, name in enumerate(SETS)]
     cases = [case for k, case in enumerate(cases) if case[0] != "Beauty" or k < len(SETS)]  # It is the slowest by far.
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:

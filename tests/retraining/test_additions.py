@@ -50,6 +50,10 @@ def obscure(export):
     return export["item"].value_counts().index[-12:]
 
 
+def share_in(refusal):
+    return float(re.search(r"and (.+?)% are", str(refusal.value))[1]) / 100
+
+
 DAMAGE = {
     "second item ids": (lambda f: f.assign(item=f["item"] + NEW), "copies of known|new columns|older than"),
     "another shop": (lambda f: f[::3].assign(user=f.user + NEW, item=f["item"] + NEW), "older than"),
@@ -127,8 +131,10 @@ def test_late_events_pass_where_columns_come_and_go_and_wrong_ones_do_not(tmp_pa
     late, recent = log.index % 10 == 0, log[-8000:-1500]
     si.update(store := tmp_path / "store", log[~late][:-500], max_rank=8)
     si.update(shutil.copytree(store, tmp_path / "copy"), log)
-    with pytest.raises(si.NotPromotedError, match="worse than others of their time"):
-        si.update(store, pd.concat([log[~late], recent[::4].assign(item=recent["item"] - 2, time=recent.time + 1)]))
+    wrong = recent[::16].assign(item=recent["item"] - 2, time=recent.time + 1)
+    with pytest.raises(si.NotPromotedError, match="worse than others of their time") as refusal:
+        si.update(store, pd.concat([log[~late], wrong]))
+    assert share_in(refusal) == pytest.approx(len(wrong) / (~late).sum(), 0.2)
 
 
 @pytest.fixture
@@ -145,7 +151,7 @@ def test_some_ratings_again_under_another_id_are_copies(side, sampled, rated, tm
     copies = copies.merge(rated[["user", "item"]], how="left", indicator=True).query("_merge == 'left_only'")
     with pytest.raises(si.NotPromotedError, match="are copies of known") as refusal:
         si.update(store, pd.concat([rated[:FIRST], copies.drop(columns="_merge")]))
-    assert float(re.search(r"and (.+?)% are", str(refusal.value))[1]) == pytest.approx(100 * len(copies) / FIRST, 0.2)
+    assert share_in(refusal) == pytest.approx(len(copies) / FIRST, 0.2)
 
 
 def test_late_ratings_of_busy_days_are_no_copies_where_times_are_dates(rated, tmp_path):

@@ -101,8 +101,9 @@ class Additions:
         surprise, obscure, misfit = scores
         judged = new & ~new_column & ~new_row & (late | ~on_sale)
         among_known = new & late & ~new_row & ((times := diff.sample.times[at]) > diff.cells.time.min(initial=2**62))
-        then = _at_most(self._misfits[diff.cells.time[diff.held] >= times[among_known].min(initial=2**62)])
-        beyond = judged * (surprise - self._trusted["unforeseen"] - 0.03), (misfit - then - 0.13) * self._events
+        then = 0.13 + _at_most(self._misfits[diff.cells.time[diff.held] >= times[among_known].min(initial=2**62)])
+        of_false = max(misfit @ among_known / max(among_known.sum(), 1), 1, then + 0.25)  # The misfit of a false line.
+        beyond = judged * (surprise - self._trusted["unforeseen"] - 0.03), (misfit - then) / (of_false - then)
         tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10)
         return {
             "copies": np.maximum.reduce([self._copies(fingerprints), self._twins(ROWS), self._twins(COLUMNS)]),
@@ -117,7 +118,7 @@ class Additions:
             "judged": judged,
             "unforeseen": judged * surprise,
             "obscure": judged * obscure * self._events,
-            "backdated": max(among_known * np.array(beyond), key=np.sum),
+            "backdated": max(among_known * np.array(beyond[: 1 + self._events]), key=np.sum),
         }
 
     def _surprise(self, model: Factorization, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -202,8 +203,7 @@ class Additions:
             allowed = share * (total if grown else (total - amounts[name]) / (1 - share))
         # What went on recent nights may come back, with its old times.
         allowed += sum(night.gone for night in history) * (name != "repeated")
-        enough = np.count_nonzero(self._kinds[name]) >= _LEAST_CELLS
-        return float((amounts[name] - allowed) / harmless * enough)
+        return float(amounts[name] - allowed) / harmless if np.count_nonzero(self._kinds[name]) >= _LEAST_CELLS else 0
 
     def night(self, odd: bool) -> Night:
         diff, odd = self._diff, odd or any(self._excess(name) > 0.1 for name in KINDS)
