@@ -161,6 +161,25 @@ def test_late_ratings_of_busy_days_are_no_copies_where_times_are_dates(rated, tm
     assert si.update(store, rated).manifest["version"] == 2
 
 
+@pytest.mark.parametrize(("rise", "gets_in"), [(0.015, True), (0.05, False)])
+def test_only_rises_of_the_rmse_that_have_added_up_get_in_on_the_third_night(
+    rise, gets_in, rated, tmp_path, monkeypatch
+):
+    def update(night, rise):
+        changes = {"drift": Drift("worse", rise), "margin": 0.02}
+        monkeypatch.setattr(candidate, "by_errors", lambda *given: by_errors(*given)._replace(**changes))
+        return si.update(tmp_path / "store", rated[: FIRST + night * NIGHT], max_rank=4)
+
+    by_errors = candidate.by_errors
+    update(0, 0)
+    update(1, 0.015)
+    for night in (2, 3) if gets_in else (2, 3, 4):
+        with pytest.raises(si.NotPromotedError, match="worse-model"):
+            update(night, rise)
+    if gets_in:
+        assert update(4, rise).manifest["version"] == 3
+
+
 def test_a_repair_need_not_match_a_model_that_copies_have_flattered(rated, tmp_path, monkeypatch):
     si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
     copies = rated[: FIRST // 16].assign(user=rated.user + NEW, timestamp=rated.timestamp[FIRST])

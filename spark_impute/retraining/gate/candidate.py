@@ -82,7 +82,7 @@ def is_worse(tonight: Comparison, earlier: Drift, alike: bool) -> Iterator[Faile
         for drift, most in [(tonight.drift, margin), (tonight.drift + earlier, in_all)][: 1 + alike]
     ):
         slowly = " It had already got worse over the last versions." * (earlier.total > 0.005)
-        mild = alike and tonight.fading > 0 and tonight.drift.total <= MILD * margin
+        mild = alike and tonight.drift.total <= margin * (MILD if tonight.fading else 1)
         yield FailedCheck("worse-model", f"{tonight.finding} for the current version.{slowly}", mild)
 
 
