@@ -1,4 +1,4 @@
-"""The lines that an honest surge adds to an export. The unseen kinds were written after the limits were set."""
+"""The lines that an honest surge adds to an export. The unseen kinds came after most limits."""
 
 from functools import partial
 

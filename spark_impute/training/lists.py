@@ -90,9 +90,11 @@ def _with_trend_chosen(
         unusual = unusual or shown_ndcg(kept[1]) < _MISLEADING_FALL * (old.held_out.ndcg - of_blend)
     if kept and unusual:
         log.info("The held-out period is unlike the last one, so the trend's settings stay.")
-    settings, sums = kept if kept and unusual else choose_trend(lists, model, counts, popular, allowed)
-    if kept and mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
         settings, sums = kept
+    else:
+        settings, sums = choose_trend(lists, model, counts, popular, allowed)
+        if kept and mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
+            settings, sums = kept
     log.info(
         "With the best trend: held-out NDCG %.5g; recently popular: %.5g.", shown_ndcg(sums), shown_ndcg(of_recent)
     )

@@ -41,6 +41,19 @@ def store(first, tmp_path):
     return shutil.copytree(first, tmp_path / "store")
 
 
+@pytest.fixture
+def worsen(monkeypatch):
+    """Call this to make each candidate seem worse than the current version by some amount."""
+    real = {name: getattr(candidate, name) for name in ("by_errors", "by_lists")}
+
+    def by(amount, **more):
+        changes = {"drift": Drift("worse", amount), **more}
+        for name, compare in real.items():
+            monkeypatch.setattr(candidate, name, lambda *given, compare=compare: compare(*given)._replace(**changes))
+
+    return by
+
+
 def pairs(export, users, items):
     user, item = np.meshgrid(users, items)
     return pd.DataFrame({"user": user.ravel(), "item": item.ravel(), "timestamp": export.timestamp.max()})
@@ -70,7 +83,8 @@ DAMAGE = {
     "impressions": (lambda f: pairs(f, np.arange(40), f["item"].value_counts().index[40:60]), "the same few columns"),
     "a wrong year": (lambda f: f[::100].assign(timestamp=f.timestamp + 365 * DAY), "long after the night's others"),
     "a mailing to all": (lambda f: pairs(f, np.arange(800), obscure(f)[:1]), "join's default"),
-    "cookies as users": (
+    "cookies as users": (lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2), "copies of known"),
+    "cookies as users, a second later": (
         lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2, timestamp=f.timestamp + 1),
         "nothing in common",
     ),
@@ -162,15 +176,11 @@ def test_late_ratings_of_busy_days_are_no_copies_where_times_are_dates(rated, tm
 
 
 @pytest.mark.parametrize(("rise", "gets_in"), [(0.015, True), (0.05, False)])
-def test_only_rises_of_the_rmse_that_have_added_up_get_in_on_the_third_night(
-    rise, gets_in, rated, tmp_path, monkeypatch
-):
+def test_only_rises_of_the_rmse_that_have_added_up_get_in_on_the_third_night(rise, gets_in, rated, tmp_path, worsen):
     def update(night, rise):
-        changes = {"drift": Drift("worse", rise), "margin": 0.02}
-        monkeypatch.setattr(candidate, "by_errors", lambda *given: by_errors(*given)._replace(**changes))
+        worsen(rise, margin=0.02)
         return si.update(tmp_path / "store", rated[: FIRST + night * NIGHT], max_rank=4)
 
-    by_errors = candidate.by_errors
     update(0, 0)
     update(1, 0.015)
     for night in (2, 3) if gets_in else (2, 3, 4):
@@ -180,12 +190,11 @@ def test_only_rises_of_the_rmse_that_have_added_up_get_in_on_the_third_night(
         assert update(4, rise).manifest["version"] == 3
 
 
-def test_a_repair_need_not_match_a_model_that_copies_have_flattered(rated, tmp_path, monkeypatch):
+def test_a_repair_need_not_match_a_model_that_copies_have_flattered(rated, tmp_path, worsen):
     si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
     copies = rated[: FIRST // 16].assign(user=rated.user + NEW, timestamp=rated.timestamp[FIRST])
     si.update(store, pd.concat([rated[: FIRST + NIGHT], copies[copies.user % 4 == 0]]))
-    by_errors = candidate.by_errors
-    monkeypatch.setattr(candidate, "by_errors", lambda *given: by_errors(*given)._replace(drift=Drift("worse", 0.055)))
+    worsen(0.055)
     with pytest.raises(si.NotPromotedError, match="worse-model"):
         si.update(store, pd.concat([rated[: FIRST + 2 * NIGHT], copies[copies.user % 4 == 0]]))
     assert si.update(store, rated[: FIRST + 2 * NIGHT]).manifest["repairs_after"] == 1
@@ -249,12 +258,10 @@ def test_only_a_mild_excess_gets_in_on_its_third_night(every, gets_in, store, lo
 
 
 @pytest.mark.parametrize("window", [None, 70])
-def test_only_nights_of_mild_refusals_count_towards_the_third(window, store, log, monkeypatch):
-    by_lists = candidate.by_lists
+def test_only_nights_of_mild_refusals_count_towards_the_third(window, store, log, worsen):
     si.update(store, log[:FIRST], window=window, force=True)
     for night, fall in enumerate([0.5, 0.5, 0.05, 0.05, 0.05], 1):
-        drift = Drift("worse", fall)
-        monkeypatch.setattr(candidate, "by_lists", lambda *given, drift=drift: by_lists(*given)._replace(drift=drift))
+        worsen(fall)
         export = log[: FIRST + night * NIGHT]
         export = export[(export.index < FIRST) | (export.index % 2 == 1)]  # So a window holds less each night.
         with pytest.raises(si.NotPromotedError, match="worse-model") if night < 5 else contextlib.nullcontext():
@@ -262,9 +269,9 @@ def test_only_nights_of_mild_refusals_count_towards_the_third(window, store, log
 
 
 @pytest.mark.parametrize(("fall", "stopped_on"), [(0.005, None), (0.02, 4)])
-def test_small_falls_of_the_ndcg_fade_and_larger_ones_add_up(fall, stopped_on, store, log, monkeypatch):
-    by_lists, refused = candidate.by_lists, None
-    monkeypatch.setattr(candidate, "by_lists", lambda *given: by_lists(*given)._replace(drift=Drift("worse", fall)))
+def test_small_falls_of_the_ndcg_fade_and_larger_ones_add_up(fall, stopped_on, store, log, worsen):
+    worsen(fall)
+    refused = None
     try:
         for night in range(1, 16):
             si.update(store, log[: FIRST + night * NIGHT], keep=1)
@@ -279,9 +286,10 @@ def test_small_falls_of_the_ndcg_fade_and_larger_ones_add_up(fall, stopped_on, s
 
 
 @pytest.mark.parametrize(("fall", "gets_in"), [(0.08, True), (0.1, False)])
-def test_only_a_mild_fall_of_the_ndcg_gets_in_on_its_third_night(fall, gets_in, store, log, monkeypatch, caplog):
-    by_lists = candidate.by_lists
-    monkeypatch.setattr(candidate, "by_lists", lambda *given: by_lists(*given)._replace(drift=Drift("worse", fall)))
+def test_only_a_mild_fall_of_the_ndcg_gets_in_on_its_third_night(
+    fall, gets_in, store, log, worsen, monkeypatch, caplog
+):
+    worsen(fall)
     for night in (1, 1, 2, 2) if gets_in else (1, 2, 3, 4):
         with pytest.raises(si.NotPromotedError, match="worse-model"):
             si.update(store, log[: FIRST + night * NIGHT])

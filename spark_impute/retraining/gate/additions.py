@@ -20,7 +20,7 @@ from .failed_check import MILD, SHOWN, FailedCheck, for_example
 
 _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE = 5  # Times the gain that a column could expect.
-_SILENCE, _ODD = 30 * DAY, 0x1E3779B97F4A7C15
+_SILENCE, _ODD = 30 * DAY, 0x1E3779B97F4A7C15  # The odd number spreads times over the bits of a key.
 _NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdated")
 
 
