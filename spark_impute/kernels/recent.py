@@ -6,7 +6,7 @@ from .arguments import DailyEvents
 from .jit import helper, kernel
 
 HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
-"""Of the decayed counts, in lengths of the validation period. Each is a quarter of the one before."""
+"""Of the decayed counts, in units of about the validation period's length. Each is a quarter of the one before."""
 KINDS = 3
 """Of events: a known row's new cell, a cell of a row's first day, and a cell that is taken again."""
 _NEGLIGIBLE = 1e-12
@@ -93,6 +93,7 @@ def add_decayed(
     events: DailyEvents,
     first_ages: np.ndarray,
     period: float,
+    unit: float,
     weights: np.ndarray,
     slots: np.ndarray,
     column_weights: np.ndarray,
@@ -112,7 +113,7 @@ def add_decayed(
                 share *= column_weights[slots[j], day]
             for end in range(1 if ages[k] < np.float32(period) else 0, 2):
                 out[j, end, 0] += 1
-                weight = 2.0 ** ((1 - end - ages[k] / period) / HALF_LIVES[0])
+                weight = 2.0 ** (((1 - end) * period - ages[k]) / (unit * HALF_LIVES[0]))
                 for h in range(len(HALF_LIVES)):
                     if weight < _NEGLIGIBLE:
                         break

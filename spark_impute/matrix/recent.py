@@ -53,8 +53,8 @@ def rush_weights(sizes: np.ndarray) -> np.ndarray:
     return weights
 
 
-def decayed_counts(blocks: Blocks, period: Period) -> DecayedCounts:
-    """Count the events of blocks whose columns are not sharded."""
+def decayed_counts(blocks: Blocks, period: Period, unit: float) -> DecayedCounts:
+    """Count the events of blocks whose columns are not sharded. The half-lives are multiples of ``unit`` days."""
     first_ages = blocks.sums(ROWS, np.empty(0, np.float32), _first_ages)
     sizes = blocks.fold(_day_sizes, added, first_ages)
     days = min(int(np.flatnonzero(sizes.sum(0)).max(initial=0)) + 1, WEIGHED_DAYS)
@@ -67,7 +67,7 @@ def decayed_counts(blocks: Blocks, period: Period) -> DecayedCounts:
     weights = day_weights(sizes[:, :days]), _slots(watched[rushed], len(peaks)), column_weights[rushed]
     like = np.empty((0, 2, 1 + len(recent.HALF_LIVES)))
     return DecayedCounts(
-        blocks.sums(COLUMNS, like, _decayed, first_ages, period.days, *weights),
+        blocks.sums(COLUMNS, like, _decayed, first_ages, period.days, unit, *weights),
         float(np.sum(by_day[held] * (1 - column_weights[held])) / max(sizes[held].sum(), 1)),
     )
 
@@ -112,10 +112,12 @@ def _decayed(
     item: Sequence[Block],
     first_ages: np.ndarray,
     period: float,
+    unit: float,
     weights: np.ndarray,
     slots: np.ndarray,
     column_weights: np.ndarray,
 ) -> np.ndarray:
     counts = np.zeros((item[COLUMNS].count, 2, 1 + len(recent.HALF_LIVES)))
-    recent.add_decayed(_events(item), first_ages, period, weights, slots[item[COLUMNS].span], column_weights, counts)
+    slots = slots[item[COLUMNS].span]
+    recent.add_decayed(_events(item), first_ages, period, unit, weights, slots, column_weights, counts)
     return counts

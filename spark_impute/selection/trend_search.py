@@ -56,12 +56,23 @@ def _trend_sums(
     return [list_sums(lists, trended(model, counts, settings)) for settings in tried]
 
 
+def half_life_unit(period_days: float, earlier: TrendChoice | None) -> float:
+    """Return the days that the half-lives to try are multiples of: the period's, but in step with an earlier model's.
+
+    Otherwise a busy night, which shortens the period, would shorten a half-life that nobody has found fault with.
+    """
+    if earlier is None:
+        return period_days
+    step, days = HALF_LIVES[0] / HALF_LIVES[1], earlier.recent_half_life_days
+    return float(days * step ** round(np.log(period_days / days) / np.log(step)))
+
+
 def kept_trend(
-    lists: Blocks, model: Factorization, counts: np.ndarray, earlier: TrendChoice, period_days: float
+    lists: Blocks, model: Factorization, counts: np.ndarray, earlier: TrendChoice, unit: float
 ) -> tuple[TrendSettings, np.ndarray]:
     """Return the settings that are nearest to an earlier model's, and their lists' sums."""
     popular, half_life = (
-        1 + int(np.abs(np.log(np.multiply(HALF_LIVES, period_days / days))).argmin())
+        1 + int(np.abs(np.log(np.multiply(HALF_LIVES, unit / days))).argmin())
         for days in (earlier.recent_half_life_days, earlier.half_life_days or earlier.recent_half_life_days)
     )
     settings = TrendSettings(popular, half_life, earlier.power, earlier.popularity)

@@ -18,7 +18,14 @@ from ..model.record import BlendChoice, HeldOutLists, Record, TrendChoice
 from ..model.trend import recent_counts, trend_scale
 from ..progress import advance, log
 from ..selection.blend_search import Learned, learn
-from ..selection.trend_search import TrendSettings, choose_trend, kept_trend, most_telling_half_life, trended
+from ..selection.trend_search import (
+    TrendSettings,
+    choose_trend,
+    half_life_unit,
+    kept_trend,
+    most_telling_half_life,
+    trended,
+)
 from .neighbours import neighbour_tables
 from .new_columns import with_cold_columns
 from .run import Run
@@ -42,13 +49,14 @@ def with_lists(
         return fitted
     counts, settings, newest = None, TrendSettings(), options.validation == "newest"
     if timing.period:
-        counts, rushed = decayed_counts(whole.blocks, timing.period)
+        old = old if old and old.options.trend == options.trend else None
+        unit = half_life_unit(timing.period.days, old.trend if old else None)
+        counts, rushed = decayed_counts(whole.blocks, timing.period, unit)
         if newest and training and holdout_model:
-            old = old if old and old.options.trend == options.trend else None
             unusual = timing.period.burst or rushed > _MISLEADING_RUSH
-            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], old, unusual)
+            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], unit, old, unusual)
             holdout_model = trended(holdout_model, counts[:, _BEFORE], settings)
-        days = [timing.period.days * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
+        days = [unit * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
         choice = TrendChoice(*timing.period[:2], days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
         fitted = replace(fitted, model=trended(fitted.model, counts[:, _NOW], settings)).noting(trend=choice)
     fitted = replace(fitted, model=with_cold_columns(fitted.model, whole.context.features[COLUMNS]))
@@ -75,16 +83,21 @@ def with_lists(
 
 
 def _with_trend_chosen(
-    run: Run, fitted: Fitted, training: ObservedMatrix, counts: np.ndarray, old: Record | None, unusual: bool
+    run: Run,
+    fitted: Fitted,
+    training: ObservedMatrix,
+    counts: np.ndarray,
+    unit: float,
+    old: Record | None,
+    unusual: bool,
 ) -> tuple[Fitted, TrendSettings]:
     """Return the settings, and the model with the held-out score that they give."""
     assert isinstance(training, EventMatrix) and training.validation_lists and fitted.holdout_model
     advance("Choosing the trend")
     lists, model, before = training.validation_lists, fitted.holdout_model, fitted.record.held_out
     popular, of_recent = most_telling_half_life(lists, model, counts)
-    period, allowed = run.dataset.timing.period, run.method.options.trend == "auto"
-    assert period
-    kept = old and old.trend and kept_trend(lists, model, counts, old.trend, period.days)
+    allowed = run.method.options.trend == "auto"
+    kept = old and old.trend and kept_trend(lists, model, counts, old.trend, unit)
     if kept and old and isinstance(old.held_out, HeldOutLists):
         of_blend = old.blend.ndcg - old.blend.factors_ndcg if old.blend and old.blend.used else 0
         unusual = unusual or shown_ndcg(kept[1]) < _MISLEADING_FALL * (old.held_out.ndcg - of_blend)

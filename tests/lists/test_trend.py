@@ -80,7 +80,7 @@ def test_recent_counts_equal_those_worked_out_by_hand(past, sharded, limits, tmp
     monkeypatch.setattr(
         lists,
         "decayed_counts",
-        lambda blocks, period: sides.append(blocks.sharded_side) or decayed_counts(blocks, period),
+        lambda blocks, *more: sides.append(blocks.sharded_side) or decayed_counts(blocks, *more),
     )
     (model := si.fit(log, max_rank=4, threads=2)).save(tmp_path / "model")
     assert sides == [0 if sharded else None]
