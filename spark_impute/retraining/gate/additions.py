@@ -45,6 +45,7 @@ KINDS = {
     "obscure": Kind(0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
     "backdated": Kind(0.004, 0.0, "are older than the last export, and fit the model worse than others of their time"),
     "postdated": Kind(0.001, 0.0, "are dated in the future, or long after the night's others, and would set the trend"),
+    "resent": Kind(0.02, 0.0, "repeat known cells at times that the last export already covered"),
     "repeated": Kind(0.15, 0.7, "repeat cells, known ones or tonight's"),
 }
 
@@ -72,7 +73,9 @@ class Additions:
         (usual, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.99]), gained[self._cells]
         gained = gained.clip(max=(most := max(busiest, 10 * usual, np.median(np.r_[gained, 0]))))
         repeated = 1 - diff.new[self._cells] * np.minimum(usual / gained, 1)
-        self._kinds = self._sorted(fingerprints) | {"repeated": repeated}
+        # Of events that come late, as many may be repeats as share their cell with another in the store.
+        resent = diff.backdated[self._cells] * (repeated - sizes @ (sizes != 1) / (sizes.sum() or 1)) * self._events
+        self._kinds = self._sorted(fingerprints) | {"resent": resent, "repeated": repeated}
         shares = gained / (sizes.clip(max=most).sum() or 1)
         self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
         self._added = float(shares @ (1 - repeated))

@@ -78,7 +78,7 @@ class Gate:
         """Is the candidate worse? What a waived check let through would make it so, and then that is not asked."""
         if not (current := self._current):
             return []
-        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current), 1)
+        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current), 1 + self._waited)
         return self.standing([*found, *candidate.on_validation(fitted, current, self._workspace)])
 
     def with_reference(self, fitted: Fitted) -> Fitted:
