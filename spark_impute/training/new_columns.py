@@ -61,6 +61,9 @@ def with_cold_columns(model: Factorization, features: Features | None) -> Factor
     factor = model.factors[COLUMNS] / (model.trend.scale[:, None] if model.trend else 1)
     ridges = np.ones(int(features.groups.max(initial=0)) + 1)
     weights = cold_start(features, ridges, factor, np.log1p(counts), rows.T @ rows / len(rows)).weights
+    # Where most columns are out of fashion, an average one with no trend would beat those that are in.
+    served, plain = (np.log1p(counts) @ np.linalg.norm(one, axis=1) for one in (model.factors[COLUMNS], factor))
+    weights = weights * min(served / (plain or 1), 1)
     model = replace(model, cold_columns=weights, described=(np.zeros(len(rows), bool), features.described))
     return _with_described(model, np.arange(len(counts)), features)
 
