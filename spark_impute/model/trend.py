@@ -15,12 +15,22 @@ class Trend(NamedTuple):
     recent: np.ndarray
 
 
-def trend_scale(counts: np.ndarray, decayed: np.ndarray, power: float) -> np.ndarray:
-    """Return the scales, which average 1 over the recent events."""
+def trend_scale(counts: np.ndarray, half_life: int, power: float) -> np.ndarray:
+    """Return the scales, which average 1 over the recent events.
+
+    ``counts[column]`` has the plain count and then ever more quickly decayed ones, of which ``half_life`` picks one.
+    Its ratio is averaged with that of the next longer half-life, so that a few events of one day move it less.
+    """
+    plain, decayed = counts[:, 0], counts[:, half_life]
     if not (power and decayed.any()):
         return np.ones(len(counts))
-    scale = ((decayed + _PRIOR) / (counts + _PRIOR * counts.sum() / decayed.sum())) ** power
+    scale = (_rise(plain, decayed) * _rise(plain, counts[:, half_life - 1])) ** (power / 2)
     return np.clip(scale * decayed.sum() / (decayed @ scale), *_SCALES)
+
+
+def _rise(plain: np.ndarray, decayed: np.ndarray) -> np.ndarray:
+    """Return each column's share of the recent events over its share of all."""
+    return (decayed + _PRIOR) / (plain * decayed.sum() / plain.sum() + _PRIOR)
 
 
 def recent_counts(counts: np.ndarray, decayed: np.ndarray) -> np.ndarray:

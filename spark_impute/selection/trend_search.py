@@ -33,7 +33,7 @@ class TrendSettings(NamedTuple):
 
 def trended(model: Factorization, counts: np.ndarray, settings: TrendSettings) -> Factorization:
     """Give a model the trend of the columns' plain and decayed ``counts``."""
-    scale = trend_scale(counts[:, 0], counts[:, settings.half_life], settings.power)
+    scale = trend_scale(counts, settings.half_life, settings.power)
     return with_trend(
         model, Trend(scale, recent_counts(counts[:, 0], counts[:, settings.popular])), settings.popularity
     )

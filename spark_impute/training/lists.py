@@ -125,7 +125,7 @@ def _blend(run: Run, matrix: ObservedMatrix, counts: np.ndarray | None, settings
     columns = (
         popularity_inputs(counts),
         recent / (recent.max() or 1),
-        trend_scale(counts[:, 0], counts[:, settings.half_life], settings.power),
+        trend_scale(counts, settings.half_life, settings.power),
     )
     ordered, newest = run.dataset.facts.newest_time is not None, run.method.options.validation == "newest"
     tables = neighbour_tables(matrix, ordered, newest, run.slots)

@@ -9,6 +9,7 @@ import pytest
 import spark_impute as si
 from spark_impute.matrix import recent
 from spark_impute.matrix.recent import decayed_counts
+from spark_impute.model.trend import trend_scale
 from spark_impute.store.versions import open_model
 from spark_impute.training import lists
 from tests.support import events, list_scores, ratings
@@ -119,6 +120,23 @@ def test_a_rush_leads_the_lists_only_once_it_has_lasted(watched, trended, past, 
     assert listed[0] < 0.05 and listed[1] > 0.5
 
 
+def test_a_shorter_period_leaves_the_half_lives_as_they_were(trended, past):
+    log = pd.concat([past, past[-150:].assign(user=past.user + 1000)])
+    before, now = trended.manifest["trend"], (model := si.update(trended, log)).manifest["trend"]
+    assert now["period_end"] - now["period_start"] < 0.9 * (before["period_end"] - before["period_start"])
+    for key in ("recent_half_life_days", "half_life_days"):
+        assert now[key] == pytest.approx(before[key])
+    expected = recent_counts(model, log).nlargest(20).index.tolist()
+    assert model.recommend("nobody", 20)["column"].to_pylist() == expected
+
+
+def test_the_scale_is_the_geometric_mean_of_two_rises():
+    plain, slow, quick = [1000, 1000, 2000], [400, 100, 500], [90, 10, 100]
+    scale = trend_scale(np.c_[plain, slow, quick] * 1e4, 2, 1.0)
+    np.testing.assert_allclose(scale / scale[2], [(1.6 * 1.8) ** 0.5, (0.4 * 0.2) ** 0.5, 1], rtol=1e-4)
+    assert scale @ quick == pytest.approx(sum(quick))
+
+
 @pytest.mark.parametrize("tunes", [False, True])
 def test_an_update_keeps_the_trends_settings_through_a_rush(tunes, trended, past, limits, monkeypatch):
     monkeypatch.setattr(lists, "_MISLEADING_FALL", 0)  # Their score falls too, which alone would keep them.
@@ -131,7 +149,8 @@ def test_an_update_keeps_the_trends_settings_through_a_rush(tunes, trended, past
 
 def test_an_update_keeps_the_trends_settings_when_their_score_collapses(trended, past, caplog):
     caplog.set_level("INFO", "spark_impute")
-    log = pd.concat([past, past[-600:].assign(item=past["item"][2000:9000].sample(600, random_state=0).to_numpy())])
+    outdated = past["item"][2000:9000].sample(800, random_state=0).to_numpy()
+    log = pd.concat([past, pd.concat([past[-400:]] * 2).assign(item=outdated)])
     kept, fresh = si.update(trended, log), si.fit(log, max_rank=8)
     assert settings(trended) == settings(kept) != settings(fresh) and "settings stay" in caplog.text
 
@@ -167,6 +186,11 @@ def test_an_update_keeps_the_trends_settings_through_a_burst(trended, past, late
     kept, fresh = si.update(trended, log := pd.concat([past, burst])), si.fit(log, max_rank=8)
     assert settings(trended) == settings(kept) != settings(fresh)
     assert ndcg(kept, past, later) > ndcg(fresh, past, later)
+
+
+def test_described_columns_with_no_events_do_not_crowd_out_those_in_fashion(trended, past, later):
+    items = pd.DataFrame({"item": range(204), "colour": np.tile(["red", "green", "blue", "white"], 51)})
+    assert ndcg(si.fit(past, max_rank=8, column_features=items), past, later) > 0.95 * ndcg(trended, past, later)
 
 
 def test_a_known_row_folds_in_to_its_own_scores(past):

@@ -11,6 +11,8 @@ import pytest
 import spark_impute as si
 from spark_impute.model.reference import Drift
 from spark_impute.retraining.gate import candidate
+from spark_impute.retraining.gate.failed_check import FailedCheck
+from spark_impute.retraining.gate.new_values import NewValues
 from spark_impute.store.versions import open_model
 from tests.support import timed_events
 
@@ -70,7 +72,9 @@ def share_in(refusal):
 DAMAGE = {
     "second item ids": (lambda f: f.assign(item=f["item"] + NEW), "copies of known|new columns|older than"),
     "another shop": (lambda f: f[::3].assign(user=f.user + NEW, item=f["item"] + NEW), "older than"),
-    "loaded twice": (lambda f: f, "repeat cells"),
+    "loaded twice": (lambda f: f, "repeat known cells at times"),
+    "last week, loaded twice": (lambda f: f[-7 * NIGHT :], "repeat known cells at times"),
+    "loaded twice, dated tonight": (lambda f: f.assign(timestamp=f.timestamp.max()), "repeat cells"),
     "one night sent many times": (lambda f: pd.concat([f[-NIGHT:]] * 50), "repeat cells"),
     "a crowd": (lambda f: pairs(f, NEW + np.arange(60), obscure(f)), "crowd of new rows"),
     "a default item": (lambda f: f.drop_duplicates("user")[::5].assign(item=NEW), "join's default"),
@@ -190,6 +194,23 @@ def test_only_rises_of_the_rmse_that_have_added_up_get_in_on_the_third_night(ris
         assert update(4, rise).manifest["version"] == 3
 
 
+def test_ratings_that_cannot_be_learned_do_not_get_in_with_a_mild_rise(rated, tmp_path, worsen, monkeypatch):
+    def update(night):
+        return si.update(tmp_path / "store", rated[: FIRST + night * NIGHT], max_rank=4)
+
+    def unlearnable(self, retrained=None, share=1):
+        return [FailedCheck("new-entries", "They cannot be learned.")] if retrained else []
+
+    update(0)
+    worsen(0.015, margin=0.02)
+    update(1)
+    monkeypatch.setattr(NewValues, "failures", unlearnable)
+    for night, checks in (2, ["worse-model"]), (3, ["worse-model"]), (4, ["worse-model", "new-entries"]):
+        with pytest.raises(si.NotPromotedError) as refusal:
+            update(night)
+        assert list(refusal.value.checks) == checks
+
+
 def test_a_repair_need_not_match_a_model_that_copies_have_flattered(rated, tmp_path, worsen):
     si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
     copies = rated[: FIRST // 16].assign(user=rated.user + NEW, timestamp=rated.timestamp[FIRST])
@@ -235,10 +256,19 @@ def test_repeats_do_not_raise_their_own_limit_on_the_second_night(tmp_path, log)
 def test_small_excesses_of_several_kinds_add_up(first, tmp_path, log):
     export = log[: FIRST + NIGHT]
     one_each = export[::70].assign(user=lambda f: NEW + f.index, timestamp=export.timestamp.max())
-    for name, added in {"repeats": export[::10], "new rows": one_each}.items():
+    repeats = export[::10].assign(timestamp=export.timestamp.max())
+    for name, added in {"repeats": repeats, "new rows": one_each}.items():
         si.update(shutil.copytree(first, tmp_path / name), pd.concat([export, added]))
     with pytest.raises(si.NotPromotedError, match="new-entries"):
-        si.update(shutil.copytree(first, tmp_path / "both"), pd.concat([export, export[::10], one_each]))
+        si.update(shutil.copytree(first, tmp_path / "both"), pd.concat([export, repeats, one_each]))
+
+
+def test_late_events_pass_where_many_cells_are_taken_again(tmp_path, log):
+    log = log.assign(item=log["item"].to_numpy()[log.groupby("user").cumcount() % 6])
+    log = log.assign(item=(log["item"] + log.user % 20) % 300)
+    late = np.random.default_rng(0).random(len(log)) < 0.1
+    si.update(store := tmp_path / "store", log[~late], max_rank=8)
+    assert si.update(store, log).manifest["version"] == 2
 
 
 @pytest.mark.parametrize(("every", "gets_in"), [(30, True), (8, False)])

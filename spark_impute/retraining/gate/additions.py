@@ -73,8 +73,8 @@ class Additions:
         (usual, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.99]), gained[self._cells]
         gained = gained.clip(max=(most := max(busiest, 10 * usual, np.median(np.r_[gained, 0]))))
         repeated = 1 - diff.new[self._cells] * np.minimum(usual / gained, 1)
-        # Of events that come late, as many may be repeats as share their cell with another in the store.
-        resent = diff.backdated[self._cells] * (repeated - sizes @ (sizes != 1) / (sizes.sum() or 1)) * self._events
+        expected = sizes @ (sizes != 1) / (sizes.sum() or 1)  # So many late events would fall on known cells by chance.
+        resent = (diff.backdated * (~diff.new - expected))[self._cells] * self._events
         self._kinds = self._sorted(fingerprints) | {"resent": resent, "repeated": repeated}
         shares = gained / (sizes.clip(max=most).sum() or 1)
         self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
