@@ -1,4 +1,4 @@
-"""The lines that a faulty job adds to an export. The unseen kinds came after most limits."""
+"""The lines that a faulty job adds to an export. These kinds have set the gate's limits."""
 
 from functools import partial
 
@@ -354,8 +354,6 @@ SEEN = {
         (0.02, 0.2),
         lambda f, s, r: (some := newest(f, s)).assign(user=some.groupby("night").user.transform("first")),
     ),
-}
-UNSEEN = {
     "gift recipients as buyers": (
         (0.02, 0.2),
         lambda f, s, r: (some := reassigned(f, newest(f, s), r)).assign(timestamp=some.timestamp + 300),
@@ -369,7 +367,7 @@ UNSEEN = {
     "a row for each size": (
         (0.02, 0.2),
         lambda f, s, r: pd.concat(
-            [of_some(f, "item", s, r).pipe(lambda t: t.assign(item=t["item"] + k * NEW)) for k in (1, 2)]
+            [some.assign(item=some["item"] + k * NEW) for some in [of_some(f, "item", s, r)] for k in (1, 2)]
         ),
     ),
     "a migration, half done": (

@@ -19,10 +19,11 @@ import spark_impute as si
 
 from .added_lines import NEW
 from .common import line
-from .false_lines import SEEN, UNSEEN
+from .false_lines import SEEN
 from .honest_lines import SURGES, UNSEEN_SURGES
 from .lists import news
 from .nights import DAY, history
+from .unseen_lines import UNSEEN
 
 SETS = (
     "Retail",
@@ -153,15 +154,16 @@ def report_damaged(title, runs):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, first + k) for first in ((0,) if seen else range(15000, 15500, 100)) for k, name in enumerate(SETS)]
+    cases = [(name, first + k) for first in ((0,) if seen else range(20000, 20500, 100)) for k, name in enumerate(SETS)]
     cases = [case for k, case in enumerate(cases) if case[0] != "Beauty" or k < len(SETS)]  # It is the slowest by far.
+    more_days = [("Retail", seed) for seed in range(20500, 22500, 100)]  # Some of its days are far more fragile.
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, honest, not seen), cases)))
         if "damaged" in parts:
             report_damaged("seen kinds", list(pool.map(partial(play, folder, damaged, False), cases[: len(SETS)])))
         if "damaged" in parts and not seen:
-            report_damaged("unseen kinds", list(pool.map(partial(play, folder, damaged, True), cases)))
+            report_damaged("unseen kinds", list(pool.map(partial(play, folder, damaged, True), cases + more_days)))
 
 
 if __name__ == "__main__":
