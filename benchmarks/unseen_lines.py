@@ -1,4 +1,4 @@
-"""Lines that a faulty job adds to an export, of kinds that have set no limit. Move one that does to false_lines.py."""
+"""Lines that a faulty job adds to an export, of kinds that came after the limits. Only the bought shop has set one."""
 
 import numpy as np
 import pandas as pd

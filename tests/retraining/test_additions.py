@@ -72,6 +72,10 @@ def share_in(refusal):
 DAMAGE = {
     "second item ids": (lambda f: f.assign(item=f["item"] + NEW), "copies of known|new columns|older than"),
     "another shop": (lambda f: f[::3].assign(user=f.user + NEW, item=f["item"] + NEW), "older than"),
+    "another shop whose item ids collide with ours": (
+        lambda f: f[f.user < 80].assign(user=f.user + NEW, item=(f["item"] + f.user) % 300),
+        "new rows unlike ours",
+    ),
     "loaded twice": (lambda f: f, "repeat known cells at times"),
     "last week, loaded twice": (lambda f: f[-7 * NIGHT :], "repeat known cells at times"),
     "loaded twice, dated tonight": (lambda f: f.assign(timestamp=f.timestamp.max()), "repeat cells"),
@@ -261,6 +265,13 @@ def test_small_excesses_of_several_kinds_add_up(first, tmp_path, log):
         si.update(shutil.copytree(first, tmp_path / name), pd.concat([export, added]))
     with pytest.raises(si.NotPromotedError, match="new-entries"):
         si.update(shutil.copytree(first, tmp_path / "both"), pd.concat([export, repeats, one_each]))
+
+
+@pytest.mark.parametrize("equally_popular", [False, True])
+def test_a_tenth_of_the_users_may_come_with_their_histories(equally_popular, tmp_path, log):
+    log = log.assign(item=(log["item"] + 30 * (log.user % 10) * equally_popular) % 300)
+    si.update(store := tmp_path / "store", log[log.user >= 80], max_rank=8)
+    assert si.update(store, log).manifest["version"] == 2
 
 
 def test_late_events_pass_where_many_cells_are_taken_again(tmp_path, log):

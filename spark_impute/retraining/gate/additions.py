@@ -34,7 +34,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "copies": Kind(0.02, 0.0, "are copies of known entries under other ids"),
-    "imported": Kind(0.02, 0.1, "are in new columns, yet older than the last export"),
+    "imported": Kind(0.02, 0.1, "are older than the last export, yet in new columns or in new rows unlike ours"),
     "scattered": Kind(0.02, 0.15, "are in more new columns of known rows than a launch explains"),
     "apart": Kind(0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
     "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
@@ -98,7 +98,7 @@ class Additions:
         longest = gather(model.counts[COLUMNS], diff.cells.column).max(initial=0)
         most = np.maximum(np.where(late, 0.1, 0.9) * diff.dataset.matrix.shape[ROWS], longest * ~late)
         scores = self._surprise(model, *self._old, values := diff.sample.values[at])
-        if model.trend and (plain := diff.current.holdout_model):  # Older events may fit better with no trend.
+        if (plain := diff.current.holdout_model or model) and model.trend:  # Older events may fit better with no trend.
             untrended = np.where(late, self._surprise(plain, *self._old, values), scores)
             scores = min(scores, untrended, key=lambda found: found[0].sum())
         surprise, obscure, misfit = scores
@@ -107,13 +107,15 @@ class Additions:
         then = 0.13 + _at_most(self._misfits[diff.cells.time[diff.held] >= times[among_known].min(initial=2**62)])
         of_false = max(misfit @ among_known / max(among_known.sum(), 1), 1, then + 0.25)  # The misfit of a false line.
         beyond = judged * (surprise - self._trusted["unforeseen"] - 0.03), (misfit - then) / (of_false - then)
-        tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10)
+        tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10) & self._events
+        unlike = np.where(new_column, 1, (2 * surprise - 1) * self._events)  # 1 for columns that are taken at random.
+        of_ours = max(2 * self._surprise(plain, np.full_like(diff.cells.row, -1), *diff.cells[1:3])[0].mean() - 1, 0)
         return {
             "copies": np.maximum.reduce([self._copies(fingerprints), self._twins(ROWS), self._twins(COLUMNS)]),
-            "imported": late & new_column,
+            "imported": max(late & new_column, late * new_row * (unlike - of_ours), key=np.sum),
             "scattered": new_column & ~new_row & ~surging,
             "default": (new_column | ~late) & ~new_row & (gains > most) & self._events,
-            "apart": new_row * np.where(new_column, 1, np.where(tiny, 1, 2 * surprise - 1) * self._events),
+            "apart": new_row * np.where(tiny, 1, unlike),
             "crowd": self._crowd(new_row, gains),
             "block": self._block(rushed & ~new_row & ~new_column & self._events),
             "misshapen": (row_gains > large) | (new_row & (row_gains == 1) & ~on_sale),

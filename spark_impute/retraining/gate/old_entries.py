@@ -60,9 +60,8 @@ def _told(check: str, diff: ExportDiff, marked: np.ndarray, finding: str, advice
 def _changed_values(diff: ExportDiff, baseline: BaselineError) -> Iterator[FailedCheck]:
     """A few values may change with no later time, as users rate again, if by no more than second opinions differ."""
     moves = np.nan_to_num(diff.values - diff.cells.value) ** 2 / baseline.noise / diff.size
-    changed, rerated = diff.changed, diff.rerated
+    changed, rerated, harm = diff.changed, diff.rerated, moves[diff.changed].sum()
     share, tonight = _share(diff, changed), _share(diff, changed & differs(diff.values, diff.cells.seen))
-    harm = moves[changed].sum()
     widespread = tonight > _MOST_CHANGED_TONIGHT or share > _MOST_CHANGED
     excessive = harm - 2 * share > _MOST_EXCESS + 2 * share * baseline.standard_error
     if share and (excessive or (widespread and harm > _HARMLESS) or _are_further_off(diff, baseline)):
@@ -151,8 +150,7 @@ def _rekeyed(diff: ExportDiff, stake: float, tonight: Fingerprints, side: int) -
     gone, come = diff.new_indices(side, indices) < 0, diff.old_indices(side, new_lines) < 0
     _, first, second = np.intersect1d(hashes[gone], new_hashes[come], return_indices=True)
     marked = diff.lost & (diff.indices[side] < 0)
-    harm = _share(diff, marked) * max(stake, 1)
-    if len(first) >= max(2, 0.05 * np.count_nonzero(gone)) and harm > _HARMLESS:
+    if len(first) >= max(2, 0.05 * np.count_nonzero(gone)) and _share(diff, marked) * max(stake, 1) > _HARMLESS:
         before = diff.current.ids[side].take(indices[gone][first[:SHOWN]]).to_pylist()
         after = diff.dataset.ids[side].take(new_lines[come][second[:SHOWN]]).to_pylist()
         pairs = "; ".join(f"{was!r} is now {now!r}" for was, now in zip(before, after, strict=True))
