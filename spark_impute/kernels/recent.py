@@ -8,7 +8,8 @@ from .jit import helper, kernel
 HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
 """Of the decayed counts, in units of about the validation period's length. Each is a quarter of the one before."""
 KINDS = 3
-"""Of events: a known row's new cell, a cell of a row's first day, and a cell that is taken again."""
+"""Of events: an older row's new cell, any event of a row's first week, and a cell that an older row takes again."""
+OF_NEW_ROW, _FIRST_DAYS = 1, 7
 _NEGLIGIBLE = 1e-12
 
 
@@ -49,7 +50,7 @@ def keep_once_a_day(events: DailyEvents, slots: np.ndarray) -> None:
 
 @helper
 def _kind(repeat: bool, age: float, first_age: float) -> int:
-    return 2 if repeat else int(first_age - age < 1)
+    return OF_NEW_ROW if first_age - age < _FIRST_DAYS else 2 * repeat
 
 
 @kernel
@@ -79,13 +80,14 @@ def busiest_days(events: DailyEvents, weights: np.ndarray, out: np.ndarray) -> N
 
 
 @kernel
-def add_column_days(events: DailyEvents, slots: np.ndarray, out: np.ndarray) -> None:
-    """Count some columns' events in ``out[slot, day]``. The other columns have the slot −1."""
-    pointers, _, _, ages = events
+def add_column_days(events: DailyEvents, first_ages: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+    """Count some columns' events in ``out[of a new row, slot, day]``. The other columns have the slot −1."""
+    pointers, _, rows, ages = events
     for j in range(len(slots)):
         if slots[j] >= 0:
             for k in range(pointers[j], pointers[j + 1]):
-                out[slots[j], min(int(ages[k]), out.shape[1] - 1)] += 1
+                new = _kind(False, ages[k], first_ages[rows[k]]) == OF_NEW_ROW
+                out[int(new), slots[j], min(int(ages[k]), out.shape[2] - 1)] += 1
 
 
 @kernel
@@ -102,15 +104,16 @@ def add_decayed(
     """Count each column's events as of the start of the newest ``period``, and all of them as of its end.
 
     ``out[column, end]`` has the plain count, and then for each half-life a decayed one. In those an event counts for
-    ``weights[kind, day]``, times ``column_weights[slot, day]`` if its column has a slot.
+    ``weights[kind, day]``, times ``column_weights[of a new row, slot, day]`` if its column has a slot.
     """
     pointers, middles, rows, ages = events
     for j in range(len(middles)):
         for k in range(pointers[j], pointers[j + 1]):
             day = min(int(ages[k]), weights.shape[1] - 1)
-            share = weights[_kind(k >= middles[j], ages[k], first_ages[rows[k]]), day]
+            kind = _kind(k >= middles[j], ages[k], first_ages[rows[k]])
+            share = weights[kind, day]
             if slots[j] >= 0:
-                share *= column_weights[slots[j], day]
+                share *= column_weights[int(kind == OF_NEW_ROW), slots[j], day]
             for end in range(1 if ages[k] < np.float32(period) else 0, 2):
                 out[j, end, 0] += 1
                 weight = 2.0 ** (((1 - end) * period - ages[k]) / (unit * HALF_LIVES[0]))

@@ -53,6 +53,22 @@ def rush_weights(sizes: np.ndarray) -> np.ndarray:
     return weights
 
 
+def new_row_weights(older: np.ndarray, new: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Let ``new`` rows count in a column's day only as far as ``older`` ones take the column too.
+
+    Both are ``[column, age]``, and ``sizes`` is as for ``day_weights``. The limit widens with the usual ratio of new
+    rows' events to the others, so that it vanishes where most rows are new, as sessions are.
+    """
+    days, weights = np.flatnonzero(sizes.sum(0)), np.ones(new.shape, np.float32)
+    if len(judged := days[:-_COMPARED_DAYS]):
+        usual = sliding_window_view(sizes[:, days[1:]], _COMPARED_DAYS, axis=1)
+        of_new = usual[recent.OF_NEW_ROW]
+        ratio = np.median(of_new / (usual.sum(0) - of_new).clip(1), 1).astype(np.float32)
+        most = (1 + ratio) * (older[:, judged].astype(np.float32) + ratio)
+        weights[:, judged] = (most / new[:, judged].clip(1).astype(np.float32)).clip(max=1)
+    return weights
+
+
 def decayed_counts(blocks: Blocks, period: Period, unit: float) -> DecayedCounts:
     """Count the events of blocks whose columns are not sharded. The half-lives are multiples of ``unit`` days."""
     first_ages = blocks.sums(ROWS, np.empty(0, np.float32), _first_ages)
@@ -61,14 +77,14 @@ def decayed_counts(blocks: Blocks, period: Period, unit: float) -> DecayedCounts
     # Over shards of rows this is an upper bound, which serves as well.
     peaks = blocks.sums(COLUMNS, np.empty(0), _busiest_days, 1 / (_OLD_DAY + np.arange(days)))
     watched = np.argsort(-peaks, kind="stable")[:_WATCHED]
-    by_day = blocks.fold(_column_days, added, _slots(watched, len(peaks)), len(watched), days)
-    column_weights = rush_weights(by_day)
-    rushed, held = column_weights.min(1) < 1, np.s_[:, : min(int(np.ceil(period.days)), days)]
-    weights = day_weights(sizes[:, :days]), _slots(watched[rushed], len(peaks)), column_weights[rushed]
+    older, new = blocks.fold(_column_days, added, first_ages, _slots(watched, len(peaks)), len(watched), days)
+    rush, held = rush_weights(by_day := older + new), np.s_[:, : min(int(np.ceil(period.days)), days)]
+    column_weights = np.array([rush, rush * new_row_weights(older, new, sizes[:, :days])])
+    weights = day_weights(sizes[:, :days]), _slots(watched, len(peaks)), column_weights
     like = np.empty((0, 2, 1 + len(recent.HALF_LIVES)))
     return DecayedCounts(
         blocks.sums(COLUMNS, like, _decayed, first_ages, period.days, unit, *weights),
-        float(np.sum(by_day[held] * (1 - column_weights[held])) / max(sizes[held].sum(), 1)),
+        float(np.sum(by_day[held] * (1 - rush[held])) / max(sizes[held].sum(), 1)),
     )
 
 
@@ -102,10 +118,10 @@ def _busiest_days(item: Sequence[Block], weights: np.ndarray) -> np.ndarray:
     return peaks
 
 
-def _column_days(item: Sequence[Block], slots: np.ndarray, count: int, days: int) -> np.ndarray:
-    sizes = np.zeros((count, days + 1), np.int32)
-    recent.add_column_days(_events(item), slots[item[COLUMNS].span], sizes)
-    return sizes[:, :-1]
+def _column_days(item: Sequence[Block], first_ages: np.ndarray, slots: np.ndarray, count: int, days: int) -> np.ndarray:
+    sizes = np.zeros((2, count, days + 1), np.int32)
+    recent.add_column_days(_events(item), first_ages, slots[item[COLUMNS].span], sizes)
+    return sizes[:, :, :-1]
 
 
 def _decayed(

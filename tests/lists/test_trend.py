@@ -50,13 +50,16 @@ def test_the_model_stays_a_plain_factorization(trended, tmp_path):
 
 
 def recent_counts(model, log):
-    """Follow the manual: a cell counts once a day, and there are limits to each kind's day and each column's."""
+    """Follow the manual: a cell counts once a day, and each kind's day, each column's and its new rows' have limits."""
     trend = model.manifest["trend"]
     log = log.assign(age=(trend["period_end"] / 10**6 - log.time).clip(0) / DAY).sort_values("time")
     log = log.assign(day=log.age // 1).drop_duplicates(["user", "item", "day"])
-    first_day = log.groupby("user").age.transform("max") - log.age < 1
-    log["kind"] = np.where(log.duplicated(["user", "item"]), 2, first_day)
+    new = log.groupby("user").age.transform("max") - log.age < 7
+    log["kind"] = np.where(new, 1, 2 * log.duplicated(["user", "item"]))
     sizes = pd.crosstab(log.day, log.kind)
+    ratio = log.day.map((sizes[1] / (sizes[0] + sizes[2]).clip(1)).rolling(14).median().shift(-14))
+    of_new, of_older = (marks.groupby([log.day, log["item"]]).transform("sum") for marks in (new, ~new))
+    vouched = ((1 + ratio) * (of_older + ratio) / of_new).clip(upper=1).fillna(1).where(new, 1)
     usual = sizes.rolling(14).median().shift(-14)
     weights = (np.maximum(2 * usual, usual.sum(axis=1, skipna=False).to_numpy()[:, None] / 10) / sizes).clip(upper=1)
     weights = weights.fillna(1).stack().loc[list(zip(log.day, log.kind, strict=True))].to_numpy()
@@ -64,7 +67,7 @@ def recent_counts(model, log):
     usual = sizes.max(axis=1).rolling(14).median().shift(-14).fillna(np.inf)
     kept = (sizes.shift(-1, fill_value=0).clip(lower=usual, axis=0) / sizes).clip(upper=1)
     weights = weights * kept.stack().loc[list(zip(log.day, log["item"], strict=True))].to_numpy()
-    return (weights * 2 ** (-log.age / trend["recent_half_life_days"])).groupby(log["item"]).sum()
+    return (vouched * weights * 2 ** (-log.age / trend["recent_half_life_days"])).groupby(log["item"]).sum()
 
 
 def test_an_unknown_row_gets_what_is_popular_now(trended, past):
@@ -118,6 +121,25 @@ def test_a_rush_leads_the_lists_only_once_it_has_lasted(watched, trended, past, 
     once, twice = (si.update(trended, pd.concat([past, *(rush(past, day) for day in days)])) for days in ([0], [1, 0]))
     listed = [np.isin(model.recommend(k=3)["column"], [5, 6, 7]).mean() for model in (once, twice)]
     assert listed[0] < 0.05 and listed[1] > 0.5
+
+
+def new_accounts(past, items):
+    """Each takes four of some columns, in the last three days."""
+    rng = np.random.default_rng(0)
+    times = past.time.max() - rng.integers(3 * DAY, size=400)
+    return pd.DataFrame({"user": 1000 + np.arange(400) // 4, "item": rng.choice(items, 400), "time": times})
+
+
+def test_new_rows_alone_do_not_make_a_trend_though_they_keep_at_it(trended, past):
+    model = si.update(trended, pd.concat([past, new_accounts(past, pushed := np.arange(5, 10))]))
+    assert not np.isin(model.recommend("nobody", 30)["column"], pushed).any()
+    assert np.isin(model.recommend(past.user.unique())["column"], pushed).mean() < 0.01
+
+
+def test_where_all_rows_are_sessions_they_all_count(past):
+    sessions = past.assign(user=past.user * 1000 + past.time // (5 * DAY) % 1000)
+    log = pd.concat([sessions, new_accounts(past, [5]).eval("user = -user")])
+    assert si.fit(log, max_rank=4).recommend("nobody", 1)["column"].to_pylist() == [5]
 
 
 def test_a_shorter_period_leaves_the_half_lives_as_they_were(trended, past):
