@@ -3,6 +3,7 @@
 import contextlib
 import re
 import shutil
+import time
 
 import numpy as np
 import pandas as pd
@@ -159,6 +160,13 @@ def test_late_events_pass_where_columns_come_and_go_and_wrong_ones_do_not(tmp_pa
     assert share_in(refusal) == pytest.approx(len(wrong) / (~late).sum(), 0.2)
 
 
+@pytest.mark.parametrize(("end", "refused"), [(FIRST - 400, True), (FIRST - 4000, False)])
+def test_a_few_false_lines_are_refused_only_among_those_that_the_trend_rests_on(end, refused, store, log):
+    copies = log[end - 110 : end].assign(user=log.user + NEW)
+    with pytest.raises(si.NotPromotedError, match="copies of known") if refused else contextlib.nullcontext():
+        si.update(store, pd.concat([log[: FIRST + NIGHT], copies]))
+
+
 @pytest.fixture
 def rated(log):
     return log.assign(rating=(log["item"] % 5 + np.random.default_rng(0).normal(0, 0.7, len(log))).round())
@@ -248,6 +256,15 @@ def test_a_shop_may_reopen_after_months_but_not_in_the_future(store, log):
     with pytest.raises(si.NotPromotedError, match="dated in the future"):
         si.update(store, after(100 * 365))
     assert si.update(store, after(100)).manifest["version"] == 7
+
+
+@pytest.mark.parametrize(("days_ahead", "refused"), [(0, True), (50, False)])
+def test_next_weeks_dates_are_refused_unless_the_store_is_ahead_of_the_clock_anyway(days_ahead, refused, tmp_path, log):
+    log = log.assign(timestamp=log.timestamp - log.timestamp[FIRST] + int(time.time()) + days_ahead * DAY)
+    si.update(store := tmp_path / "store", log[:FIRST], max_rank=4)
+    with pytest.raises(si.NotPromotedError, match="dated in the future") if refused else contextlib.nullcontext():
+        si.update(store, log[: FIRST + 7 * NIGHT])
+    assert si.update(store, log[: FIRST + (NIGHT if refused else 8 * NIGHT)]).manifest["version"] == 3 - refused
 
 
 def test_repeats_do_not_raise_their_own_limit_on_the_second_night(tmp_path, log):

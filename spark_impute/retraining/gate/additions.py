@@ -15,7 +15,7 @@ from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Fingerprints, Night
 from .baseline_error import BaselineError
-from .export_diff import MOST_IN_SURGE, ExportDiff
+from .export_diff import MOST_IN_SURGE, ExportDiff, sampled_cell
 from .failed_check import MILD, SHOWN, FailedCheck, for_example
 
 _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
@@ -185,7 +185,7 @@ class Additions:
         if not len(known := known[len(known) // 2 : len(known) - len(known) // 1000]):
             return np.zeros(len(times), bool)
         since, longest = np.sort(times[times > known[-1]]), max(_SILENCE, 2 * np.diff(known).max(initial=0))
-        future = max(time.time_ns() // 1000, known[-1]) + _SILENCE
+        future = now + 2 * DAY if known[-1] < (now := time.time_ns() // 1000) else known[-1] + _SILENCE  # Or bookings.
         return times > since[:-1][np.diff(since) > longest].min(initial=future)
 
     def _excess(self, name: str) -> float:
@@ -216,12 +216,15 @@ class Additions:
         return Night(diff.current.record.version or 0, self._added, gone, self._amounts, odd)
 
     def failures(self) -> Iterator[FailedCheck]:
-        history, excesses = self._diff.reference.state.nights, {name: max(self._excess(name), 0) for name in KINDS}
-        name, excess = max(KINDS, key=lambda kind: min(excesses[kind], 1)), sum(excesses.values())
-        if excess > 1:
-            mild = excess <= MILD and max(excesses[kind] for kind in _NEVER_HONEST) <= 1
+        diff, excesses = self._diff, {name: max(self._excess(name), 0) for name in KINDS}
+        name, wrong = max(KINDS, key=lambda kind: min(excesses[kind], 1)), [excesses[kind] for kind in _NEVER_HONEST]
+        # The trend rests on few events, and its limits for a day do not stop false ones that are spread over days.
+        late, trend = diff.sample.times[diff.new & diff.backdated], diff.current.record.trend
+        in_trend = np.mean(late > trend.period_start) if trend and len(late) else 0
+        if (excess := sum(excesses.values()) + (MILD - 1) * in_trend * sum(wrong)) > 1:
+            mild, history = bool(excess <= MILD and max(wrong) <= 1), diff.reference.state.nights
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
             found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"
-            shown = for_example(map(self._diff.added, cells[:: len(cells) // SHOWN + 1]))
+            shown = for_example(sampled_cell(diff.dataset, diff.sample, k) for k in cells[:: len(cells) // SHOWN + 1])
             yield FailedCheck("new-entries", f"{found} {KINDS[name].finding}.{usual} {shown}", mild)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...data.cells.times import DAY, NEVER
 from ...data.ingest import Dataset
-from ...data.sampling import draws
+from ...data.sampling import Sample, draws
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import gather
 from ...model.fitted import Fitted
@@ -26,6 +26,10 @@ def positions(rows: np.ndarray, columns: np.ndarray, among: tuple[np.ndarray, np
     wanted, codes = (row.astype(np.int64) << 32 | column for row, column in ((rows, columns), among))
     at = np.searchsorted(codes, wanted)
     return np.where((np.minimum(rows, columns) >= 0) & (np.r_[codes, -1][at] == wanted), at, -1)
+
+
+def sampled_cell(dataset: Dataset, sample: Sample, k: int) -> str:
+    return f"{cell_name(dataset.ids, sample.rows[k], sample.columns[k])} is {sample.values[k]:.6g}"
 
 
 class ExportDiff:
@@ -86,11 +90,6 @@ class ExportDiff:
         if min(self.sample.share, self.reference.state.share) == 1:
             return f"{cells.sum():,}"
         return f"about {round(cells.sum() / self.size * self.current.record.entries):,}"
-
-    def added(self, k: int) -> str:
-        """Describe a cell of tonight's sample."""
-        name = cell_name(self.dataset.ids, self.sample.rows[k], self.sample.columns[k])
-        return f"{name} is {self.sample.values[k]:.6g}"
 
     def new_indices(self, side: int, indices: np.ndarray) -> np.ndarray:
         """Turn the current version's indices into the new export's, or −1 if one has no entry left."""

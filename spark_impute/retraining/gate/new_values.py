@@ -13,7 +13,7 @@ from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Drift
 from .baseline_error import ENOUGH, BaselineError
-from .export_diff import ExportDiff
+from .export_diff import ExportDiff, sampled_cell
 from .failed_check import FailedCheck, for_example
 
 _BOUND = 4.0  # Of a standardised error.
@@ -98,5 +98,6 @@ class NewValues:
                 found.append(finding.format("higher" if mean > 0 else "lower"))
         if found:
             worst = np.argsort(-np.abs(values - predicted))
-            shown = for_example(f"{diff.added(chosen[k])} where {predicted[k]:.3g} was expected" for k in worst)
+            cells = ((sampled_cell(diff.dataset, diff.sample, chosen[k]), predicted[k]) for k in worst)
+            shown = for_example(f"{cell} where {guess:.3g} was expected" for cell, guess in cells)
             yield FailedCheck("new-entries", f"The new entries, {diff.entries(diff.new)} in all, {found[0]}. {shown}")

@@ -9,9 +9,9 @@ from ...data.sampling import draws
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import gather
 from ...model.fitted import Fitted
-from ...training.far_values import cell_name
 from ...training.method import score_of
 from .baseline_error import ENOUGH
+from .export_diff import sampled_cell
 from .failed_check import FailedCheck, for_example
 from .old_entries import MOST_ROLLED
 
@@ -48,11 +48,8 @@ def unlike_the_holdout_model(current: Fitted, dataset: Dataset) -> Iterator[Fail
     now = errors.mean() if score.name == "MAE" else np.mean(errors**2) ** 0.5
     noise = score.standard_error * (1 + record.held_out.entries / len(chosen)) ** 0.5
     if now > max(score.value * _MARGIN, score.value + max(_STANDARD_ERRORS * noise, 0.01 * record.data.spread)):
-        shown = for_example(
-            f"{cell_name(dataset.ids, sample.rows[chosen[k]], sample.columns[chosen[k]])} is "
-            f"{sample.values[chosen[k]]:.6g} where {predictions[k]:.3g} was expected"
-            for k in np.argsort(-errors)
-        )
+        worst = ((sampled_cell(dataset, sample, chosen[k]), predictions[k]) for k in np.argsort(-errors))
+        shown = for_example(f"{cell} where {predicted:.3g} was expected" for cell, predicted in worst)
         reason = f"On tonight's values the current held-out {score.name} is {now:.4g}, and it was {score.value:.4g}."
         yield FailedCheck("changed-values", f"{reason} {shown}")
 
