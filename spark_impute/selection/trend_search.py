@@ -1,6 +1,6 @@
 """Chooses the trend on the newest events: its half-life, its power, and how much popularity is added."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,8 @@ from ..model.trend import Trend, recent_counts, trend_scale
 
 _POWERS = (0.0, 0.5, 1.0, 1.5)
 _POPULARITIES = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
+_SLIGHT = 0.1  # Above this, the popularity moves on a logarithmic scale.
+_WORTH_A_CHANGE = 1.1  # Closer half-lives would take turns from night to night, by chance or by a few false lines.
 _LEAST_GAIN = 1.01
 
 
@@ -67,16 +69,32 @@ def half_life_unit(period_days: float, earlier: TrendChoice | None) -> float:
     return float(days * step ** round(np.log(period_days / days) / np.log(step)))
 
 
-def kept_trend(
-    lists: Blocks, model: Factorization, counts: np.ndarray, earlier: TrendChoice, unit: float
-) -> tuple[TrendSettings, np.ndarray]:
-    """Return the settings that are nearest to an earlier model's, and their lists' sums."""
+def kept_trend(earlier: TrendChoice, unit: float) -> TrendSettings:
+    """Return the settings that are nearest to an earlier model's."""
     popular, half_life = (
         1 + int(np.abs(np.log(np.multiply(HALF_LIVES, unit / days))).argmin())
         for days in (earlier.recent_half_life_days, earlier.half_life_days or earlier.recent_half_life_days)
     )
-    settings = TrendSettings(popular, half_life, earlier.power, earlier.popularity)
-    return settings, np.sum(lists.run(_trend_sums, model, counts, [settings]), 0)[0]
+    return TrendSettings(popular, half_life, earlier.power, earlier.popularity)
+
+
+def moved(
+    kept: TrendSettings, best: TrendSettings, step: float, score: Callable[[TrendSettings], np.ndarray]
+) -> TrendSettings:
+    """Move the power and the popularity a ``step`` of the way to the best. The half-lives change only for a clear gain.
+
+    A jump would let one night's events, which may be false, decide which of two very different trends is served.
+    """
+    power = kept.power + step * (best.power - kept.power)
+    popularity = (kept.popularity + _SLIGHT) ** (1 - step) * (best.popularity + _SLIGHT) ** step - _SLIGHT
+    if kept[:2] != best[:2]:
+        of_best, *of_kept = (mean_ndcg(score(tried)) for tried in (best, kept, TrendSettings(*kept[:2], *best[2:])))
+        kept = best if of_best > _WORTH_A_CHANGE * max(of_kept) else kept
+    return kept._replace(power=round(power, 3), popularity=abs(round(popularity, 3)))
+
+
+def trend_sums(lists: Blocks, model: Factorization, counts: np.ndarray, settings: TrendSettings) -> np.ndarray:
+    return np.sum(lists.run(_trend_sums, model, counts, [settings]), 0)[0]
 
 
 def choose_trend(

@@ -1,6 +1,7 @@
 """After the factors of events are fitted: the trend and the blend, each kept only where it wins on validation."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from ..selection.trend_search import (
     half_life_unit,
     kept_trend,
     most_telling_half_life,
+    moved,
+    trend_sums,
     trended,
 )
 from .neighbours import neighbour_tables
@@ -31,7 +34,6 @@ from .new_columns import with_cold_columns
 from .run import Run
 
 _BEFORE, _NOW = 0, 1
-_WORTH_A_CHANGE = 1.1  # Closer settings would take turns from night to night, by chance or by a few false lines.
 # A period misleads if so much of it is in rushes, or if the old trend's score has fallen to such a share.
 _MISLEADING_RUSH, _MISLEADING_FALL = 0.05, 2 / 3
 _LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
@@ -42,7 +44,7 @@ def with_lists(
 ) -> Fitted:
     """Finish a model of events. If there are ``training`` entries, the model has its holdout model of those.
 
-    An ``old`` trend's settings stay unless others clearly win, in a period that is like the last one.
+    An ``old`` trend's settings move towards the best as far as the period is new, if it is like the last one.
     """
     options, timing, holdout_model = run.method.options, run.dataset.timing, fitted.holdout_model
     if not fitted.record.implicit:
@@ -97,17 +99,20 @@ def _with_trend_chosen(
     lists, model, before = training.validation_lists, fitted.holdout_model, fitted.record.held_out
     popular, of_recent = most_telling_half_life(lists, model, counts)
     allowed = run.method.options.trend == "auto"
-    kept = old and old.trend and kept_trend(lists, model, counts, old.trend, unit)
-    if kept and old and isinstance(old.held_out, HeldOutLists):
-        of_blend = old.blend.ndcg - old.blend.factors_ndcg if old.blend and old.blend.used else 0
-        unusual = unusual or shown_ndcg(kept[1]) < _MISLEADING_FALL * (old.held_out.ndcg - of_blend)
-    if kept and unusual:
-        log.info("The held-out period is unlike the last one, so the trend's settings stay.")
-        settings, sums = kept
-    else:
+    score = partial(trend_sums, lists, model, counts)
+    if not (old and old.trend and (period := run.dataset.timing.period)):
         settings, sums = choose_trend(lists, model, counts, popular, allowed)
-        if kept and mean_ndcg(sums) < _WORTH_A_CHANGE * mean_ndcg(kept[1]):
-            settings, sums = kept
+    else:
+        sums = score(settings := kept_trend(old.trend, unit))
+        if isinstance(old.held_out, HeldOutLists):
+            of_blend = old.blend.ndcg - old.blend.factors_ndcg if old.blend and old.blend.used else 0
+            unusual = unusual or shown_ndcg(sums) < _MISLEADING_FALL * (old.held_out.ndcg - of_blend)
+        if unusual:
+            log.info("The held-out period is unlike the last one, so the trend's settings stay.")
+        else:
+            best, _ = choose_trend(lists, model, counts, popular, allowed)
+            new_share = (period.end - old.trend.period_end) / (period.end - period.start)
+            sums = score(settings := moved(settings, best, min(max(new_share, 0), 1), score))
     log.info(
         "With the best trend: held-out NDCG %.5g; recently popular: %.5g.", shown_ndcg(sums), shown_ndcg(of_recent)
     )

@@ -10,6 +10,8 @@ import spark_impute as si
 from spark_impute.matrix import recent
 from spark_impute.matrix.recent import decayed_counts
 from spark_impute.model.trend import trend_scale
+from spark_impute.selection import trend_search
+from spark_impute.selection.trend_search import TrendSettings, trend_sums
 from spark_impute.store.versions import open_model
 from spark_impute.training import lists
 from tests.support import events, list_scores, ratings
@@ -150,6 +152,29 @@ def test_a_shorter_period_leaves_the_half_lives_as_they_were(trended, past):
         assert now[key] == pytest.approx(before[key])
     expected = recent_counts(model, log).nlargest(20).index.tolist()
     assert model.recommend("nobody", 20)["column"].to_pylist() == expected
+
+
+@pytest.mark.parametrize("days", [1, 30])
+def test_the_trends_settings_move_to_the_best_as_far_as_the_period_is_new(days, past, monkeypatch):
+    def fit(best, *given):
+        monkeypatch.setattr(lists, "choose_trend", lambda *a: (best, trend_sums(*a[:3], best)))
+        return (si.update if given[1:] else si.fit)(*given, max_rank=4)
+
+    monkeypatch.setattr(lists, "_MISLEADING_FALL", 0)
+    first = fit(TrendSettings(3, 3, 0.5, 0), past[past.time < past.time.max() - days * DAY])
+    now = fit(TrendSettings(3, 3, 1.5, 0.3), first, past)
+    start, end = (now.manifest["trend"][key] for key in ("period_start", "period_end"))
+    step = min((end - first.manifest["trend"]["period_end"]) / (end - start), 1)
+    assert (step < 0.5) == (days == 1)
+    assert settings(now) == pytest.approx([0.5 + step, 0.1 * 4**step - 0.1], abs=0.001)
+
+
+@pytest.mark.parametrize(("scores", "changes"), [((1, 1, 1.2), True), ((1, 1, 1.05), False), ((1, 1.15, 1.2), False)])
+def test_half_lives_change_only_for_a_clear_gain_of_their_own(scores, changes, monkeypatch):
+    kept, best = TrendSettings(3, 3, 0.5), TrendSettings(2, 4, 1.0)
+    monkeypatch.setattr(trend_search, "mean_ndcg", float)
+    score = dict(zip([kept, kept._replace(power=1.0), best], scores, strict=True)).get
+    assert trend_search.moved(kept, best, 0.5, score) == (best if changes else kept)._replace(power=0.75)
 
 
 def test_the_scale_is_the_geometric_mean_of_two_rises():
