@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
+from .nights import DAY
+
 NEW = 10**7
 
 
@@ -115,3 +117,20 @@ def unrated(export, lines):
     """Nobody rates an item again in a surge, though they may buy it again."""
     known = pd.MultiIndex.from_frame(export[["user", "item"]])
     return lines[~pd.MultiIndex.from_frame(lines[["user", "item"]]).isin(known)] if "rating" in export else lines
+
+
+def negative_samples(export, share, rng):
+    lines = drawn(export, share, rng)
+    lines = lines.assign(item=rng.choice(export["item"].unique(), len(lines)))
+    return lines.assign(rating=export.rating.min()) if "rating" in export else lines
+
+
+def same_price(export, share, rng):
+    """Recent lines once more, each for the item that is next in popularity."""
+    ranked, lines = export["item"].value_counts().index, newest(export, share)
+    return lines.assign(item=np.roll(ranked, -1)[ranked.get_indexer(lines["item"])])
+
+
+def spread(export, lines, days, rng):
+    """Date lines at random in the export's last days."""
+    return lines.assign(timestamp=export.timestamp.max() - rng.integers(days * DAY, size=len(lines)))

@@ -1,118 +1,152 @@
-"""Lines that a faulty job adds to an export, of kinds that came after the limits. Only the bought shop has set one."""
+"""Lines that a faulty job adds to an export, of kinds that have set no limit."""
 
 import numpy as np
 import pandas as pd
 
-from .added_lines import NEW, crossed, drawn, like, newest, obscure, of_some, reassigned, stranger, tonight
+from .added_lines import NEW, crossed, drawn, like, newest, obscure, of_some, reassigned, spread, stranger
 from .nights import DAY
 
 
-def negative_samples(export, share, rng):
-    lines = drawn(export, share, rng)
-    lines = lines.assign(item=rng.choice(export["item"].unique(), len(lines)))
-    return lines.assign(rating=export.rating.min()) if "rating" in export else lines
+def moved(export, lines, seconds):
+    return lines.assign(timestamp=(lines.timestamp + seconds).clip(upper=export.timestamp.max()))
 
 
-def same_price(export, share, rng):
-    """Recent lines once more, each for the item that is next in popularity."""
-    ranked, lines = export["item"].value_counts().index, newest(export, share)
-    return lines.assign(item=np.roll(ranked, -1)[ranked.get_indexer(lines["item"])])
+def newsletters(export, share, rng):
+    """The recipients of three weekly mails, each with the item that it showed."""
+    users = of_some(export, "user", share, rng).user.unique()
+    mails = (crossed(export, users, [item], rng) for item in rng.choice(export["item"], 3))
+    return pd.concat([moved(export, mail, -7 * DAY * week) for week, mail in enumerate(mails)])
 
 
-def spread(export, lines, days, rng):
-    """Date lines at random in the export's last days."""
-    return lines.assign(timestamp=export.timestamp.max() - rng.integers(days * DAY, size=len(lines)))
+def referrals(export, share, rng):
+    """New accounts of the last ten days take the same two items, and one other."""
+    size = 3 * round(share * len(export) / 3)
+    lines, cheap = like(export, size, rng, user=NEW + np.arange(size) // 3), rng.choice(export["item"].unique(), 2)
+    items = np.where(np.arange(size) % 3 == 2, lines["item"], np.resize([*cheap, 0], size))
+    return moved(export, lines.assign(item=items), -rng.integers(10 * DAY, size=size // 3).repeat(3))
+
+
+def reseller(export, share, rng):
+    """Three new accounts take recent items, on every day of a week."""
+    items = newest(export, 0.2)["item"].unique()
+    items = rng.choice(items, max(round(share * len(items)), 1), replace=False)
+    return pd.concat([moved(export, crossed(export, NEW + np.arange(3), items, rng), -k * DAY) for k in range(7)])
 
 
 # name: (strengths, the lines that it adds)
 UNSEEN = {
-    "a replica with another clock": (
-        (0.05, 0.5),
-        lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp + r.integers(1, 5, len(some))),
+    "a join with the promotions": ((0.02, 0.2), lambda f, s, r: pd.concat([of_some(newest(f, 0.5), "item", s, r)] * 3)),
+    "search results as clicks": (
+        (0.005, 0.05),
+        lambda f, s, r: pd.concat(
+            [(some := newest(f, s)).assign(item=(some["item"] + k) % f["item"].max()) for k in (-2, -1, 1, 2)]
+        ),
     ),
-    "a join on the surname": (
+    "an anonymised copy": (
         (0.03, 0.3),
-        lambda f, s, r: pd.concat([reassigned(f, drawn(newest(f, s), 0.5, r), r) for _ in range(2)]),
-    ),
-    "a join on the price": ((0.02, 0.2), same_price),
-    "a click farm": (
-        (0.01, 0.1),
-        lambda f, s, r: spread(
+        lambda f, s, r: moved(
             f,
-            like(
-                f, (n := round(s * len(f))), r, user=NEW + np.arange(n) // 4, item=r.choice(r.choice(f["item"], 40), n)
-            ),
-            2,
-            r,
+            (some := of_some(f, "user", s, r)).assign(user=some.user + NEW),
+            r.integers(-3 * DAY, 3 * DAY, len(some)),
         ),
     ),
-    "abandoned carts": (
-        (0.02, 0.2),
-        lambda f, s, r: spread(
-            f, (some := newest(f, s)).assign(item=r.choice(newest(f, 0.3)["item"], len(some))), 3, r
-        ),
-    ),
-    "a region's file again, in local time": (
-        (0.1, 0.6),
-        lambda f, s, r: (some := of_some(newest(f, 0.3), "user", s, r)).assign(timestamp=some.timestamp - 5 * 3600),
-    ),
-    "days and months exchanged": (
+    "a newsletter's recipients": ((0.05, 0.5), newsletters),
+    "each order's first item, filled down": (
         (0.03, 0.3),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(timestamp=r.choice(f.timestamp, len(some))),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some.groupby(["user", "night"])["item"].transform("first")),
     ),
-    "a mail scanner opens each link": (
-        (0.05, 0.5),
-        lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), r.choice(newest(f, 0.05)["item"], 6), r),
-    ),
-    "row numbers as users": (
-        (0.03, 0.3),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(user=np.resize(f.user.unique(), len(some))),
-    ),
-    "a training sandbox": (
+    "reviews from a partner's site": (
         (0.02, 0.2),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + r.integers(30, size=len(some))),
-    ),
-    "negative samples, left in": ((0.03, 0.5), negative_samples),
-    "a bought shop, wrongly mapped": ((0.03, 0.3), lambda f, s, r: spread(f, stranger(f, s, r, columns=0), 30, r)),
-    "stock lists as orders": (
-        (0.2, 1),
-        lambda f, s, r: tonight(
-            f, (some := drawn(f.drop_duplicates("item"), s, r)).assign(user=NEW + some["item"] // 50)
+        lambda f, s, r: (some := drawn(f, s, r)).assign(
+            user=NEW + r.integers(len(some) // 3, size=len(some)), timestamp=some.timestamp // DAY * DAY
         ),
     ),
-    "a free sample in each parcel": (
-        (0.1, 0.6),
-        lambda f, s, r: (some := newest(f, s).drop_duplicates(["user", "night"])).assign(
-            item=r.choice(obscure(f, 4, r), len(some))
-        ),
-    ),
-    "large accounts, split by invoice": (
-        (0.01, 0.1),
-        lambda f, s, r: (some := f[f.user.isin(f.user.value_counts().index[: round(s * f.user.nunique())])]).assign(
-            user=NEW + some.user * 400 + some.night
-        ),
-    ),
-    "orders dated at delivery": (
+    "a reseller's stock feed": ((0.05, 0.5), reseller),
+    "pickers as buyers": (
         (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp + r.integers(DAY, 10 * DAY, len(some))),
+        lambda f, s, r: moved(f, (some := newest(f, s)).assign(user=NEW + some["item"] % 12), 7200),
     ),
-    "a crawler with stolen cookies": (
-        (0.01, 0.1),
+    "pre-orders, dated at release": (
+        (0.005, 0.05),
         lambda f, s, r: like(
             f,
             (n := round(s * len(f))),
             r,
-            user=r.choice(f.user.unique(), n // 20 + 1).repeat(20)[:n],
-            item=np.resize(np.sort(f["item"].unique()), n),
+            item=NEW + (k := r.integers(20, size=n)),
+            user=r.choice(newest(f, 0.3).user, n),
+        ).assign(timestamp=f.timestamp.max() + (1 + k) * DAY),
+    ),
+    "autoplay": (
+        (0.02, 0.2),
+        lambda f, s, r: moved(
+            f, (some := newest(f, s)).assign(item=np.resize(some["item"].value_counts().index[:10], len(some))), 300
         ),
     ),
-    "item ids rounded to floats": (
+    "a change log's before and after": (
         (0.03, 0.3),
-        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] // 4 * 4),
+        lambda f, s, r: moved(f, some := drawn(f, s, r), r.exponential(10 * DAY, len(some)).astype(int)),
     ),
-    "a translated catalogue": (
+    "another country's weekend": ((0.01, 0.1), lambda f, s, r: spread(f, stranger(f, s, r, rows=0, columns=0), 2, r)),
+    "referral fraud": ((0.01, 0.1), referrals),
+    "a weekly summary, merged in": (
         (0.05, 0.5),
-        lambda f, s, r: (some := of_some(newest(f, 0.4), "user", s, r)).assign(item=some["item"] + NEW),
+        lambda f, s, r: (
+            (some := newest(f, s))
+            .assign(timestamp=some.timestamp // (7 * DAY) * 7 * DAY)
+            .drop_duplicates(["user", "item", "timestamp"])
+        ),
     ),
-    "a dead-letter queue, drained": ((0.02, 0.2), lambda f, s, r: spread(f, drawn(newest(f, 0.5), 2 * s, r), 1, r)),
+    "favourites, synced each day": (
+        (0.1, 1),
+        lambda f, s, r: pd.concat(
+            [
+                (some := of_some(f, "user", s, r).drop_duplicates("user")).assign(timestamp=f.timestamp.max()),
+                *(some.assign(timestamp=f.timestamp.max() - k * DAY) for k in range(1, 5)),
+            ]
+        ),
+    ),
+    "a test harness on real accounts": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(
+            f,
+            like(
+                f,
+                (n := round(s * len(f))),
+                r,
+                user=r.choice(r.choice(f.user.unique(), 30), n),
+                item=r.choice(f["item"].unique(), n),
+            ),
+            14,
+            r,
+        ),
+    ),
+    "a lookalike audience, written back": (
+        (0.02, 0.2),
+        lambda f, s, r: spread(
+            f, (some := drawn(of_some(f, "user", 2 * s, r), 0.5, r)).assign(user=some.user + NEW), 5, r
+        ),
+    ),
+    "item ids lose their prefix": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] % max(f["item"].nunique() // 3, 1)),
+    ),
+    "a call centre's agents pick the wrong account": (
+        (0.01, 0.1),
+        lambda f, s, r: moved(f, reassigned(f, of_some(newest(f, 0.2), "user", 5 * s, r), r), 600),
+    ),
+    "write-offs as sales": (
+        (0.005, 0.05),
+        lambda f, s, r: spread(
+            f,
+            like(
+                f,
+                (n := round(s * len(f))),
+                r,
+                user=r.choice(f.user.value_counts().index[:5], n),
+                item=r.choice(obscure(f, f["item"].nunique() // 10, r), n),
+            ),
+            7,
+            r,
+        ),
+    ),
 }
