@@ -1,14 +1,12 @@
 """Finds the period that the newest entries cover, and the days that were unusually busy, from histograms of times."""
 
-import time
-
 import numpy as np
 
 from ..matrix.past import Period
 from ..matrix.recent import WEIGHED_DAYS, day_weights
 from ..matrix.sharded_array import added
 from ..progress import log
-from .cells.times import DAY, NEVER, time_text
+from .cells.times import DAY, MOST_AHEAD, NEVER, clock, time_text
 from .chunks import Chunk
 from .entries import ReadEntries
 
@@ -57,7 +55,7 @@ def newest_period(entries: ReadEntries) -> Period | None:
 
 def _warn_of_late_times(label: str, ends: np.ndarray, later: np.ndarray) -> None:
     """Take the times of the newer half of the entries, and how many are ``later`` than each."""
-    soon, gaps = time.time() * 1e6 + 2 * DAY, np.diff(ends)
+    soon, gaps = clock() + MOST_AHEAD, np.diff(ends)
     if len(gaps) and gaps.max() > max(_SILENCE, _MOST_SILENT * gaps.sum()):
         at = int(gaps.argmax())
         what = f"follow {gaps[at] // DAY:,} days with none, from {time_text(int(ends[at]))} on"

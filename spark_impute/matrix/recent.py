@@ -80,7 +80,8 @@ def decayed_counts(blocks: Blocks, period: Period, unit: float) -> DecayedCounts
     older, new = blocks.fold(_column_days, added, first_ages, _slots(watched, len(peaks)), len(watched), days)
     rush, held = rush_weights(by_day := older + new), np.s_[:, : min(int(np.ceil(period.days)), days)]
     column_weights = np.array([rush, rush * new_row_weights(older, new, sizes[:, :days])])
-    weights = day_weights(sizes[:, :days]), _slots(watched, len(peaks)), column_weights
+    limited = column_weights.min((0, 2)) < 1
+    weights = day_weights(sizes[:, :days]), _slots(watched[limited], len(peaks)), column_weights.compress(limited, 1)
     like = np.empty((0, 2, 1 + len(recent.HALF_LIVES)))
     return DecayedCounts(
         blocks.sums(COLUMNS, like, _decayed, first_ages, period.days, unit, *weights),

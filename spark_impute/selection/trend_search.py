@@ -58,6 +58,28 @@ def _trend_sums(
     return [list_sums(lists, trended(model, counts, settings)) for settings in tried]
 
 
+class TrendScores:
+    """The sums of the held-out lists under a trend's settings. Each is ranked only once."""
+
+    def __init__(self, lists: Blocks, model: Factorization, counts: np.ndarray) -> None:
+        self._lists, self._model, self._counts = lists, model, counts
+        self._sums: dict[TrendSettings, np.ndarray] = {}
+
+    def __call__(self, settings: TrendSettings) -> np.ndarray:
+        self._rank([settings])
+        return self._sums[settings]
+
+    def best(self, tried: Sequence[TrendSettings]) -> TrendSettings:
+        """Return the first of the best."""
+        self._rank(tried)
+        return max(tried, key=lambda settings: mean_ndcg(self._sums[settings]))
+
+    def _rank(self, tried: Sequence[TrendSettings]) -> None:
+        if new := [settings for settings in tried if settings not in self._sums]:
+            sums = np.sum(self._lists.run(_trend_sums, self._model, self._counts, new), 0)
+            self._sums.update(zip(new, sums, strict=True))
+
+
 def half_life_unit(period_days: float, earlier: TrendChoice | None) -> float:
     """Return the days that the half-lives to try are multiples of: the period's, but in step with an earlier model's.
 
@@ -93,28 +115,13 @@ def moved(
     return kept._replace(power=round(power, 3), popularity=abs(round(popularity, 3)))
 
 
-def trend_sums(lists: Blocks, model: Factorization, counts: np.ndarray, settings: TrendSettings) -> np.ndarray:
-    return np.sum(lists.run(_trend_sums, model, counts, [settings]), 0)[0]
-
-
-def choose_trend(
-    lists: Blocks, model: Factorization, counts: np.ndarray, popular: int, allowed: bool
-) -> tuple[TrendSettings, np.ndarray]:
-    """Vary one setting at a time. Return the best and its lists' sums, or no trend where that does about as well."""
-    sums: dict[TrendSettings, np.ndarray] = {}
-
-    def best_with(tried: Sequence[TrendSettings]) -> TrendSettings:
-        if new := [settings for settings in tried if settings not in sums]:
-            sums.update(zip(new, np.sum(lists.run(_trend_sums, model, counts, new), 0), strict=True))
-        return max(sums, key=lambda settings: mean_ndcg(sums[settings]))
-
-    best = none = TrendSettings(popular, popular)
-    best_with([none._replace(power=power) for power in _POWERS[: None if allowed else 1]])
-    if allowed:
-        best = best_with([])
-        power = best.power or _POWERS[1]
-        near = [at for at in (popular - 1, popular + 1) if 0 < at <= len(HALF_LIVES)]
-        best = best_with([best._replace(half_life=at, power=power) for at in near])
-        best = best_with([best._replace(popularity=popularity) for popularity in _POPULARITIES])
-    best = best if mean_ndcg(sums[best]) > _LEAST_GAIN * mean_ndcg(sums[none]) else none
-    return best, sums[best]
+def choose_trend(score: TrendScores, popular: int, allowed: bool) -> TrendSettings:
+    """Vary one setting at a time. Return the best, or no trend where that does about as well."""
+    none = TrendSettings(popular, popular)
+    if not allowed:
+        return none
+    best = score.best([none._replace(power=power) for power in _POWERS])
+    near = [at for at in (popular - 1, popular + 1) if 0 < at <= len(HALF_LIVES)]
+    best = score.best([best, *(best._replace(half_life=at, power=best.power or _POWERS[1]) for at in near)])
+    best = score.best([best, *(best._replace(popularity=popularity) for popularity in _POPULARITIES)])
+    return best if mean_ndcg(score(best)) > _LEAST_GAIN * mean_ndcg(score(none)) else none

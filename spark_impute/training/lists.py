@@ -1,7 +1,6 @@
 """After the factors of events are fitted: the trend and the blend, each kept only where it wins on validation."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -20,13 +19,13 @@ from ..model.trend import recent_counts, trend_scale
 from ..progress import advance, log
 from ..selection.blend_search import Learned, learn
 from ..selection.trend_search import (
+    TrendScores,
     TrendSettings,
     choose_trend,
     half_life_unit,
     kept_trend,
     most_telling_half_life,
     moved,
-    trend_sums,
     trended,
 )
 from .neighbours import neighbour_tables
@@ -99,20 +98,20 @@ def _with_trend_chosen(
     lists, model, before = training.validation_lists, fitted.holdout_model, fitted.record.held_out
     popular, of_recent = most_telling_half_life(lists, model, counts)
     allowed = run.method.options.trend == "auto"
-    score = partial(trend_sums, lists, model, counts)
+    score = TrendScores(lists, model, counts)
     if not (old and old.trend and (period := run.dataset.timing.period)):
-        settings, sums = choose_trend(lists, model, counts, popular, allowed)
+        settings = choose_trend(score, popular, allowed)
     else:
-        sums = score(settings := kept_trend(old.trend, unit))
+        settings = kept_trend(old.trend, unit)
         if isinstance(old.held_out, HeldOutLists):
             of_blend = old.blend.ndcg - old.blend.factors_ndcg if old.blend and old.blend.used else 0
-            unusual = unusual or shown_ndcg(sums) < _MISLEADING_FALL * (old.held_out.ndcg - of_blend)
+            unusual = unusual or shown_ndcg(score(settings)) < _MISLEADING_FALL * (old.held_out.ndcg - of_blend)
         if unusual:
             log.info("The held-out period is unlike the last one, so the trend's settings stay.")
         else:
-            best, _ = choose_trend(lists, model, counts, popular, allowed)
             new_share = (period.end - old.trend.period_end) / (period.end - period.start)
-            sums = score(settings := moved(settings, best, min(max(new_share, 0), 1), score))
+            settings = moved(settings, choose_trend(score, popular, allowed), min(max(new_share, 0), 1), score)
+    sums = score(settings)
     log.info(
         "With the best trend: held-out NDCG %.5g; recently popular: %.5g.", shown_ndcg(sums), shown_ndcg(of_recent)
     )

@@ -11,7 +11,7 @@ from spark_impute.matrix import recent
 from spark_impute.matrix.recent import decayed_counts
 from spark_impute.model.trend import trend_scale
 from spark_impute.selection import trend_search
-from spark_impute.selection.trend_search import TrendSettings, trend_sums
+from spark_impute.selection.trend_search import TrendSettings
 from spark_impute.store.versions import open_model
 from spark_impute.training import lists
 from tests.support import events, list_scores, ratings
@@ -157,7 +157,7 @@ def test_a_shorter_period_leaves_the_half_lives_as_they_were(trended, past):
 @pytest.mark.parametrize("days", [1, 30])
 def test_the_trends_settings_move_to_the_best_as_far_as_the_period_is_new(days, past, monkeypatch):
     def fit(best, *given):
-        monkeypatch.setattr(lists, "choose_trend", lambda *a: (best, trend_sums(*a[:3], best)))
+        monkeypatch.setattr(lists, "choose_trend", lambda *_: best)
         return (si.update if given[1:] else si.fit)(*given, max_rank=4)
 
     monkeypatch.setattr(lists, "_MISLEADING_FALL", 0)

@@ -1,6 +1,7 @@
 """Times, as microseconds since 1970."""
 
 import re
+import time
 from collections.abc import Callable
 from functools import partial
 
@@ -14,6 +15,8 @@ from .numbers import MISSING, to_numbers
 NEVER = np.iinfo(np.int64).min
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
+MOST_AHEAD = 2 * DAY
+"""Of the clock. A later time is in the future, whatever its zone."""
 _DIGITS = [rf"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01]){clock}" for clock in ("0{6}", r"[0-2]\d([0-5]\d){2}000")]
 _DAY_AND_MONTH = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})\b"
 _DAYS = {
@@ -22,6 +25,10 @@ _DAYS = {
     "mdy": ["%m/%d/%y", "%m/%d/%Y"],
 }
 _CLOCKS = ["", " %H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p"]
+
+
+def clock() -> int:
+    return time.time_ns() // 1000
 
 
 def date_order(sample: pa.Array) -> str:

@@ -4,13 +4,12 @@ The amount alone proves nothing, since a sale or a missed week multiplies it. So
 growth has little of is held against its usual share, and the excess against what would do harm.
 """
 
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...data.cells.times import DAY, NEVER
+from ...data.cells.times import DAY, MOST_AHEAD, NEVER, clock
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Fingerprints, Night
@@ -185,7 +184,7 @@ class Additions:
         if not len(known := known[len(known) // 2 : len(known) - len(known) // 1000]):
             return np.zeros(len(times), bool)
         since, longest = np.sort(times[times > known[-1]]), max(_SILENCE, 2 * np.diff(known).max(initial=0))
-        future = now + 2 * DAY if known[-1] < (now := time.time_ns() // 1000) else known[-1] + _SILENCE  # Or bookings.
+        future = now + MOST_AHEAD if known[-1] < (now := clock()) else known[-1] + _SILENCE  # Or bookings.
         return times > since[:-1][np.diff(since) > longest].min(initial=future)
 
     def _excess(self, name: str) -> float:

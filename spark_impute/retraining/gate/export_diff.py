@@ -10,6 +10,7 @@ from ...model.factorization import gather
 from ...model.fitted import Fitted
 from ...model.reference import Cells, ReferenceSample
 from ...training.far_values import cell_name
+from .failed_check import for_example
 
 _MOST_SURGING, MOST_IN_SURGE = 50, 0.1  # Columns, and their gain as a share of the entries, if over three a row.
 _FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
@@ -30,6 +31,11 @@ def positions(rows: np.ndarray, columns: np.ndarray, among: tuple[np.ndarray, np
 
 def sampled_cell(dataset: Dataset, sample: Sample, k: int) -> str:
     return f"{cell_name(dataset.ids, sample.rows[k], sample.columns[k])} is {sample.values[k]:.6g}"
+
+
+def furthest_off(dataset: Dataset, sample: Sample, cells: np.ndarray, guesses: np.ndarray) -> str:
+    worst = ((sampled_cell(dataset, sample, cells[k]), k) for k in np.argsort(-np.abs(sample.values[cells] - guesses)))
+    return for_example(f"{cell} where {guesses[k]:.3g} was expected" for cell, k in worst)
 
 
 class ExportDiff:

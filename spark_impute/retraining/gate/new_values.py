@@ -13,8 +13,8 @@ from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
 from ...model.reference import Drift
 from .baseline_error import ENOUGH, BaselineError
-from .export_diff import ExportDiff, sampled_cell
-from .failed_check import FailedCheck, for_example
+from .export_diff import ExportDiff, furthest_off
+from .failed_check import FailedCheck
 
 _BOUND = 4.0  # Of a standardised error.
 _SIGNIFICANT, _HARMFUL = 4.5, 0.02
@@ -97,7 +97,5 @@ class NewValues:
             if any(abs(so.total) > _SIGNIFICANT * so.variance**0.5 and so.harm > _HARMFUL for so in (drift, pooled)):
                 found.append(finding.format("higher" if mean > 0 else "lower"))
         if found:
-            worst = np.argsort(-np.abs(values - predicted))
-            cells = ((sampled_cell(diff.dataset, diff.sample, chosen[k]), predicted[k]) for k in worst)
-            shown = for_example(f"{cell} where {guess:.3g} was expected" for cell, guess in cells)
+            shown = furthest_off(diff.dataset, diff.sample, chosen, predicted)
             yield FailedCheck("new-entries", f"The new entries, {diff.entries(diff.new)} in all, {found[0]}. {shown}")

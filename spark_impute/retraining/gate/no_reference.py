@@ -11,8 +11,8 @@ from ...model.factorization import gather
 from ...model.fitted import Fitted
 from ...training.method import score_of
 from .baseline_error import ENOUGH
-from .export_diff import sampled_cell
-from .failed_check import FailedCheck, for_example
+from .export_diff import furthest_off
+from .failed_check import FailedCheck
 from .old_entries import MOST_ROLLED
 
 _MARGIN = 1.03
@@ -48,10 +48,8 @@ def unlike_the_holdout_model(current: Fitted, dataset: Dataset) -> Iterator[Fail
     now = errors.mean() if score.name == "MAE" else np.mean(errors**2) ** 0.5
     noise = score.standard_error * (1 + record.held_out.entries / len(chosen)) ** 0.5
     if now > max(score.value * _MARGIN, score.value + max(_STANDARD_ERRORS * noise, 0.01 * record.data.spread)):
-        worst = ((sampled_cell(dataset, sample, chosen[k]), predictions[k]) for k in np.argsort(-errors))
-        shown = for_example(f"{cell} where {predicted:.3g} was expected" for cell, predicted in worst)
         reason = f"On tonight's values the current held-out {score.name} is {now:.4g}, and it was {score.value:.4g}."
-        yield FailedCheck("changed-values", f"{reason} {shown}")
+        yield FailedCheck("changed-values", f"{reason} {furthest_off(dataset, sample, chosen, predictions)}")
 
 
 def worse_than_recorded(candidate: Fitted, current: Fitted) -> Iterator[FailedCheck]:

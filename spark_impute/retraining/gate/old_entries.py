@@ -1,12 +1,11 @@
 """Is what we knew still there, and unchanged? Harm is a share of the trusted mean squared error."""
 
-import time
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
 import numpy as np
 
-from ...data.cells.times import DAY, NEVER, time_text
+from ...data.cells.times import DAY, MOST_AHEAD, NEVER, clock, time_text
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.reference import Fingerprints
 from ...progress import log
@@ -160,7 +159,7 @@ def _rekeyed(diff: ExportDiff, stake: float, tonight: Fingerprints, side: int) -
 
 def _times(diff: ExportDiff) -> Iterator[FailedCheck]:
     """A window hangs on the newest time, so one wrong time can empty it."""
-    newest, old, soon = diff.dataset.facts.newest_time, diff.current.record, time.time() * 1e6 + 2 * DAY
+    newest, old, soon = diff.dataset.facts.newest_time, diff.current.record, clock() + MOST_AHEAD
     if not diff.window or newest is None or newest <= (old.data.newest_time or NEVER) or not _share(diff, diff.aged):
         return
     known = np.sort(np.r_[diff.sample.times, diff.cells.time[diff.aged]])
