@@ -35,13 +35,15 @@ class PathSearch:
             return self._choose_shape(trainer, training, given, state)
         lambdas = state.first * RATIO ** np.arange(_MOST_STEPS if state.first and trainer.metric.score(baseline) else 0)
         skipped = int(np.count_nonzero(lambdas * RATIO > self._expected(trainer, training, hint))) - 1
+        seen: list[tuple[float, float]] = []
         for first in (skipped, skipped - 2) if hint else (skipped,):
             if first > 0:
                 nearby = replace(state, nuclear=hint.start if hint else None)
-                choice, at = self._choose_lambda(trainer, training, baseline, lambdas[first:], nearby)
+                choice, at = self._choose_lambda(trainer, training, baseline, lambdas[first:], nearby, seen)
                 if at:  # Otherwise the best λ may lie further up.
                     return choice
-        return self._choose_lambda(trainer, training, baseline, lambdas, state)[0]
+                seen += [(lambdas[first], trainer.metric.score(choice.best.notes.errors))] if choice.best else []
+        return self._choose_lambda(trainer, training, baseline, lambdas, state, seen)[0]
 
     def _expected(self, trainer: Trainer, training: ObservedMatrix, hint: Hint | None) -> float:
         if hint:
@@ -55,9 +57,18 @@ class PathSearch:
         return Choice(best, float(strength), best.notes.shape, [path_point(trainer, point.notes) for point in points])
 
     def _choose_lambda(
-        self, trainer: Trainer, training: ObservedMatrix, baseline: np.ndarray, lambdas: np.ndarray, state: PathState
+        self,
+        trainer: Trainer,
+        training: ObservedMatrix,
+        baseline: np.ndarray,
+        lambdas: np.ndarray,
+        state: PathState,
+        seen: list[tuple[float, float]],
     ) -> tuple[Choice, int | None]:
-        """Return the choice, and the number of the best step."""
+        """Return the choice, and the number of the best step.
+
+        The score may be flat while the rank is low, so it does not stop above a λ where a better one has been ``seen``.
+        """
         metric = trainer.metric
         start = least = metric.score(baseline)
         best, tried, scores, idle = None, [], [], 0
@@ -76,7 +87,8 @@ class PathSearch:
             if score < least and (best or not idle) and point.notes.rank:
                 best, least = point, score
             patience = metric.patience[least < 0.995 * start]
-            if score > least * (1 + patience.rise) or idle >= patience.steps:
+            better_below = any(lower < lambdas[len(scores) - 1] and its < least for lower, its in seen)
+            if (score > least * (1 + patience.rise) or idle >= patience.steps) and not better_below:
                 break
         if best is None:
             return Choice(None, state.first, state.shapes[0], tried), None

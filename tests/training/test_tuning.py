@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import spark_impute as si
 from spark_impute.matrix import jobs
+from spark_impute.metrics.lists import Ndcg
+from spark_impute.objectives import implicit
 from tests.support import EXACT, REFERENCE, REFERENCE_CSV, dense, ingested, low_rank, ratings, relative_error
 
 
@@ -16,6 +19,18 @@ def test_auto_is_close_to_the_best_lambda_in_hindsight():
     assert errors[0] == model.manifest["held_out"]["offsets_rmse"]
     assert model.manifest["path"][1]["rank"] < 8  # Components that only fade are not counted.
     assert len(errors) - 3 <= np.argmin(errors) < len(errors) - 1
+
+
+def test_a_search_that_starts_again_from_the_top_crosses_the_flat_part_of_the_path(monkeypatch):
+    rng = np.random.default_rng(0)
+    liking = 3 * (np.arange(1200)[:, None] % 30 == np.arange(600) % 30) + rng.normal(size=600)
+    user, item = np.nonzero(liking + rng.normal(size=(1200, 1)) + rng.gumbel(size=liking.shape) > 4.7)
+    frame = pd.DataFrame({"user": user, "item": item})
+    expected = si.fit(frame, max_rank=40).manifest["held_out"]
+    monkeypatch.setattr(implicit, "_OF_NOISE", 0.1)  # The first λ is then too low, and so the best of those near it.
+    monkeypatch.setattr(Ndcg, "patience", Ndcg.patience[1:] * 2)  # As if rank 1 had beaten the popular columns.
+    found = si.fit(frame, max_rank=40).manifest["held_out"]
+    assert found["ndcg"] > 0.9 * expected["ndcg"] > 1.4 * expected["popular_ndcg"]
 
 
 def test_offsets_alone_are_chosen_when_they_predict_best():
