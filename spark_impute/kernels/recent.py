@@ -9,13 +9,13 @@ HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
 """Of the decayed counts, in units of about the validation period's length. Each is a quarter of the one before."""
 KINDS = 3
 """Of events: an older row's new cell, any event of a row's first week, and a cell that an older row takes again."""
-OF_NEW_ROW, _FIRST_DAYS = 1, 7
+OF_NEW_ROW, _WEEK = 1, 7
 _NEGLIGIBLE = 1e-12
 
 
 @kernel
-def keep_once_a_day(events: DailyEvents, slots: np.ndarray) -> None:
-    """Keep the first event of each cell on each day, in place, and put each column's repeats last.
+def keep_once_a_week(events: DailyEvents, slots: np.ndarray) -> None:
+    """Drop each event that comes within a week of its cell's last kept one, in place, and put a column's repeats last.
 
     ``slots`` has −1 for every possible row, and an event with a negative age is dropped.
     """
@@ -35,22 +35,22 @@ def keep_once_a_day(events: DailyEvents, slots: np.ndarray) -> None:
             else:
                 cells[size], later[size], ages[slot] = slot, min(age, ages[slot]), max(age, ages[slot])
                 size += 1
-        middles[j], slot, day, bits = done, -1, 0, later.view(np.int32)
+        middles[j], slot, last, bits = done, -1, 0.0, later.view(np.int32)
         if size:
             for k in range(size):
                 keys[k] = (cells[k] << 32) - bits[k]  # Positive floats have the order of their bits.
             for k in np.argsort(keys[:size], kind="mergesort"):
                 if cells[k] != slot:
-                    slot, day = cells[k], int(ages[cells[k]])
-                if int(later[k]) != day:
-                    day, rows[done], ages[done] = int(later[k]), rows[slot], later[k]
+                    slot, last = cells[k], ages[cells[k]]
+                if last - later[k] >= _WEEK:
+                    last, rows[done], ages[done] = later[k], rows[slot], later[k]
                     done += 1
         start, pointers[j + 1] = pointers[j + 1], done
 
 
 @helper
 def _kind(repeat: bool, age: float, first_age: float) -> int:
-    return OF_NEW_ROW if first_age - age < _FIRST_DAYS else 2 * repeat
+    return OF_NEW_ROW if first_age - age < _WEEK else 2 * repeat
 
 
 @kernel

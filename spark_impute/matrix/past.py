@@ -87,7 +87,7 @@ def _daily_events(count: int, other_count: int, pieces: Sequence[Coordinates], p
     events = _by_row(pointers, map(aged, map(_unpacked, pieces)), np.float32, timed=False)
     daily = DailyEvents(pointers, np.empty(count, np.int64), events.others, events.values)
     if count:
-        recent.keep_once_a_day(daily, np.full(other_count, -1))
+        recent.keep_once_a_week(daily, np.full(other_count, -1))
     return daily
 
 

@@ -52,10 +52,15 @@ def test_the_model_stays_a_plain_factorization(trended, tmp_path):
 
 
 def recent_counts(model, log):
-    """Follow the manual: a cell counts once a day, and each kind's day, each column's and its new rows' have limits."""
+    """Follow the manual: a cell counts once a week. Each kind's day, each column's and its new rows' have limits."""
     trend = model.manifest["trend"]
     log = log.assign(age=(trend["period_end"] / 10**6 - log.time).clip(0) / DAY).sort_values("time")
-    log = log.assign(day=log.age // 1).drop_duplicates(["user", "item", "day"])
+    last, counted = {}, []
+    for user, item, age in zip(log.user, log["item"], log.age, strict=True):
+        counted.append(last.get((user, item), np.inf) - age >= 7)
+        if counted[-1]:
+            last[user, item] = age
+    log = log.assign(day=log.age // 1)[counted]
     new = log.groupby("user").age.transform("max") - log.age < 7
     log["kind"] = np.where(new, 1, 2 * log.duplicated(["user", "item"]))
     sizes = pd.crosstab(log.day, log.kind)
@@ -92,6 +97,14 @@ def test_recent_counts_equal_those_worked_out_by_hand(past, sharded, limits, tmp
     assert sides == [0 if sharded else None]
     found = open_model(tmp_path / "model").model.trend.recent
     np.testing.assert_allclose(found, recent_counts(model, log)[model.column_ids], rtol=1e-3, atol=1e-5)
+
+
+def test_old_cells_that_are_sent_every_day_count_as_if_sent_once(trended, past):
+    def place(days):
+        again = [past[:10].assign(item=5, time=past.time.max() - day * DAY - 60) for day in days]
+        return si.update(trended, pd.concat([past, *again])).recommend("nobody", 160)["column"].to_pylist().index(5)
+
+    assert place(range(5)) == pytest.approx(place([4]), abs=2)
 
 
 JUNK = {
@@ -140,7 +153,7 @@ def test_new_rows_alone_do_not_make_a_trend_though_they_keep_at_it(trended, past
 
 def test_where_all_rows_are_sessions_they_all_count(past):
     sessions = past.assign(user=past.user * 1000 + past.time // (5 * DAY) % 1000)
-    log = pd.concat([sessions, new_accounts(past, [5]).eval("user = -user")])
+    log = pd.concat([sessions, new_accounts(past, [5]).eval("user = -user * 1000 - time // 86400 % 1000")])
     assert si.fit(log, max_rank=4).recommend("nobody", 1)["column"].to_pylist() == [5]
 
 
