@@ -180,7 +180,7 @@ def update_store(store: Store, data: Any, given: Mapping[str, Any], validate: An
 
 
 def _was_worse_for_tuning(outcome: Outcome, current: Fitted | None) -> bool:
-    if not (current and current.record.rank and outcome.fitted and "worse-model" in outcome.checks):
+    if not (current and outcome.fitted and "worse-model" in outcome.checks):
         return False
     return bool(outcome.fitted.record.path) and outcome.fitted.record.arguments == current.record.arguments
 

@@ -107,7 +107,7 @@ def refit(run: Run, previous: Fitted, retune: bool, as_it_grows: bool = True) ->
     if run.method.path is None:
         return fit(run, for_store=True)
     # A tuned model of rank 0 sits at λ_max, and holding that ratio would keep it there for ever.
-    if changed or (tuned and (retune or not old.rank or not old.tuned_on)):
+    if changed or (tuned and (retune or (as_it_grows and not old.rank) or not old.tuned_on)):
         log.info("Fitting afresh, since %s.", f"--{changed[0]} has changed" if changed else "λ is to be tuned again")
         return fit(run, for_store=True)
     # As a matrix fills up, λ_max rises faster than the best λ.

@@ -267,6 +267,31 @@ def test_next_weeks_dates_are_refused_unless_the_store_is_ahead_of_the_clock_any
     assert si.update(store, log[: FIRST + (NIGHT if refused else 8 * NIGHT)]).manifest["version"] == 3 - refused
 
 
+AHEAD = {
+    "pre-orders": lambda f: f[-600:].assign(item=NEW + np.arange(600) % 10),
+    "orders again, dated at delivery": lambda f: f[-600 - NIGHT : -NIGHT],
+}
+
+
+@pytest.mark.parametrize("kind", AHEAD)
+def test_days_after_the_last_real_one_are_no_missed_nights(kind, store, log):
+    export = log[: FIRST + NIGHT]
+    added = AHEAD[kind](export).assign(timestamp=export.timestamp.max() + DAY * (1 + np.arange(600) % 10))
+    with pytest.raises(si.NotPromotedError, match="would set the trend") as refusal:
+        si.update(store, pd.concat([export, added]))
+    assert share_in(refusal) == pytest.approx(600 / FIRST, 0.2)
+
+
+def test_ratings_that_were_dated_ahead_can_be_taken_back(rated, tmp_path):
+    si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
+    export = rated[: FIRST + NIGHT]
+    ahead = export[-80:].assign(item=NEW + np.arange(80) % 4, timestamp=export.timestamp.max() + 5 * DAY)
+    si.update(store, pd.concat([export, ahead]))
+    with pytest.raises(si.NotPromotedError, match="stale-export"):
+        si.update(store, export[:-100])
+    assert si.update(store, export).manifest["repairs_after"] == 1
+
+
 def test_repeats_do_not_raise_their_own_limit_on_the_second_night(tmp_path, log):
     si.update(tmp_path / "store", log[:FIRST], max_rank=8)
     export = log[: FIRST + NIGHT]
@@ -355,6 +380,23 @@ def test_only_a_mild_fall_of_the_ndcg_gets_in_on_its_third_night(
         assert si.update(store, log[: FIRST + 3 * NIGHT]).manifest["version"] == 7 and "has lasted" in caplog.text
         monkeypatch.undo()
         assert si.update(store, log[: FIRST + 4 * NIGHT]).manifest["version"] == 8
+
+
+@pytest.mark.parametrize(("last", "gets_in"), [(0.14, True), (0.16, False)])
+def test_a_mild_fall_may_grow_by_its_limit_on_each_night_that_is_refused(last, gets_in, store, log, worsen):
+    for night, fall in enumerate([0.05, 0.11, last], 1):
+        worsen(fall)
+        with contextlib.nullcontext() if night == 3 and gets_in else pytest.raises(si.NotPromotedError, match="worse"):
+            si.update(store, log[: FIRST + night * NIGHT])
+
+
+def test_a_model_of_rank_0_stays_where_tuning_again_is_worse(log, tmp_path, monkeypatch):
+    noise = log.assign(rating=np.random.default_rng(0).normal(log["item"] % 5))
+    assert si.update(store := tmp_path / "store", noise[:FIRST]).rank == 0
+    real, rises = candidate.by_errors, iter([0.5, 0])
+    monkeypatch.setattr(candidate, "by_errors", lambda *given: real(*given)._replace(drift=Drift("worse", next(rises))))
+    manifest = si.update(store, noise[: FIRST + NIGHT]).manifest
+    assert (manifest["version"], manifest["tuned_on"]) == (2, FIRST)
 
 
 def test_taking_back_wrong_ratings_of_new_cells_is_a_repair(tmp_path, log):

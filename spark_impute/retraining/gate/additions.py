@@ -5,7 +5,6 @@ growth has little of is held against its usual share, and the excess against wha
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,31 +20,22 @@ _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE = 5  # Times the gain that a column could expect.
 _SILENCE, _ODD = 30 * DAY, 0x1E3779B97F4A7C15  # The odd number spreads times over the bits of a key.
 _NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdated")
-
-
-class Kind(NamedTuple):
-    """``harmless`` is a share of the store's entries. ``usual`` is one of a night's, until the store has a history."""
-
-    harmless: float
-    usual: float
-    finding: str
-
-
+# Each kind's harmless share of the store's entries, its usual share of a night's while there is no history, and words.
 KINDS = {
-    "copies": Kind(0.02, 0.0, "are copies of known entries under other ids"),
-    "imported": Kind(0.02, 0.1, "are older than the last export, yet in new columns or in new rows unlike ours"),
-    "scattered": Kind(0.02, 0.15, "are in more new columns of known rows than a launch explains"),
-    "apart": Kind(0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
-    "crowd": Kind(0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
-    "block": Kind(0.002, 0.0, "give many known rows the same few columns, as a log of impressions does"),
-    "misshapen": Kind(0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
-    "default": Kind(0.0005, 0.0, "give a column to nearly all rows, or to many in the past, as a join's default does"),
-    "unforeseen": Kind(0.004, 0.0, "fit the current model no better than random pairs"),
-    "obscure": Kind(0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
-    "backdated": Kind(0.004, 0.0, "are older than the last export, and fit the model worse than others of their time"),
-    "postdated": Kind(0.001, 0.0, "are dated in the future, or long after the night's others, and would set the trend"),
-    "resent": Kind(0.02, 0.0, "repeat known cells at times that the last export already covered"),
-    "repeated": Kind(0.15, 0.7, "repeat cells, known ones or tonight's"),
+    "copies": (0.02, 0.0, "are copies of known entries under other ids"),
+    "imported": (0.02, 0.1, "are older than the last export, yet in new columns or in new rows unlike ours"),
+    "scattered": (0.02, 0.15, "are in more new columns of known rows than a launch explains"),
+    "apart": (0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
+    "crowd": (0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
+    "block": (0.002, 0.0, "give many known rows the same few columns, as a log of impressions does"),
+    "misshapen": (0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
+    "default": (0.0005, 0.0, "give a column to nearly all rows, or to many in the past, as a join's default does"),
+    "unforeseen": (0.004, 0.0, "fit the current model no better than random pairs"),
+    "obscure": (0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
+    "backdated": (0.004, 0.0, "are older than the last export, and fit the model worse than others of their time"),
+    "postdated": (0.001, 0.0, "are dated in the future, or long after the night's others, and would set the trend"),
+    "resent": (0.02, 0.0, "repeat known cells at times that the last export already covered"),
+    "repeated": (0.15, 0.7, "repeat cells, known ones or tonight's"),
 }
 
 
@@ -185,13 +175,28 @@ class Additions:
             return np.zeros(len(times), bool)
         since, longest = np.sort(times[times > known[-1]]), max(_SILENCE, 2 * np.diff(known).max(initial=0))
         future = now + MOST_AHEAD if known[-1] < (now := clock()) else known[-1] + _SILENCE  # Or bookings.
-        return times > since[:-1][np.diff(since) > longest].min(initial=future)
+        return times > since[:-1][np.diff(since) > longest].min(initial=min(future, self._idle_from(known[-1])))
+
+    def _idle_from(self, end: int) -> float:
+        """Find last days, after ``end``, that lack what nearly all have even in a surge: old rows in old columns."""
+        order = np.argsort((sample := self._diff.sample).times)
+        rows, columns, values, times = (a[order] for a in (sample.rows, sample.columns, sample.values, sample.times))
+        born = np.maximum(*(times[first[at]] for _, first, at in (np.unique(k, True, True) for k in (rows, columns))))
+        ages, ahead = (times[-1] - times.clip(min(end, times[-1]) - 3 * _SILENCE)) // DAY, times[-1] - end
+        ordinary = (times - born > ahead) & (values <= np.median(values))  # A line that is sent again is not.
+        sizes, usual = np.bincount(ages)[:-1], np.bincount(ages, ordinary)[:-1]
+        if ahead < 2 * DAY or not (past := (np.arange(len(sizes)) > ahead // DAY) & (sizes > 0)).any():
+            return np.inf
+        idle = usual <= np.median(usual[past]) * np.minimum(sizes / np.median(sizes[past]), 1) / 4
+        run, chance = min(np.argmin(np.r_[idle, False]), ahead // DAY), np.mean(np.r_[idle[past], True])
+        return times[-1] - run * DAY if (k := np.count_nonzero(sizes[:run])) > 1 and chance**k < 0.01 else np.inf
 
     def _excess(self, name: str) -> float:
         """Return by how much a kind exceeds its usual share of tonight's additions, in harmless amounts."""
         history, amounts = self._diff.reference.state.nights, self._amounts
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
-        harmless = KINDS[name].harmless * (2 if short and KINDS[name].usual else 1)
+        harmless, at_first, _ = KINDS[name]
+        harmless *= 2 if short and at_first else 1
         if name in self._trusted:
             harmless *= 2 if self._events and name == "unforeseen" else 1  # A promotion draws users of any taste.
             # New events are harder to foresee than old ones, and so are the values of thin rows, with little noise.
@@ -200,7 +205,7 @@ class Additions:
             allowed = (max(usual, missed / (judged or np.inf)) + 0.1) * amounts["judged"]
         else:
             past = [night.amounts.get(name, 0) / (night.total or 1) for night in sound]
-            usual = max(np.quantile(past or [0], 0.75), KINDS[name].usual * short)
+            usual = max(np.quantile(past or [0], 0.75), at_first * short)
             share, total = usual + min(usual / 2, 0.15), self._added + amounts["repeated"]
             # Damage must not raise its own limit. But where there are no times to upset, all counts may grow.
             grown = share >= 1 or (name == "repeated" and not self._diff.current.model.trend)
@@ -226,4 +231,4 @@ class Additions:
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
             found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"
             shown = for_example(sampled_cell(diff.dataset, diff.sample, k) for k in cells[:: len(cells) // SHOWN + 1])
-            yield FailedCheck("new-entries", f"{found} {KINDS[name].finding}.{usual} {shown}", mild)
+            yield FailedCheck("new-entries", f"{found} {KINDS[name][-1]}.{usual} {shown}", mild)

@@ -72,14 +72,14 @@ def by_lists(diff: ExportDiff, old_model: Factorization, model: Factorization, s
     return Comparison(drift, 0.03, finding, fading=0.1)
 
 
-def is_worse(tonight: Comparison, earlier: Drift, alike: bool) -> Iterator[FailedCheck]:
-    """Changes add up from night to night, for as long as the versions are ``alike``: no new options, and no repair."""
+def is_worse(tonight: Comparison, earlier: Drift, alike: bool, waits: int) -> Iterator[FailedCheck]:
+    """Changes add up while versions are ``alike``: no new options or repair. So they do over ``waits`` refusals."""
     margin = max(tonight.margin, _MARGIN_OF_UNLIKE * (not alike))
     limits = [(tonight.drift, margin), (tonight.drift + earlier, 2 * margin if tonight.fading else margin)][: 1 + alike]
     # Beside a large rise the logarithm hides how sure it is.
     if any(d.total > most and np.expm1(min(d.total, 50)) > _STANDARD_ERRORS * d.variance**0.5 for d, most in limits):
         slowly = " It had already got worse over the last versions." * (earlier.total > 0.005)
-        mild = alike and tonight.drift.total <= margin * (MILD if tonight.fading else 1)
+        mild = alike and tonight.drift.total <= margin * (MILD + waits if tonight.fading else 1)
         yield FailedCheck("worse-model", f"{tonight.finding} for the current version.{slowly}", mild)
 
 

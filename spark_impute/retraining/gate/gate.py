@@ -17,7 +17,7 @@ from .baseline_error import BaselineError
 from .export_diff import ExportDiff
 from .failed_check import FailedCheck
 from .new_values import NewValues
-from .reference import carried, fingerprints_of, first_reference, with_dates
+from .reference import carried, reference_of, with_dates
 from .repair import MOST_IN_DOUBT, repair_in
 
 # Once one of these is waived, the current version says nothing about the values or the ids.
@@ -31,18 +31,18 @@ class Gate:
         dataset, self._workspace, self._accept, self.waived = workspace.dataset, workspace, accept, list[FailedCheck]()
         self._current = current = current and with_dates(current, dataset.facts.newest_time)
         entries, rolls = dataset.matrix.stats.entries, workspace.given.window
-        self._waited = len({n.entries for n in refused if n.mild and (rolls or n.entries < entries)} - {entries}) >= 2
-        self._fingerprints, self._undone = fingerprints_of(dataset), None
+        self._waits = len({n.entries for n in refused if n.mild and (rolls or n.entries < entries)} - {entries})
+        self._tonight, self._undone = (tonight := reference_of(dataset)), None
         self._diff: ExportDiff | None = None
         if current and current.reference and current.holdout_model and current.record.implicit == dataset.implicit:
             diff = ExportDiff(current, current.reference, dataset, workspace.given.window)
             # An export is a repair if it agrees with all that is left once some nights are taken back.
             for tried, self._undone in filter(None, [repair_in(diff), (diff, None)]):  # noqa: B020
                 self._baseline = None if dataset.implicit else BaselineError(tried, current.holdout_model)
-                self._diff, self._changes = tried, old_entries.failures(tried, self._baseline, self._fingerprints)
+                self._diff, self._changes = tried, old_entries.failures(tried, self._baseline, tonight.fingerprints)
                 if not self._changes:
                     break
-            self._additions = Additions(tried, self._baseline, self._fingerprints)
+            self._additions = Additions(tried, self._baseline, tonight.fingerprints)
             self._drifts = {drift.name: drift for drift in tried.reference.state.streaks}
             self._values = self._baseline and NewValues(tried, self._baseline, self._drifts)
 
@@ -57,7 +57,7 @@ class Gate:
         found = list(failures)
         self.waived += [failure for failure in found if failure.check in self._accept]
         found = [failure for failure in found if failure.check not in self._accept]
-        if self._waited and found and all(failure.mild for failure in found):
+        if self._waits >= 2 and found and all(failure.mild for failure in found):
             log.warning("%s That is mild and has lasted, so it is taken for honest.", found.pop().reason)
         return found
 
@@ -78,20 +78,20 @@ class Gate:
         """Is the candidate worse? What a waived check let through would make it so, and then that is not asked."""
         if not (current := self._current):
             return []
-        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current), 1 + self._waited)
+        found = [] if self.waived or self.new_world else islice(self._compared(fitted, current), 1 + (self._waits >= 2))
         return self.standing([*found, *candidate.on_validation(fitted, current, self._workspace)])
 
     def with_reference(self, fitted: Fitted) -> Fitted:
         """Give a candidate its reference sample. After a waiver, tonight's export is what is trusted."""
-        reference, waived = first_reference(self._workspace.dataset, self._fingerprints), bool(self.waived)
+
         if not self._diff or any(failure.check in _NEW_WORLD for failure in self.waived):
-            return replace(fitted, reference=reference)
+            return replace(fitted, reference=self._tonight)
         if self._undone:
             fitted = fitted.noting(repairs_after=(version := min(night.parent for night in self._undone)))
             log.warning("This export undoes part of what came after version %d, and is taken as a repair.", version)
-        drifts = [] if waived else list(self._drifts.values())
+        drifts = [] if (waived := bool(self.waived)) else list(self._drifts.values())
         night = self._additions.night(waived or any(drift.harm > 0.002 for drift in drifts))
-        return replace(fitted, reference=carried(self._diff, reference, drifts, night, waived))
+        return replace(fitted, reference=carried(self._diff, self._tonight, drifts, night, waived))
 
     def _far_values(self) -> Iterator[FailedCheck]:
         workspace, old = self._workspace, self._current and self._current.record.data
@@ -117,7 +117,7 @@ class Gate:
         if tonight:
             earlier = self._drifts.pop("worse", Drift("worse"))
             earlier = replace(earlier, total=earlier.total * (1 - tonight.fading))
-            yield from (failures := list(candidate.is_worse(tonight, earlier, alike)))
+            yield from (failures := list(candidate.is_worse(tonight, earlier, alike, self._waits)))
             if alike and not failures and (drift := tonight.drift + earlier).total > 0:
                 self._drifts["worse"] = drift
         if self._values and fitted.record.options == current.record.options:

@@ -15,8 +15,7 @@ from .export_diff import furthest_off
 from .failed_check import FailedCheck
 from .old_entries import MOST_ROLLED
 
-_MARGIN = 1.03
-_STANDARD_ERRORS = 3
+_MARGIN, _STANDARD_ERRORS = 1.03, 3
 
 
 def lost_by_counts(current: Fitted, dataset: Dataset, window: float | None) -> Iterator[FailedCheck]:

@@ -18,14 +18,16 @@ _LEAST_FINGERPRINTED = 5  # Shorter rows or columns can be alike by chance.
 _FORGIVEN_AFTER = 30  # Versions, after which a change that has lasted is trusted.
 
 
-def fingerprints_of(dataset: Dataset) -> Fingerprints:
-    """Hash each row's and column's entries, and keep the lowest hashes. One that only changed its id stays."""
-    matrix, keys, sides = dataset.matrix, keys_of(dataset.ids, 0), []
+def reference_of(dataset: Dataset) -> ReferenceSample:
+    """Trust all of an export. The rows and columns whose entries hash lowest stay the same if only their ids change."""
+    matrix, sample, keys, sides = dataset.matrix, dataset.sample, keys_of(dataset.ids, 0), []
+    assert sample
     for side, counts in enumerate(matrix.stats.counts):
         fingerprints = matrix.blocks.sums(side, np.empty(0, np.uint64), jobs.row_fingerprints, side, keys[1 - side])
         found = reduced(_fingerprinted, _lowest, fingerprints, counts, origin(counts))
         sides.append((np.full(len(found[0]), side, np.int8), found[0].astype(np.int32), found[1]))
-    return Fingerprints(*map(np.concatenate, zip(*sides, strict=True)))
+    cells, hashes = Cells.trusted(sample.rows, sample.columns, sample.values, sample.times), zip(*sides, strict=True)
+    return ReferenceSample(cells, Fingerprints(*map(np.concatenate, hashes)), ReferenceState(sample.share, sample.seed))
 
 
 def _fingerprinted(fingerprints: np.ndarray, counts: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
@@ -39,14 +41,6 @@ def _lowest(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.
     indices, fingerprints = map(np.concatenate, zip(*parts, strict=True))
     lowest = np.argsort(fingerprints, kind="stable")[:_FINGERPRINTS]
     return indices[lowest], fingerprints[lowest]
-
-
-def first_reference(dataset: Dataset, fingerprints: Fingerprints) -> ReferenceSample:
-    """Trust all of an export."""
-    sample = dataset.sample
-    assert sample
-    cells = Cells.trusted(sample.rows, sample.columns, sample.values, sample.times)
-    return ReferenceSample(cells, fingerprints, ReferenceState(sample.share, sample.seed))
 
 
 def carried(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...matrix.blocks import COLUMNS
 from ...model.reference import Cells, Night
 from .export_diff import ExportDiff, differs
 
@@ -31,9 +32,10 @@ def repair_in(diff: ExportDiff) -> tuple[ExportDiff, list[Night] | None] | None:
             nights.append((night, large))
     undone &= np.isin(cells.night, [night.parent for night, _ in nights])
     in_doubt = undone & np.isin(cells.night, [night.parent for night, large in nights if not (large or night.odd)])
-    newest, odd = diff.dataset.facts.newest_time, any(night.odd for night, _ in nights)
-    cut_short = newest is not None and np.all(cells.time[undone] > newest)
-    if not nights or in_doubt.sum() > MOST_IN_DOUBT * diff.size or (cut_short and not odd):
+    # An export that was cut short has nothing new, and has lost the end of an ordinary night, in columns that remain.
+    cut_short = np.all(cells.time[undone] > (diff.dataset.facts.newest_time or np.inf)) and not diff.new.any()
+    cut_short &= np.any(diff.indices[COLUMNS][undone] >= 0) and not any(night.odd for night, _ in nights)
+    if not nights or in_doubt.sum() > MOST_IN_DOUBT * diff.size or cut_short:
         return None
     value, time = np.where(undone, diff.values, cells.value), np.where(undone, diff.times, cells.time)
     mended, taken_back = cells._replace(value=value, time=time), [night for night, _ in nights]
