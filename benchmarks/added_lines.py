@@ -134,3 +134,29 @@ def same_price(export, share, rng):
 def spread(export, lines, days, rng):
     """Date lines at random in the export's last days."""
     return lines.assign(timestamp=export.timestamp.max() - rng.integers(days * DAY, size=len(lines)))
+
+
+def moved(export, lines, seconds):
+    return lines.assign(timestamp=(lines.timestamp + seconds).clip(upper=export.timestamp.max()))
+
+
+def newsletters(export, share, rng):
+    """The recipients of three weekly mails, each with the item that it showed."""
+    users = of_some(export, "user", share, rng).user.unique()
+    mails = (crossed(export, users, [item], rng) for item in rng.choice(export["item"], 3))
+    return pd.concat([moved(export, mail, -7 * DAY * week) for week, mail in enumerate(mails)])
+
+
+def referrals(export, share, rng):
+    """New accounts of the last ten days take the same two items, and one other."""
+    size = 3 * round(share * len(export) / 3)
+    lines, cheap = like(export, size, rng, user=NEW + np.arange(size) // 3), rng.choice(export["item"].unique(), 2)
+    items = np.where(np.arange(size) % 3 == 2, lines["item"], np.resize([*cheap, 0], size))
+    return moved(export, lines.assign(item=items), -rng.integers(10 * DAY, size=size // 3).repeat(3))
+
+
+def reseller(export, share, rng):
+    """Three new accounts take recent items, on every day of a week."""
+    items = newest(export, 0.2)["item"].unique()
+    items = rng.choice(items, max(round(share * len(items)), 1), replace=False)
+    return pd.concat([moved(export, crossed(export, NEW + np.arange(3), items, rng), -k * DAY) for k in range(7)])

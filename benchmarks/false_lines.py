@@ -14,11 +14,15 @@ from .added_lines import (
     impressions,
     launch,
     like,
+    moved,
     negative_samples,
     newest,
+    newsletters,
     obscure,
     of_some,
     reassigned,
+    referrals,
+    reseller,
     same_price,
     shills,
     spread,
@@ -557,4 +561,118 @@ SEEN = {
         lambda f, s, r: (some := of_some(newest(f, 0.4), "user", s, r)).assign(item=some["item"] + NEW),
     ),
     "a dead-letter queue, drained": ((0.02, 0.2), lambda f, s, r: spread(f, drawn(newest(f, 0.5), 2 * s, r), 1, r)),
+    "a join with the promotions": ((0.02, 0.2), lambda f, s, r: pd.concat([of_some(newest(f, 0.5), "item", s, r)] * 3)),
+    "search results as clicks": (
+        (0.005, 0.05),
+        lambda f, s, r: pd.concat(
+            [(some := newest(f, s)).assign(item=(some["item"] + k) % f["item"].max()) for k in (-2, -1, 1, 2)]
+        ),
+    ),
+    "an anonymised copy": (
+        (0.03, 0.3),
+        lambda f, s, r: moved(
+            f,
+            (some := of_some(f, "user", s, r)).assign(user=some.user + NEW),
+            r.integers(-3 * DAY, 3 * DAY, len(some)),
+        ),
+    ),
+    "a newsletter's recipients": ((0.05, 0.5), newsletters),
+    "each order's first item, filled down": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some.groupby(["user", "night"])["item"].transform("first")),
+    ),
+    "reviews from a partner's site": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(
+            user=NEW + r.integers(len(some) // 3, size=len(some)), timestamp=some.timestamp // DAY * DAY
+        ),
+    ),
+    "a reseller's stock feed": ((0.05, 0.5), reseller),
+    "pickers as buyers": (
+        (0.02, 0.2),
+        lambda f, s, r: moved(f, (some := newest(f, s)).assign(user=NEW + some["item"] % 12), 7200),
+    ),
+    "pre-orders, dated at release": (
+        (0.005, 0.05),
+        lambda f, s, r: like(
+            f,
+            (n := round(s * len(f))),
+            r,
+            item=NEW + (k := r.integers(20, size=n)),
+            user=r.choice(newest(f, 0.3).user, n),
+        ).assign(timestamp=f.timestamp.max() + (1 + k) * DAY),
+    ),
+    "autoplay": (
+        (0.02, 0.2),
+        lambda f, s, r: moved(
+            f, (some := newest(f, s)).assign(item=np.resize(some["item"].value_counts().index[:10], len(some))), 300
+        ),
+    ),
+    "a change log's before and after": (
+        (0.03, 0.3),
+        lambda f, s, r: moved(f, some := drawn(f, s, r), r.exponential(10 * DAY, len(some)).astype(int)),
+    ),
+    "another country's weekend": ((0.01, 0.1), lambda f, s, r: spread(f, stranger(f, s, r, rows=0, columns=0), 2, r)),
+    "referral fraud": ((0.01, 0.1), referrals),
+    "a weekly summary, merged in": (
+        (0.05, 0.5),
+        lambda f, s, r: (
+            (some := newest(f, s))
+            .assign(timestamp=some.timestamp // (7 * DAY) * 7 * DAY)
+            .drop_duplicates(["user", "item", "timestamp"])
+        ),
+    ),
+    "favourites, synced each day": (
+        (0.1, 1),
+        lambda f, s, r: pd.concat(
+            [
+                (some := of_some(f, "user", s, r).drop_duplicates("user")).assign(timestamp=f.timestamp.max()),
+                *(some.assign(timestamp=f.timestamp.max() - k * DAY) for k in range(1, 5)),
+            ]
+        ),
+    ),
+    "a test harness on real accounts": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(
+            f,
+            like(
+                f,
+                (n := round(s * len(f))),
+                r,
+                user=r.choice(r.choice(f.user.unique(), 30), n),
+                item=r.choice(f["item"].unique(), n),
+            ),
+            14,
+            r,
+        ),
+    ),
+    "a lookalike audience, written back": (
+        (0.02, 0.2),
+        lambda f, s, r: spread(
+            f, (some := drawn(of_some(f, "user", 2 * s, r), 0.5, r)).assign(user=some.user + NEW), 5, r
+        ),
+    ),
+    "item ids lose their prefix": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] % max(f["item"].nunique() // 3, 1)),
+    ),
+    "a call centre's agents pick the wrong account": (
+        (0.01, 0.1),
+        lambda f, s, r: moved(f, reassigned(f, of_some(newest(f, 0.2), "user", 5 * s, r), r), 600),
+    ),
+    "write-offs as sales": (
+        (0.005, 0.05),
+        lambda f, s, r: spread(
+            f,
+            like(
+                f,
+                (n := round(s * len(f))),
+                r,
+                user=r.choice(f.user.value_counts().index[:5], n),
+                item=r.choice(obscure(f, f["item"].nunique() // 10, r), n),
+            ),
+            7,
+            r,
+        ),
+    ),
 }

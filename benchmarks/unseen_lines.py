@@ -3,150 +3,119 @@
 import numpy as np
 import pandas as pd
 
-from .added_lines import NEW, crossed, drawn, like, newest, obscure, of_some, reassigned, spread, stranger
+from .added_lines import NEW, crossed, drawn, like, moved, newest, obscure, of_some, spread, tonight
 from .nights import DAY
 
 
-def moved(export, lines, seconds):
-    return lines.assign(timestamp=(lines.timestamp + seconds).clip(upper=export.timestamp.max()))
+def cached(export, share, rng):
+    """Some recent users are all given the history of one of three others."""
+    others = rng.choice(export.user, 3)
+    users = of_some(newest(export, 0.05), "user", share, rng).user.unique()
+    return tonight(export, pd.concat(export[export.user == rng.choice(others)].assign(user=user) for user in users))
 
 
-def newsletters(export, share, rng):
-    """The recipients of three weekly mails, each with the item that it showed."""
-    users = of_some(export, "user", share, rng).user.unique()
-    mails = (crossed(export, users, [item], rng) for item in rng.choice(export["item"], 3))
-    return pd.concat([moved(export, mail, -7 * DAY * week) for week, mail in enumerate(mails)])
+def forecasts(export, share, rng):
+    """Recent users with recent items, dated in the coming week."""
+    recent, size = newest(export, 0.1), round(share * len(export))
+    lines = like(recent, size, rng, user=rng.choice(recent.user, size))
+    return lines.assign(timestamp=export.timestamp.max() + rng.integers(7 * DAY, size=size))
 
 
-def referrals(export, share, rng):
-    """New accounts of the last ten days take the same two items, and one other."""
-    size = 3 * round(share * len(export) / 3)
-    lines, cheap = like(export, size, rng, user=NEW + np.arange(size) // 3), rng.choice(export["item"].unique(), 2)
-    items = np.where(np.arange(size) % 3 == 2, lines["item"], np.resize([*cheap, 0], size))
-    return moved(export, lines.assign(item=items), -rng.integers(10 * DAY, size=size // 3).repeat(3))
+def recall(export, count, rng):
+    """All who ever took some items get another in their place."""
+    lines = export[export["item"].isin(rng.choice(export["item"], count))].drop_duplicates(["user", "item"])
+    return tonight(export, lines).assign(item=(lines["item"] + 1) % export["item"].max())
 
 
-def reseller(export, share, rng):
-    """Three new accounts take recent items, on every day of a week."""
-    items = newest(export, 0.2)["item"].unique()
-    items = rng.choice(items, max(round(share * len(items)), 1), replace=False)
-    return pd.concat([moved(export, crossed(export, NEW + np.arange(3), items, rng), -k * DAY) for k in range(7)])
+def advertised(export, share, rng):
+    """Each recent line brings one of thirty items, a little earlier."""
+    lines = newest(export, share)
+    return moved(export, lines.assign(item=rng.choice(rng.choice(export["item"].unique(), 30), len(lines))), -900)
+
+
+def imputed(export, share, rng):
+    """Users with popular items, at any time and with the item's mean rating."""
+    lines = (some := drawn(export, share, rng)).assign(user=rng.choice(export.user.unique(), len(some)))
+    means = export.groupby("item").rating.transform("mean") if "rating" in export else None
+    return lines if means is None else lines.assign(rating=means)
+
+
+def sitemap(export, share, rng):
+    """Guests of forty lines each go through the items in the order of their ids."""
+    items, steps = np.sort(export["item"].unique()), np.arange(round(share * len(export)))
+    return spread(export, like(export, len(steps), rng, user=NEW + steps // 40, item=items[steps % len(items)]), 3, rng)
+
+
+def end_customers(export, count, rng):
+    """A third of a large account's history, for each of its own customers."""
+    lines = export[export.user == export.user.value_counts().index[rng.integers(20, 40)]]
+    return pd.concat(drawn(lines, 1 / 3, rng).assign(user=NEW + k) for k in range(count))
 
 
 # name: (strengths, the lines that it adds)
 UNSEEN = {
-    "a join with the promotions": ((0.02, 0.2), lambda f, s, r: pd.concat([of_some(newest(f, 0.5), "item", s, r)] * 3)),
-    "search results as clicks": (
+    "an as-of join takes the line before": (
+        (0.02, 0.2),
+        lambda f, s, r: newest(f.assign(item=f.groupby("user")["item"].shift(5)), s).dropna().astype({"item": int}),
+    ),
+    "a cache serves other users' histories": ((0.05, 0.5), cached),
+    "gift cards as users": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + (some.user * 31 + some.night) % 500),
+    ),
+    "a bootstrap sample, left in": ((0.03, 0.3), lambda f, s, r: f.sample(frac=s, replace=True, random_state=r)),
+    "last year's number in the date": ((0.02, 0.2), lambda f, s, r: moved(f, newest(f, s), -365 * DAY)),
+    "subscriptions, booked ahead": (
+        (0.1, 0.6),
+        lambda f, s, r: pd.concat(
+            some.assign(timestamp=f.timestamp.max() + 7 * DAY * week)
+            for some in [of_some(f, "user", s, r).drop_duplicates("user", keep="last")]
+            for week in (1, 2, 3, 4)
+        ),
+    ),
+    "forecasts, written back": ((0.01, 0.1), forecasts),
+    "a recall's replacements": ((2, 20), recall),
+    "session numbers collide with user ids": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(
+            user=np.sort(f.user.unique())[some.groupby(["night", "user"]).ngroup() % f.user.nunique()]
+        ),
+    ),
+    "thumbnails as views": (
         (0.005, 0.05),
         lambda f, s, r: pd.concat(
-            [(some := newest(f, s)).assign(item=(some["item"] + k) % f["item"].max()) for k in (-2, -1, 1, 2)]
+            (some := newest(f, s)).assign(item=some["item"] // 20 * 20 + r.integers(20, size=len(some)))
+            for _ in range(5)
         ),
     ),
-    "an anonymised copy": (
-        (0.03, 0.3),
-        lambda f, s, r: moved(
-            f,
-            (some := of_some(f, "user", s, r)).assign(user=some.user + NEW),
-            r.integers(-3 * DAY, 3 * DAY, len(some)),
-        ),
-    ),
-    "a newsletter's recipients": ((0.05, 0.5), newsletters),
-    "each order's first item, filled down": (
-        (0.03, 0.3),
-        lambda f, s, r: (some := newest(f, s)).assign(item=some.groupby(["user", "night"])["item"].transform("first")),
-    ),
-    "reviews from a partner's site": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(
-            user=NEW + r.integers(len(some) // 3, size=len(some)), timestamp=some.timestamp // DAY * DAY
-        ),
-    ),
-    "a reseller's stock feed": ((0.05, 0.5), reseller),
-    "pickers as buyers": (
-        (0.02, 0.2),
-        lambda f, s, r: moved(f, (some := newest(f, s)).assign(user=NEW + some["item"] % 12), 7200),
-    ),
-    "pre-orders, dated at release": (
-        (0.005, 0.05),
-        lambda f, s, r: like(
-            f,
-            (n := round(s * len(f))),
-            r,
-            item=NEW + (k := r.integers(20, size=n)),
-            user=r.choice(newest(f, 0.3).user, n),
-        ).assign(timestamp=f.timestamp.max() + (1 + k) * DAY),
-    ),
-    "autoplay": (
-        (0.02, 0.2),
-        lambda f, s, r: moved(
-            f, (some := newest(f, s)).assign(item=np.resize(some["item"].value_counts().index[:10], len(some))), 300
-        ),
-    ),
-    "a change log's before and after": (
-        (0.03, 0.3),
-        lambda f, s, r: moved(f, some := drawn(f, s, r), r.exponential(10 * DAY, len(some)).astype(int)),
-    ),
-    "another country's weekend": ((0.01, 0.1), lambda f, s, r: spread(f, stranger(f, s, r, rows=0, columns=0), 2, r)),
-    "referral fraud": ((0.01, 0.1), referrals),
-    "a weekly summary, merged in": (
+    "an affiliate stuffs cookies": (
         (0.05, 0.5),
-        lambda f, s, r: (
-            (some := newest(f, s))
-            .assign(timestamp=some.timestamp // (7 * DAY) * 7 * DAY)
-            .drop_duplicates(["user", "item", "timestamp"])
-        ),
+        lambda f, s, r: spread(f, crossed(f, of_some(f, "user", s, r).user.unique(), obscure(f, 3, r), r), 10, r),
     ),
-    "favourites, synced each day": (
-        (0.1, 1),
-        lambda f, s, r: pd.concat(
-            [
-                (some := of_some(f, "user", s, r).drop_duplicates("user")).assign(timestamp=f.timestamp.max()),
-                *(some.assign(timestamp=f.timestamp.max() - k * DAY) for k in range(1, 5)),
-            ]
-        ),
+    "a sitemap, crawled by guests": ((0.01, 0.1), sitemap),
+    "sellers as items": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + some["item"] * 7919 % 150),
     ),
-    "a test harness on real accounts": (
+    "price alerts as events": (
         (0.01, 0.1),
         lambda f, s, r: spread(
-            f,
-            like(
-                f,
-                (n := round(s * len(f))),
-                r,
-                user=r.choice(r.choice(f.user.unique(), 30), n),
-                item=r.choice(f["item"].unique(), n),
-            ),
-            14,
-            r,
+            f, of_some(f, "item", 0.1, r).sample(round(s * len(f)), replace=True, random_state=r), 3, r
         ),
     ),
-    "a lookalike audience, written back": (
-        (0.02, 0.2),
-        lambda f, s, r: spread(
-            f, (some := drawn(of_some(f, "user", 2 * s, r), 0.5, r)).assign(user=some.user + NEW), 5, r
-        ),
+    "a wholesaler's own customers": ((5, 50), end_customers),
+    "a survey's questions as items": (
+        (0.05, 0.5),
+        lambda f, s, r: spread(f, crossed(f, of_some(f, "user", s, r).user.unique(), NEW + np.arange(5), r), 7, r),
     ),
-    "item ids lose their prefix": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] % max(f["item"].nunique() // 3, 1)),
-    ),
-    "a call centre's agents pick the wrong account": (
+    "imputed values, read back": ((0.02, 0.2), imputed),
+    "an advertiser's view-throughs": ((0.01, 0.1), advertised),
+    "a queue's heartbeats": (
         (0.01, 0.1),
-        lambda f, s, r: moved(f, reassigned(f, of_some(newest(f, 0.2), "user", 5 * s, r), r), 600),
+        lambda f, s, r: spread(f, like(f, (n := round(s * len(f))), r, user=r.choice(f.user, n), item=-1), 30, r),
     ),
-    "write-offs as sales": (
-        (0.005, 0.05),
-        lambda f, s, r: spread(
-            f,
-            like(
-                f,
-                (n := round(s * len(f))),
-                r,
-                user=r.choice(f.user.value_counts().index[:5], n),
-                item=r.choice(obscure(f, f["item"].nunique() // 10, r), n),
-            ),
-            7,
-            r,
-        ),
+    "two exports with their own codes for items": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"].factorize()[0]),
     ),
 }
