@@ -282,6 +282,30 @@ def test_days_after_the_last_real_one_are_no_missed_nights(kind, store, log):
     assert share_in(refusal) == pytest.approx(600 / FIRST, 0.2)
 
 
+def test_a_quiet_day_after_a_silence_is_refused_and_a_usual_one_is_not(store, log):
+    export, later = log[: FIRST + NIGHT], log.timestamp[FIRST + NIGHT] + 20 * DAY
+    with pytest.raises(si.NotPromotedError, match="would set the trend"):
+        si.update(store, pd.concat([export, export[:60].assign(timestamp=later)]))
+    assert (
+        si.update(store, pd.concat([export, log[len(export) :][:60].assign(timestamp=later)])).manifest["version"] == 7
+    )
+
+
+@pytest.mark.parametrize("side", ["user", "item"])
+def test_most_ratings_of_some_ids_may_not_be_given_again(side, rated, tmp_path):
+    si.update(store := tmp_path / "store", export := rated[:FIRST], max_rank=4)
+    again = export[export[side] % 10 == 0].assign(rating=4 - export.rating, timestamp=rated.timestamp[FIRST])
+    with pytest.raises(si.NotPromotedError, match="rerated"):
+        si.update(store, pd.concat([export, again]))
+
+
+def test_a_night_of_many_second_ratings_can_be_taken_back(rated, tmp_path):
+    si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
+    again = rated[:FIRST:7].assign(rating=rated.rating + 0.5 * (-1) ** rated.index, timestamp=rated.timestamp[FIRST])
+    si.update(store, pd.concat([rated[: FIRST + NIGHT], again]))
+    assert si.update(store, rated[: FIRST + 2 * NIGHT]).manifest["repairs_after"] == 1
+
+
 def test_ratings_that_were_dated_ahead_can_be_taken_back(rated, tmp_path):
     si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
     export = rated[: FIRST + NIGHT]

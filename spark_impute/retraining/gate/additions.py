@@ -188,8 +188,8 @@ class Additions:
         if ahead < 2 * DAY or not (past := (np.arange(len(sizes)) > ahead // DAY) & (sizes > 0)).any():
             return np.inf
         idle = usual <= np.median(usual[past]) * np.minimum(sizes / np.median(sizes[past]), 1) / 4
-        run, chance = min(np.argmin(np.r_[idle, False]), ahead // DAY), np.mean(np.r_[idle[past], True])
-        return times[-1] - run * DAY if (k := np.count_nonzero(sizes[:run])) > 1 and chance**k < 0.01 else np.inf
+        run, chance = min(np.argmin(np.r_[idle, False]), ahead // DAY), np.mean(np.r_[idle[ahead // DAY + 1 :], True])
+        return times[-1] - run * DAY if run > 1 and chance**run < 0.01 else np.inf
 
     def _excess(self, name: str) -> float:
         """Return by how much a kind exceeds its usual share of tonight's additions, in harmless amounts."""

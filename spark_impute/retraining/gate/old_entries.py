@@ -66,10 +66,9 @@ def _changed_values(diff: ExportDiff, baseline: BaselineError) -> Iterator[Faile
     if share and (excessive or (widespread and harm > _HARMLESS) or _are_further_off(diff, baseline)):
         since = "" if tonight > 0.9 * share else " over the last versions"
         yield _told("changed-values", diff, changed, "The values of {} have changed" + since)
-    rows = np.unique(diff.cells.row, return_inverse=True)[1]
-    changed_counts, all_ = np.bincount(rows[rerated], minlength=rows.max(initial=0) + 1)[rows], np.bincount(rows)[rows]
-    wholesale = rerated & (changed_counts >= 5) & (changed_counts > 0.8 * all_)
-    for marked, limit in (rerated, _MOST_RERATED), (wholesale, 0.02):
+    sides = (np.unique(indices, return_inverse=True)[1] for indices in (diff.cells.row, diff.cells.column))
+    wholesale = ((np.bincount(ids, rerated) > np.maximum(np.bincount(ids) / 2, 4))[ids] for ids in sides)
+    for marked, limit in (rerated, _MOST_RERATED), (rerated & np.logical_or(*wholesale), 0.02):
         if _share(diff, marked) > limit and moves[marked].sum() > _MOST_EXCESS:
             yield _told("rerated", diff, marked, "{} have a new value and a later time, more than users rate again")
 

@@ -25,7 +25,7 @@ def repair_in(diff: ExportDiff) -> tuple[ExportDiff, list[Night] | None] | None:
         if (count := np.count_nonzero(undone & its)) < max(_LEAST_CELLS, _PART_UNDONE * its.sum()):
             continue
         others = [other.total for other in state.nights if other is not night]
-        large = night.total > max(MOST_IN_DOUBT, 3 * np.median(others or [0]))
+        large = max(night.total, its.mean()) > max(MOST_IN_DOUBT, 3 * np.median(others or [0]))
         # A night that gave no cause for doubt and is gone whole has been lost, and not mended.
         in_part = its.sum() - count >= _LEAST_CELLS or (large and diff.new.any())
         if night.odd or (in_part and (large or age < _NIGHTS_IN_DOUBT)):
