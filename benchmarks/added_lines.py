@@ -160,3 +160,48 @@ def reseller(export, share, rng):
     items = newest(export, 0.2)["item"].unique()
     items = rng.choice(items, max(round(share * len(items)), 1), replace=False)
     return pd.concat([moved(export, crossed(export, NEW + np.arange(3), items, rng), -k * DAY) for k in range(7)])
+
+
+def cached(export, share, rng):
+    """Some recent users are all given the history of one of three others."""
+    others = rng.choice(export.user, 3)
+    users = of_some(newest(export, 0.05), "user", share, rng).user.unique()
+    return tonight(export, pd.concat(export[export.user == rng.choice(others)].assign(user=user) for user in users))
+
+
+def forecasts(export, share, rng):
+    """Recent users with recent items, dated in the coming week."""
+    recent, size = newest(export, 0.1), round(share * len(export))
+    lines = like(recent, size, rng, user=rng.choice(recent.user, size))
+    return lines.assign(timestamp=export.timestamp.max() + rng.integers(7 * DAY, size=size))
+
+
+def recall(export, count, rng):
+    """All who ever took some items get another in their place."""
+    lines = export[export["item"].isin(rng.choice(export["item"], count))].drop_duplicates(["user", "item"])
+    return tonight(export, lines).assign(item=(lines["item"] + 1) % export["item"].max())
+
+
+def advertised(export, share, rng):
+    """Each recent line brings one of thirty items, a little earlier."""
+    lines = newest(export, share)
+    return moved(export, lines.assign(item=rng.choice(rng.choice(export["item"].unique(), 30), len(lines))), -900)
+
+
+def imputed(export, share, rng):
+    """Users with popular items, at any time and with the item's mean rating."""
+    lines = (some := drawn(export, share, rng)).assign(user=rng.choice(export.user.unique(), len(some)))
+    means = export.groupby("item").rating.transform("mean") if "rating" in export else None
+    return lines if means is None else lines.assign(rating=means)
+
+
+def sitemap(export, share, rng):
+    """Guests of forty lines each go through the items in the order of their ids."""
+    items, steps = np.sort(export["item"].unique()), np.arange(round(share * len(export)))
+    return spread(export, like(export, len(steps), rng, user=NEW + steps // 40, item=items[steps % len(items)]), 3, rng)
+
+
+def end_customers(export, count, rng):
+    """A third of a large account's history, for each of its own customers."""
+    lines = export[export.user == export.user.value_counts().index[rng.integers(20, 40)]]
+    return pd.concat(drawn(lines, 1 / 3, rng).assign(user=NEW + k) for k in range(count))

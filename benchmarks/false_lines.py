@@ -7,11 +7,16 @@ import pandas as pd
 
 from .added_lines import (
     NEW,
+    advertised,
+    cached,
     crossed,
     crowd,
     drawn,
+    end_customers,
     fanned_out,
+    forecasts,
     impressions,
+    imputed,
     launch,
     like,
     moved,
@@ -21,10 +26,12 @@ from .added_lines import (
     obscure,
     of_some,
     reassigned,
+    recall,
     referrals,
     reseller,
     same_price,
     shills,
+    sitemap,
     spread,
     stranger,
     tonight,
@@ -674,5 +681,69 @@ SEEN = {
             7,
             r,
         ),
+    ),
+    "an as-of join takes the line before": (
+        (0.02, 0.2),
+        lambda f, s, r: newest(f.assign(item=f.groupby("user")["item"].shift(5)), s).dropna().astype({"item": int}),
+    ),
+    "a cache serves other users' histories": ((0.05, 0.5), cached),
+    "gift cards as users": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + (some.user * 31 + some.night) % 500),
+    ),
+    "a bootstrap sample, left in": ((0.03, 0.3), lambda f, s, r: f.sample(frac=s, replace=True, random_state=r)),
+    "last year's number in the date": ((0.02, 0.2), lambda f, s, r: moved(f, newest(f, s), -365 * DAY)),
+    "subscriptions, booked ahead": (
+        (0.1, 0.6),
+        lambda f, s, r: pd.concat(
+            some.assign(timestamp=f.timestamp.max() + 7 * DAY * week)
+            for some in [of_some(f, "user", s, r).drop_duplicates("user", keep="last")]
+            for week in (1, 2, 3, 4)
+        ),
+    ),
+    "forecasts, written back": ((0.01, 0.1), forecasts),
+    "a recall's replacements": ((2, 20), recall),
+    "session numbers collide with user ids": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(
+            user=np.sort(f.user.unique())[some.groupby(["night", "user"]).ngroup() % f.user.nunique()]
+        ),
+    ),
+    "thumbnails as views": (
+        (0.005, 0.05),
+        lambda f, s, r: pd.concat(
+            (some := newest(f, s)).assign(item=some["item"] // 20 * 20 + r.integers(20, size=len(some)))
+            for _ in range(5)
+        ),
+    ),
+    "an affiliate stuffs cookies": (
+        (0.05, 0.5),
+        lambda f, s, r: spread(f, crossed(f, of_some(f, "user", s, r).user.unique(), obscure(f, 3, r), r), 10, r),
+    ),
+    "a sitemap, crawled by guests": ((0.01, 0.1), sitemap),
+    "sellers as items": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + some["item"] * 7919 % 150),
+    ),
+    "price alerts as events": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(
+            f, of_some(f, "item", 0.1, r).sample(round(s * len(f)), replace=True, random_state=r), 3, r
+        ),
+    ),
+    "a wholesaler's own customers": ((5, 50), end_customers),
+    "a survey's questions as items": (
+        (0.05, 0.5),
+        lambda f, s, r: spread(f, crossed(f, of_some(f, "user", s, r).user.unique(), NEW + np.arange(5), r), 7, r),
+    ),
+    "imputed values, read back": ((0.02, 0.2), imputed),
+    "an advertiser's view-throughs": ((0.01, 0.1), advertised),
+    "a queue's heartbeats": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(f, like(f, (n := round(s * len(f))), r, user=r.choice(f.user, n), item=-1), 30, r),
+    ),
+    "two exports with their own codes for items": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"].factorize()[0]),
     ),
 }
