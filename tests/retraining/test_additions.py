@@ -14,7 +14,9 @@ from spark_impute.model.reference import Drift
 from spark_impute.retraining.gate import candidate
 from spark_impute.retraining.gate.failed_check import FailedCheck
 from spark_impute.retraining.gate.new_values import NewValues
+from spark_impute.selection.trend_search import TrendSettings
 from spark_impute.store.versions import open_model
+from spark_impute.training import lists
 from tests.support import timed_events
 
 NEW, DAY, FIRST, NIGHT = 10**6, 86_400, 16_000, 200
@@ -247,6 +249,13 @@ def test_a_missed_fortnight_is_served_and_its_loss_is_no_repair(store, log):
         si.update(store, log[:FIRST])
     with pytest.raises(si.NotPromotedError, match="lost-entries"):
         si.update(store, log[: FIRST + 15 * NIGHT].sample(frac=0.7, random_state=0))
+
+
+def test_missed_nights_pass_where_no_event_can_be_foreseen(log, tmp_path, monkeypatch):
+    monkeypatch.setattr(lists, "choose_trend", lambda *_: TrendSettings(4, 4, 1.0, 3.0))  # As chance may have it.
+    log = log.assign(item=np.random.default_rng(0).integers(300, size=len(log)))
+    si.update(store := tmp_path / "store", log[:FIRST], max_rank=8, lambda_=2)
+    assert si.update(store, log).manifest["version"] == 2
 
 
 def test_a_shop_may_reopen_after_months_but_not_in_the_future(store, log):

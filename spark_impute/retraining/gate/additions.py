@@ -57,7 +57,8 @@ class Additions:
         self._old = diff.old_indices(ROWS, self._indices[ROWS]), diff.old_indices(COLUMNS, self._indices[COLUMNS])
         assert diff.current.holdout_model
         *scores, self._misfits = self._surprise(diff.current.holdout_model, *(a[diff.held] for a in diff.cells[:3]))
-        self._trusted = {"unforeseen": _at_most(scores[0]), "obscure": _at_most(scores[1])}
+        at_random = 2 * (unforeseen := _at_most(scores[0])) - 1  # Where the model foresees little, much seems obscure.
+        self._trusted = {"unforeseen": unforeseen, "obscure": max(_at_most(scores[1]), at_random)}
         # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
         (usual, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.99]), gained[self._cells]
         gained = gained.clip(max=(most := max(busiest, 10 * usual, np.median(np.r_[gained, 0]))))
