@@ -97,7 +97,7 @@ def restructured(given: FitOptions, old: Record) -> list[str]:
 def refit(run: Run, previous: Fitted, retune: bool, as_it_grows: bool = True) -> Fitted:
     """Train on all the current data. A given λ stays, and a tuned one keeps its share of λ_max.
 
-    It is tuned again on request, or ``as_it_grows``.
+    It is tuned again on request, or ``as_it_grows``: once the entries have moved enough, and always at rank 0.
     """
     options, old, entries = run.method.options, previous.record, run.dataset.matrix.stats.entries
     changed, tuned = restructured(run.given, old), options.lambda_ == "auto"

@@ -176,17 +176,18 @@ class Additions:
             return np.zeros(len(times), bool)
         since, longest = np.sort(times[times > known[-1]]), max(_SILENCE, 2 * np.diff(known).max(initial=0))
         future = now + MOST_AHEAD if known[-1] < (now := clock()) else known[-1] + _SILENCE  # Or bookings.
-        return times > since[:-1][np.diff(since) > longest].min(initial=min(future, self._idle_from(known[-1])))
+        idle = self._idle_from(known[-1]) if np.any(self._diff.sample.times >= known[-1] + 2 * DAY) else np.inf
+        return times > since[:-1][np.diff(since) > longest].min(initial=min(future, idle))
 
     def _idle_from(self, end: int) -> float:
         """Find last days, after ``end``, that lack what nearly all have even in a surge: old rows in old columns."""
         order = np.argsort((sample := self._diff.sample).times)
         rows, columns, values, times = (a[order] for a in (sample.rows, sample.columns, sample.values, sample.times))
         born = np.maximum(*(times[first[at]] for _, first, at in (np.unique(k, True, True) for k in (rows, columns))))
-        ages, ahead = (times[-1] - times.clip(min(end, times[-1]) - 3 * _SILENCE)) // DAY, times[-1] - end
+        ages, ahead = (times[-1] - times.clip(end - 3 * _SILENCE)) // DAY, times[-1] - end
         ordinary = (times - born > ahead) & (values <= np.median(values))  # A line that is sent again is not.
         sizes, usual = np.bincount(ages)[:-1], np.bincount(ages, ordinary)[:-1]
-        if ahead < 2 * DAY or not (past := (np.arange(len(sizes)) > ahead // DAY) & (sizes > 0)).any():
+        if not (past := (np.arange(len(sizes)) > ahead // DAY) & (sizes > 0)).any():
             return np.inf
         idle = usual <= np.median(usual[past]) * np.minimum(sizes / np.median(sizes[past]), 1) / 4
         run, chance = min(np.argmin(np.r_[idle, False]), ahead // DAY), np.mean(np.r_[idle[ahead // DAY + 1 :], True])

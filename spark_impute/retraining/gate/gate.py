@@ -83,7 +83,6 @@ class Gate:
 
     def with_reference(self, fitted: Fitted) -> Fitted:
         """Give a candidate its reference sample. After a waiver, tonight's export is what is trusted."""
-
         if not self._diff or any(failure.check in _NEW_WORLD for failure in self.waived):
             return replace(fitted, reference=self._tonight)
         if self._undone:
