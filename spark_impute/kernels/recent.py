@@ -9,6 +9,8 @@ HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
 """Of the decayed counts, in units of about the validation period's length. Each is a quarter of the one before."""
 KINDS = 3
 """Of events: an older row's new cell, any event of a row's first week, and a cell that an older row takes again."""
+OF_NEW_COLUMN = KINDS
+"""The events of a column's first week are counted once more, after the kinds."""
 OF_NEW_ROW, _WEEK = 1, 7
 _NEGLIGIBLE = 1e-12
 
@@ -49,17 +51,24 @@ def keep_once_a_week(events: DailyEvents, slots: np.ndarray) -> None:
 
 
 @helper
-def _kind(repeat: bool, age: float, first_age: float) -> int:
-    return OF_NEW_ROW if first_age - age < _WEEK else 2 * repeat
+def _is_new(age: float, first_age: float) -> bool:
+    return first_age - age < _WEEK
+
+
+@helper
+def _kind(repeat: bool, age: float, row_age: float) -> int:
+    return OF_NEW_ROW if _is_new(age, row_age) else 2 * repeat
 
 
 @kernel
-def add_day_sizes(events: DailyEvents, first_ages: np.ndarray, out: np.ndarray) -> None:
-    """Count the events of each kind and day. ``first_ages`` are those of the rows' first events."""
+def add_day_sizes(events: DailyEvents, row_ages: np.ndarray, column_ages: np.ndarray, out: np.ndarray) -> None:
+    """Count the events of each kind and day. A row or column is as old as its first event."""
     pointers, middles, rows, ages = events
     for j in range(len(middles)):
         for k in range(pointers[j], pointers[j + 1]):
-            out[_kind(k >= middles[j], ages[k], first_ages[rows[k]]), min(int(ages[k]), out.shape[1] - 1)] += 1
+            day = min(int(ages[k]), out.shape[1] - 1)
+            out[_kind(k >= middles[j], ages[k], row_ages[rows[k]]), day] += 1
+            out[OF_NEW_COLUMN, day] += _is_new(ages[k], column_ages[j])
 
 
 @kernel
@@ -80,20 +89,21 @@ def busiest_days(events: DailyEvents, weights: np.ndarray, out: np.ndarray) -> N
 
 
 @kernel
-def add_column_days(events: DailyEvents, first_ages: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
+def add_column_days(events: DailyEvents, row_ages: np.ndarray, slots: np.ndarray, out: np.ndarray) -> None:
     """Count some columns' events in ``out[of a new row, slot, day]``. The other columns have the slot −1."""
     pointers, _, rows, ages = events
     for j in range(len(slots)):
         if slots[j] >= 0:
             for k in range(pointers[j], pointers[j + 1]):
-                new = _kind(False, ages[k], first_ages[rows[k]]) == OF_NEW_ROW
+                new = _is_new(ages[k], row_ages[rows[k]])
                 out[int(new), slots[j], min(int(ages[k]), out.shape[2] - 1)] += 1
 
 
 @kernel
 def add_decayed(
     events: DailyEvents,
-    first_ages: np.ndarray,
+    row_ages: np.ndarray,
+    column_ages: np.ndarray,
     period: float,
     unit: float,
     weights: np.ndarray,
@@ -104,14 +114,14 @@ def add_decayed(
     """Count each column's events as of the start of the newest ``period``, and all of them as of its end.
 
     ``out[column, end]`` has the plain count, and then for each half-life a decayed one. In those an event counts for
-    ``weights[kind, day]``, times ``column_weights[of a new row, slot, day]`` if its column has a slot.
+    the least ``weights[kind, day]`` that applies, times ``column_weights[of a new row, slot, day]`` if there is a slot.
     """
     pointers, middles, rows, ages = events
     for j in range(len(middles)):
         for k in range(pointers[j], pointers[j + 1]):
             day = min(int(ages[k]), weights.shape[1] - 1)
-            kind = _kind(k >= middles[j], ages[k], first_ages[rows[k]])
-            share = weights[kind, day]
+            kind = _kind(k >= middles[j], ages[k], row_ages[rows[k]])
+            share = min(weights[kind, day], weights[OF_NEW_COLUMN, day] if _is_new(ages[k], column_ages[j]) else 1.0)
             if slots[j] >= 0:
                 share *= column_weights[int(kind == OF_NEW_ROW), slots[j], day]
             for end in range(1 if ages[k] < np.float32(period) else 0, 2):

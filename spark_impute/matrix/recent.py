@@ -15,15 +15,24 @@ from .storage import Blocks
 
 WEIGHED_DAYS = 1000
 _MOST_USUAL_DAYS, _COMPARED_DAYS = 2, 14
-_LEAST_SHARE = 0.1  # Of a usual day, which a kind of event may count for even if there usually is none.
+# Of a usual day, which a kind of event may count for even if there usually is none. A new season brings many columns.
+_LEAST_SHARES = np.array([0.1] * recent.KINDS + [0.2])[:, None]
 # So many columns are counted day by day: those with the busiest days, of which one this old counts for half.
 _WATCHED, _OLD_DAY = 4096, 30
 
 
-class DecayedCounts(NamedTuple):
-    """``counts`` as ``kernels.recent.add_decayed`` lays them out, and the share of the period's events in rushes."""
+class ColumnCounts(NamedTuple):
+    """Each column's plain count and its decayed ones, and the age of its first event in the half-lives' unit."""
 
     counts: np.ndarray
+    ages: np.ndarray
+
+
+class DecayedCounts(NamedTuple):
+    """The counts as of the period's start and of its end, and the share of its events in rushes."""
+
+    before: ColumnCounts
+    now: ColumnCounts
     rushed: float
 
 
@@ -35,7 +44,7 @@ def day_weights(sizes: np.ndarray) -> np.ndarray:
     days, weights = np.flatnonzero(sizes.sum(0)), np.ones(sizes.shape)
     if len(judged := days[:-_COMPARED_DAYS]):
         usual = np.median(sliding_window_view(sizes[:, days[1:]], _COMPARED_DAYS, axis=1), 2)
-        most = np.maximum(_MOST_USUAL_DAYS * usual, _LEAST_SHARE * usual.sum(0)).clip(1)
+        most = np.maximum(_MOST_USUAL_DAYS * usual, _LEAST_SHARES[: len(sizes)] * usual[: recent.KINDS].sum(0)).clip(1)
         weights[:, judged] = most / np.maximum(sizes[:, judged], most)
     return weights
 
@@ -69,23 +78,26 @@ def new_row_weights(older: np.ndarray, new: np.ndarray, sizes: np.ndarray) -> np
     return weights
 
 
-def decayed_counts(blocks: Blocks, period: Period, unit: float) -> DecayedCounts:
+def decayed_counts(blocks: Blocks, columns: int, period: Period, unit: float) -> DecayedCounts:
     """Count the events of blocks whose columns are not sharded. The half-lives are multiples of ``unit`` days."""
-    first_ages = blocks.sums(ROWS, np.empty(0, np.float32), _first_ages)
-    sizes = blocks.fold(_day_sizes, added, first_ages)
+    row_ages = blocks.sums(ROWS, np.empty(0, np.float32), _row_ages)
+    ages = blocks.fold(_column_ages, np.maximum.reduce, columns)
+    sizes = blocks.fold(_day_sizes, added, row_ages, ages)
     days = min(int(np.flatnonzero(sizes.sum(0)).max(initial=0)) + 1, WEIGHED_DAYS)
     # Over shards of rows this is an upper bound, which serves as well.
     peaks = blocks.sums(COLUMNS, np.empty(0), _busiest_days, 1 / (_OLD_DAY + np.arange(days)))
     watched = np.argsort(-peaks, kind="stable")[:_WATCHED]
-    older, new = blocks.fold(_column_days, added, first_ages, _slots(watched, len(peaks)), len(watched), days)
+    older, new = blocks.fold(_column_days, added, row_ages, _slots(watched, columns), len(watched), days)
     rush, held = rush_weights(by_day := older + new), np.s_[:, : min(int(np.ceil(period.days)), days)]
-    column_weights = np.array([rush, rush * new_row_weights(older, new, sizes[:, :days])])
+    column_weights = np.array([rush, rush * new_row_weights(older, new, sizes[: recent.KINDS, :days])])
     limited = column_weights.min((0, 2)) < 1
-    weights = day_weights(sizes[:, :days]), _slots(watched[limited], len(peaks)), column_weights.compress(limited, 1)
+    weights = day_weights(sizes[:, :days]), _slots(watched[limited], columns), column_weights.compress(limited, 1)
     like = np.empty((0, 2, 1 + len(recent.HALF_LIVES)))
+    counts = blocks.sums(COLUMNS, like, _decayed, row_ages, ages, period.days, unit, *weights)
     return DecayedCounts(
-        blocks.sums(COLUMNS, like, _decayed, first_ages, period.days, unit, *weights),
-        float(np.sum(by_day[held] * (1 - rush[held])) / max(sizes[held].sum(), 1)),
+        ColumnCounts(counts[:, 0], (ages - period.days).clip(0) / unit),
+        ColumnCounts(counts[:, 1], ages / unit),
+        float(np.sum(by_day[held] * (1 - rush[held])) / max(sizes[: recent.KINDS][held].sum(), 1)),
     )
 
 
@@ -95,7 +107,7 @@ def _slots(columns: np.ndarray, count: int) -> np.ndarray:
     return slots
 
 
-def _first_ages(item: Sequence[Block]) -> np.ndarray:
+def _row_ages(item: Sequence[Block]) -> np.ndarray:
     past = item[ROWS].past
     assert past and past.first_ages is not None
     return past.first_ages
@@ -107,10 +119,17 @@ def _events(item: Sequence[Block]) -> DailyEvents:
     return past.daily
 
 
-def _day_sizes(item: Sequence[Block], first_ages: np.ndarray) -> np.ndarray:
-    sizes = np.zeros((recent.KINDS, WEIGHED_DAYS + 1), np.int64)
-    recent.add_day_sizes(_events(item), first_ages, sizes)
+def _day_sizes(item: Sequence[Block], row_ages: np.ndarray, column_ages: np.ndarray) -> np.ndarray:
+    sizes = np.zeros((recent.KINDS + 1, WEIGHED_DAYS + 1), np.int64)
+    recent.add_day_sizes(_events(item), row_ages, column_ages[item[COLUMNS].span], sizes)
     return sizes
+
+
+def _column_ages(item: Sequence[Block], count: int) -> np.ndarray:
+    pointers, _, _, ages = _events(item)
+    oldest, taken = np.zeros(count, np.float32), np.diff(pointers) > 0
+    oldest[item[COLUMNS].span][taken] = np.maximum.reduceat(ages[: pointers[-1]], pointers[:-1][taken])
+    return oldest
 
 
 def _busiest_days(item: Sequence[Block], weights: np.ndarray) -> np.ndarray:
@@ -119,15 +138,16 @@ def _busiest_days(item: Sequence[Block], weights: np.ndarray) -> np.ndarray:
     return peaks
 
 
-def _column_days(item: Sequence[Block], first_ages: np.ndarray, slots: np.ndarray, count: int, days: int) -> np.ndarray:
+def _column_days(item: Sequence[Block], row_ages: np.ndarray, slots: np.ndarray, count: int, days: int) -> np.ndarray:
     sizes = np.zeros((2, count, days + 1), np.int32)
-    recent.add_column_days(_events(item), first_ages, slots[item[COLUMNS].span], sizes)
+    recent.add_column_days(_events(item), row_ages, slots[item[COLUMNS].span], sizes)
     return sizes[:, :, :-1]
 
 
 def _decayed(
     item: Sequence[Block],
-    first_ages: np.ndarray,
+    row_ages: np.ndarray,
+    column_ages: np.ndarray,
     period: float,
     unit: float,
     weights: np.ndarray,
@@ -135,6 +155,6 @@ def _decayed(
     column_weights: np.ndarray,
 ) -> np.ndarray:
     counts = np.zeros((item[COLUMNS].count, 2, 1 + len(recent.HALF_LIVES)))
-    slots = slots[item[COLUMNS].span]
-    recent.add_decayed(_events(item), first_ages, period, unit, weights, slots, column_weights, counts)
+    slots, column_ages = slots[item[COLUMNS].span], column_ages[item[COLUMNS].span]
+    recent.add_decayed(_events(item), row_ages, column_ages, period, unit, weights, slots, column_weights, counts)
     return counts

@@ -77,6 +77,12 @@ def mean_ndcg(sums: np.ndarray) -> float:
     return float((sums[1] + sums[4]) / max(2 * sums[0], 1))
 
 
+def standard_error(sums: np.ndarray) -> float:
+    """Return that of the NDCG at ``K``."""
+    rows = max(sums[0], 1)
+    return float((max(sums[2] / rows - shown_ndcg(sums) ** 2, 0) / rows) ** 0.5)
+
+
 class Ndcg(Metric):
     name = "ndcg"
     patience = Patience(0.3, 6), Patience(0.01, 2)
@@ -99,10 +105,10 @@ class Ndcg(Metric):
         return 2 * rows / (shown + deep + 1e-6)
 
     def summary(self, sums: Any, baseline: Any) -> HeldOutLists | None:
-        rows, total, squares, entries, _ = map(float, sums[0])
+        rows, total, _, entries, _ = map(float, sums[0])
         if not rows:
             return None
-        error = (max(squares / rows - (total / rows) ** 2, 0) / rows) ** 0.5
+        error = standard_error(sums[0])
         return HeldOutLists(int(entries), int(rows), K, total / rows, float(baseline[0][1]) / rows, error)
 
     def can_tune(self, baseline: Any) -> bool:

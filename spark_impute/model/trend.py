@@ -4,7 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.recent import HALF_LIVES
+from ..matrix.recent import ColumnCounts
+
 _PRIOR = 0.1  # Recent events that every column is given, so that a rare one's share is not taken from nothing.
+_ADDED_AGE = 1  # About a period, so that a column's first hours are not taken for its pace.
 _SCALES = 1e-6, 1e6  # A factor is divided by its scale again, to fold rows in and to update.
 
 
@@ -15,22 +19,33 @@ class Trend(NamedTuple):
     recent: np.ndarray
 
 
-def trend_scale(counts: np.ndarray, half_life: int, power: float) -> np.ndarray:
-    """Return the scales, which average 1 over the recent events.
+def trend_scale(columns: ColumnCounts, half_life: float, power: float) -> np.ndarray:
+    """Return the scales, which average about 1 over the recent events.
 
-    ``counts[column]`` has the plain count and then ever more quickly decayed ones, of which ``half_life`` picks one.
-    Its ratio is averaged with that of the next longer half-life, so that a few events of one day move it less.
+    ``half_life`` picks one of the ever more quickly decayed counts, from 1 on. Its ratio is averaged with that of the
+    next longer half-life, so that a few events of one day move it less. Between two, their scales are averaged.
     """
-    plain, decayed = counts[:, 0], counts[:, half_life]
+    longer, part = int(half_life), half_life % 1
+    scale = _scale(columns, longer, power)
+    return scale ** (1 - part) * _scale(columns, longer + 1, power) ** part if part else scale
+
+
+def _scale(columns: ColumnCounts, half_life: int, power: float) -> np.ndarray:
+    decayed = columns.counts[:, half_life]
     if not (power and decayed.any()):
-        return np.ones(len(counts))
-    scale = (_rise(plain, decayed) * _rise(plain, counts[:, half_life - 1])) ** (power / 2)
+        return np.ones(len(decayed))
+    scale = (_rise(columns, half_life) * _rise(columns, half_life - 1)) ** (power / 2)
     return np.clip(scale * decayed.sum() / (decayed @ scale), *_SCALES)
 
 
-def _rise(plain: np.ndarray, decayed: np.ndarray) -> np.ndarray:
-    """Return each column's share of the recent events over its share of all."""
-    return (decayed + _PRIOR) / (plain * decayed.sum() / plain.sum() + _PRIOR)
+def _rise(columns: ColumnCounts, half_life: int) -> np.ndarray:
+    """Return each column's share of the recent events, had it been there all along, over its share of all."""
+    plain, decayed = columns.counts[:, 0], columns.counts[:, half_life]
+    rise = (decayed + _PRIOR) / (plain * decayed.sum() / plain.sum() + _PRIOR)
+    if not half_life:
+        return rise
+    # Only a part of the weight that a decayed count gives to the past falls in a young column's life.
+    return rise / (1 - (plain > 0) * 0.5 ** ((columns.ages + _ADDED_AGE) / HALF_LIVES[half_life - 1]))
 
 
 def recent_counts(counts: np.ndarray, decayed: np.ndarray) -> np.ndarray:

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..kernels.blend import Columns
-from ..kernels.recent import HALF_LIVES
 from ..matrix import past
 from ..matrix.blocks import COLUMNS
 from ..matrix.events import EventMatrix
 from ..matrix.observed import ObservedMatrix
-from ..matrix.recent import decayed_counts
+from ..matrix.recent import ColumnCounts, decayed_counts
 from ..metrics.lists import ENOUGH_ROWS, mean_ndcg, shown_ndcg
 from ..model.blend import Blend, popularity_inputs
 from ..model.fitted import Fitted
@@ -22,6 +21,7 @@ from ..selection.trend_search import (
     TrendScores,
     TrendSettings,
     choose_trend,
+    half_life_days,
     half_life_unit,
     kept_trend,
     most_telling_half_life,
@@ -32,7 +32,6 @@ from .neighbours import neighbour_tables
 from .new_columns import with_cold_columns
 from .run import Run
 
-_BEFORE, _NOW = 0, 1
 # A period misleads if so much of it is in rushes, or if the old trend's score has fallen to such a share.
 _MISLEADING_RUSH, _MISLEADING_FALL = 0.05, 2 / 3
 _LEAST_GAIN = 1.01  # A blend that wins by less on validation is as likely to lose later.
@@ -52,25 +51,25 @@ def with_lists(
     if timing.period:
         old = old if old and old.options.trend == options.trend else None
         unit = half_life_unit(timing.period.days, old.trend if old else None)
-        counts, rushed = decayed_counts(whole.blocks, timing.period, unit)
+        counts = decayed_counts(whole.blocks, whole.shape[COLUMNS], timing.period, unit)
         if newest and training and holdout_model:
-            unusual = timing.period.burst or rushed > _MISLEADING_RUSH
-            fitted, settings = _with_trend_chosen(run, fitted, training, counts[:, _BEFORE], unit, old, unusual)
-            holdout_model = trended(holdout_model, counts[:, _BEFORE], settings)
-        days = [unit * HALF_LIVES[at - 1] for at in (settings.popular, settings.half_life)]
+            unusual = timing.period.burst or counts.rushed > _MISLEADING_RUSH
+            fitted, settings = _with_trend_chosen(run, fitted, training, counts.before, unit, old, unusual)
+            holdout_model = trended(holdout_model, counts.before, settings)
+        days = [half_life_days(at, unit) for at in (settings.popular, settings.half_life)]
         choice = TrendChoice(*timing.period[:2], days[0], *(days[1], *settings[2:]) if any(settings[2:]) else ())
-        fitted = replace(fitted, model=trended(fitted.model, counts[:, _NOW], settings)).noting(trend=choice)
+        fitted = replace(fitted, model=trended(fitted.model, counts.now, settings)).noting(trend=choice)
     fitted = replace(fitted, model=with_cold_columns(fitted.model, whole.context.features[COLUMNS]))
     if options.ranking != "blend":
         return fitted
     assert training and holdout_model
     advance("Learning the blend")
-    before = _blend(run, training, counts[:, _BEFORE] if counts is not None and newest else None, settings)
+    before = _blend(run, training, counts.before if counts and newest else None, settings)
     new = learn(training, holdout_model, before, newest, repeats=False)
     again = learn(training, holdout_model, before, newest, repeats=True) if newest else new
     del before
     blend = replace(
-        _blend(run, whole, counts[:, _NOW] if counts is not None and newest else None, settings),
+        _blend(run, whole, counts.now if counts and newest else None, settings),
         histories=past.all_histories(whole.blocks),
         weights=_if_better(new),
         repeat_weights=_if_better(again),
@@ -87,7 +86,7 @@ def _with_trend_chosen(
     run: Run,
     fitted: Fitted,
     training: ObservedMatrix,
-    counts: np.ndarray,
+    counts: ColumnCounts,
     unit: float,
     old: Record | None,
     unusual: bool,
@@ -121,15 +120,14 @@ def _with_trend_chosen(
     return fitted, settings
 
 
-def _blend(run: Run, matrix: ObservedMatrix, counts: np.ndarray | None, settings: TrendSettings) -> Blend:
-    """Return a blend with no histories and no weights. Decayed ``counts`` are given only if they can be validated."""
-    if counts is None:
-        counts, settings = matrix.stats.counts[COLUMNS][:, None].astype(np.float64), TrendSettings(0)
-    recent = recent_counts(counts[:, 0], counts[:, settings.popular])
+def _blend(run: Run, matrix: ObservedMatrix, decayed: ColumnCounts | None, settings: TrendSettings) -> Blend:
+    """Return a blend with no histories and no weights. ``decayed`` counts are given only if they can be validated."""
+    counts = decayed.counts if decayed else matrix.stats.counts[COLUMNS][:, None].astype(np.float64)
+    recent = recent_counts(counts[:, 0], counts[:, settings.popular if decayed else 0])
     columns = (
         popularity_inputs(counts),
         recent / (recent.max() or 1),
-        trend_scale(counts, settings.half_life, settings.power),
+        trend_scale(decayed, settings.half_life, settings.power) if decayed else np.ones(len(counts)),
     )
     ordered, newest = run.dataset.facts.newest_time is not None, run.method.options.validation == "newest"
     tables = neighbour_tables(matrix, ordered, newest, run.slots)

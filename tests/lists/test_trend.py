@@ -7,14 +7,16 @@ import pandas as pd
 import pytest
 
 import spark_impute as si
+from spark_impute.kernels.recent import HALF_LIVES
 from spark_impute.matrix import recent
-from spark_impute.matrix.recent import decayed_counts
+from spark_impute.matrix.recent import ColumnCounts, decayed_counts
+from spark_impute.model.record import TrendChoice
 from spark_impute.model.trend import trend_scale
 from spark_impute.selection import trend_search
 from spark_impute.selection.trend_search import TrendSettings
 from spark_impute.store.versions import open_model
 from spark_impute.training import lists
-from tests.support import events, list_scores, ratings
+from tests.support import events, list_scores, ratings, timed_events
 
 DAY = 86_400
 
@@ -70,6 +72,10 @@ def recent_counts(model, log):
     usual = sizes.rolling(14).median().shift(-14)
     weights = (np.maximum(2 * usual, usual.sum(axis=1, skipna=False).to_numpy()[:, None] / 10) / sizes).clip(upper=1)
     weights = weights.fillna(1).stack().loc[list(zip(log.day, log.kind, strict=True))].to_numpy()
+    young = log.groupby("item").age.transform("max") - log.age < 7
+    of_young = young.groupby(log.day).sum()
+    most = np.maximum(2 * of_young.rolling(14).median().shift(-14), usual.sum(axis=1, skipna=False) / 5)
+    weights = np.minimum(weights, log.day.map((most / of_young).fillna(1)).where(young, 1))
     sizes = pd.crosstab(log.day, log["item"])
     usual = sizes.max(axis=1).rolling(14).median().shift(-14).fillna(np.inf)
     kept = (sizes.shift(-1, fill_value=0).clip(lower=usual, axis=0) / sizes).clip(upper=1)
@@ -86,7 +92,8 @@ def test_an_unknown_row_gets_what_is_popular_now(trended, past):
 def test_recent_counts_equal_those_worked_out_by_hand(past, sharded, limits, tmp_path, monkeypatch):
     rng, sides = np.random.default_rng(0), []
     last_day = past[:3000].assign(time=past.time.max() - rng.integers(0, 2 * DAY, 3000))
-    log = pd.concat([past, last_day, last_day.assign(user=last_day.user + 1000)], ignore_index=True)
+    launches = last_day[:2000].assign(item=1000 + np.arange(2000) % 50)
+    log = pd.concat([past, last_day, last_day.assign(user=last_day.user + 1000), launches], ignore_index=True)
     limits(long_side=100 if sharded else np.inf, long_side_ratio=1, thread_entries=1000)
     monkeypatch.setattr(
         lists,
@@ -183,18 +190,61 @@ def test_the_trends_settings_move_to_the_best_as_far_as_the_period_is_new(days, 
 
 
 @pytest.mark.parametrize(("scores", "changes"), [((1, 1, 1.2), True), ((1, 1, 1.05), False), ((1, 1.15, 1.2), False)])
-def test_half_lives_change_only_for_a_clear_gain_of_their_own(scores, changes, monkeypatch):
+def test_the_half_life_of_popularity_changes_only_for_a_clear_gain_of_its_own(scores, changes, monkeypatch):
     kept, best = TrendSettings(3, 3, 0.5), TrendSettings(2, 4, 1.0)
     monkeypatch.setattr(trend_search, "mean_ndcg", float)
     score = dict(zip([kept, kept._replace(power=1.0), best], scores, strict=True)).get
-    assert trend_search.moved(kept, best, 0.5, score) == (best if changes else kept)._replace(power=0.75)
+    assert trend_search.moved(kept, best, 0.5, score).popular == (best if changes else kept).popular
+
+
+@pytest.mark.parametrize(("powers", "half_life"), [((1, 1), 3.25), ((0, 1), 4), ((1, 0), 3), ((0, 0), 3)])
+def test_the_trends_half_life_moves_by_steps_and_is_stored_as_it_is(powers, half_life):
+    found = trend_search.moved(TrendSettings(3, 3, powers[0]), TrendSettings(3, 4, powers[1]), 0.25, None)
+    assert found.half_life == half_life
+    stored = TrendChoice(0, 1, 8.0, trend_search.half_life_days(half_life, 8.0), found.power, 0.0)
+    assert stored.half_life_days == pytest.approx(8 / 4 ** (half_life - 3))
+    assert trend_search.kept_trend(stored, 8.0) == found
+
+
+@pytest.mark.parametrize(("rows", "half_life"), [(100, 3), (10_000, 4)])
+def test_a_half_life_shorter_than_the_period_must_win_by_a_standard_error(rows, half_life):
+    def score(settings):
+        mean = 0.1 + 0.1 * settings.power + 0.01 * (settings.half_life == 4) - settings.popularity
+        return rows * np.array([1, mean, mean**2 + 0.2**2, 1, mean])
+
+    score.best = lambda tried: max(tried, key=lambda settings: score(settings)[1])
+    assert trend_search.choose_trend(score, 4, True) == TrendSettings(4, half_life, 1.0, 0.0)
 
 
 def test_the_scale_is_the_geometric_mean_of_two_rises():
     plain, slow, quick = [1000, 1000, 2000], [400, 100, 500], [90, 10, 100]
-    scale = trend_scale(np.c_[plain, slow, quick] * 1e4, 2, 1.0)
+    columns = ColumnCounts(np.c_[plain, slow, quick] * 1e4, np.full(3, np.inf))
+    scale = trend_scale(columns, 2, 1.0)
     np.testing.assert_allclose(scale / scale[2], [(1.6 * 1.8) ** 0.5, (0.4 * 0.2) ** 0.5, 1], rtol=1e-4)
     assert scale @ quick == pytest.approx(sum(quick))
+    np.testing.assert_allclose(trend_scale(columns, 1.25, 1.0), trend_scale(columns, 1, 1.0) ** 0.75 * scale**0.25)
+
+
+@pytest.mark.parametrize("half_life", [2, 3, 4])
+def test_columns_of_one_pace_weigh_the_same_whatever_their_age(half_life, monkeypatch):
+    monkeypatch.setattr("spark_impute.model.trend._ADDED_AGE", 0)
+    ages = np.array([1, 3, 10, 100])
+    times = [np.arange(0, age, 0.001) for age in ages]
+    counts = np.array([[len(past), *(np.sum(0.5 ** (past / h)) for h in HALF_LIVES)] for past in times])
+    weights = counts[:, 0] * trend_scale(ColumnCounts(counts, ages), half_life, 1.0)
+    np.testing.assert_allclose(weights, weights[0], rtol=0.01)
+
+
+def test_a_flood_of_new_columns_is_held_back(monkeypatch):
+    log = timed_events(life=60)
+    past = log[log.time <= log.time.max() - 3 * DAY]
+    flood = past[past.time > past.time.max() - 3 * DAY].assign(item=lambda lines: 1000 + lines.index % 20)
+    first, listed = si.fit(past, max_rank=8), []
+    for shares in recent._LEAST_SHARES, np.r_[recent._LEAST_SHARES[:-1], [[100]]]:
+        monkeypatch.setattr(recent, "_LEAST_SHARES", shares)
+        model = si.update(first, pd.concat([past, flood]))
+        listed.append(np.mean(model.recommend(exclude=past)["column"].to_numpy() >= 1000))
+    assert listed[0] < listed[1] / 2
 
 
 @pytest.mark.parametrize("tunes", [False, True])

@@ -32,7 +32,7 @@ KINDS = {
     "default": (0.0005, 0.0, "give a column to nearly all rows, or to many in the past, as a join's default does"),
     "unforeseen": (0.004, 0.0, "fit the current model no better than random pairs"),
     "obscure": (0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
-    "backdated": (0.004, 0.0, "are older than the last export, and fit the model worse than others of their time"),
+    "backdated": (0.003, 0.0, "are older than the last export, and fit the model worse than others of their time"),
     "postdated": (0.001, 0.0, "are dated in the future, or long after the night's others, and would set the trend"),
     "resent": (0.02, 0.0, "repeat known cells at times that the last export already covered"),
     "repeated": (0.15, 0.7, "repeat cells, known ones or tonight's"),
