@@ -205,3 +205,28 @@ def end_customers(export, count, rng):
     """A third of a large account's history, for each of its own customers."""
     lines = export[export.user == export.user.value_counts().index[rng.integers(20, 40)]]
     return pd.concat(drawn(lines, 1 / 3, rng).assign(user=NEW + k) for k in range(count))
+
+
+def on_the_hour(export, share, rng):
+    """Recent lines once more, each with the item of another line of its hour."""
+    lines = newest(export, share)
+    return lines.assign(item=lines.groupby(lines.timestamp // 3600)["item"].transform(rng.permutation))
+
+
+def onboarding(export, share, rng):
+    """The newest accounts are given eight starter items, at the time of their first line."""
+    firsts, items = newest(export.drop_duplicates("user"), share), rng.choice(export["item"], 8)
+    return pd.concat(firsts.assign(item=item) for item in items)
+
+
+def follows(export, share, rng):
+    """Pairs of users, from a table of who follows whom."""
+    lines = drawn(export, share, rng)
+    return lines.assign(item=rng.choice(export.user, len(lines)))
+
+
+def top_lists(export, count, rng):
+    """Each of some accounts holds the hundred best sellers of a recent night."""
+    nights = (export[export.night == night] for night in export.night.unique()[-count:])
+    tops = (lines[lines["item"].isin(lines["item"].value_counts().index[:100])] for lines in nights)
+    return pd.concat(lines.drop_duplicates("item").assign(user=NEW + k) for k, lines in enumerate(tops))

@@ -1,23 +1,18 @@
-"""The lines that a faulty job adds to an export. These kinds have set the gate's limits."""
-
-from functools import partial
+"""The lines that a faulty job adds to an export, mostly among known ids. These kinds have set the gate's limits."""
 
 import numpy as np
 import pandas as pd
 
 from .added_lines import (
-    NEW,
     advertised,
     cached,
     crossed,
-    crowd,
     drawn,
-    end_customers,
     fanned_out,
+    follows,
     forecasts,
     impressions,
     imputed,
-    launch,
     like,
     moved,
     negative_samples,
@@ -25,41 +20,29 @@ from .added_lines import (
     newsletters,
     obscure,
     of_some,
+    on_the_hour,
+    onboarding,
     reassigned,
     recall,
-    referrals,
-    reseller,
     same_price,
-    shills,
-    sitemap,
     spread,
     stranger,
     tonight,
 )
+from .false_ids import WITH_NEW_IDS
 from .nights import DAY
 
 # name: (strengths, the lines that it adds)
-SEEN = {
-    "second item ids": ((0.1, 1), lambda f, s, r: (some := of_some(f, "item", s, r)).assign(item=some["item"] + NEW)),
-    "another shop": ((0.1, 0.6), stranger),
+SEEN = WITH_NEW_IDS | {
     "loaded twice": ((0.2, 1), drawn),
-    "a crowd": ((0.005, 0.03, 0.2), crowd),
     "random pairs": (
         (0.02, 0.2),
         lambda f, s, r: like(f, (n := round(s * len(f))), r, item=r.choice(f["item"].unique(), n)),
-    ),
-    "second user ids": ((0.1, 1), lambda f, s, r: (some := of_some(f, "user", s, r)).assign(user=some.user + NEW)),
-    "a shop with our item ids": ((0.1, 0.5), partial(stranger, columns=0)),
-    "a shop with our user ids": ((0.1, 0.5), partial(stranger, rows=0)),
-    "variants of some lines": (
-        (0.1, 0.5),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] + NEW),
     ),
     "old lines sent again as new": (
         (0.03, 0.3),
         lambda f, s, r: tonight(f, like(f[: len(f) // 3], round(s * len(f)), r)),
     ),
-    "a crawler": ((1, 10), lambda f, s, r: crossed(f, NEW + np.arange(s), f["item"].unique(), r)),
     "a cross join": (
         (0.005, 0.03),
         lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), f["item"].unique()[:1000], r),
@@ -73,30 +56,11 @@ SEEN = {
         lambda f, s, r: (some := drawn(f, s, r)).assign(user=some["item"], item=some.user),
     ),
     "guests as one user": ((0.03, 0.2), lambda f, s, r: like(f, round(s * len(f)), r, user=0)),
-    "a default item": ((0.5, 1), lambda f, s, r: of_some(f, "user", s, r).drop_duplicates("user").assign(item=NEW)),
-    "a new id for each line": (
-        (0.03, 0.3),
-        lambda f, s, r: like(f, (n := round(s * len(f))), r, user=NEW + np.arange(n)),
-    ),
     "lines given to the next user": (
         (0.05, 0.5),
         lambda f, s, r: (some := drawn(f, s, r)).assign(user=some.user + 1),
     ),
-    "categories as items": (
-        (0.2, 1),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(item=NEW + some["item"] % 80),
-    ),
-    "a load test": (
-        (0.03, 0.3),
-        lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + r.integers(50, size=n), item=r.choice(f["item"].unique(), n)
-        ),
-    ),
     "impressions as entries": ((0.05, 0.5), impressions),
-    "staging accounts": (
-        (0.02, 0.2),
-        lambda f, s, r: crossed(f, NEW + np.arange(round(s * len(f) / 40)), r.choice(f["item"].unique(), 40), r),
-    ),
     "users shuffled in a copy": (
         (0.03, 0.3),
         lambda f, s, r: like(f, (n := round(s * len(f))), r, user=r.choice(f.user, n)),
@@ -109,10 +73,6 @@ SEEN = {
         (0.05, 0.5),
         lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] * 31 % 97),
     ),
-    "days as items": (
-        (0.1, 1),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(item=NEW + some.timestamp // DAY % 1000),
-    ),
     "a retry storm": ((10, 100), lambda f, s, r: pd.concat([f[f.night == f.night.max()]] * s)),
     "hijacked accounts": (
         (0.02, 0.2),
@@ -124,25 +84,9 @@ SEEN = {
         (0.05, 0.3),
         lambda f, s, r: (some := newest(f, s)).assign(item=f["item"].unique()[some["item"] % 25 * 3]),
     ),
-    "sessions as users": (
-        (0.1, 1),
-        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + some.user * 400 + some.night),
-    ),
     "the last days under other users": ((0.02, 0.1), lambda f, s, r: tonight(f, reassigned(f, newest(f, s), r))),
     "item ids lose a digit": ((0.05, 0.5), lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] // 10)),
-    "households as users": (
-        (0.1, 0.6),
-        lambda f, s, r: (some := of_some(f, "user", s, r)).assign(user=NEW + some.user // 3),
-    ),
-    "a fee on each order": (
-        (0.3, 1),
-        lambda f, s, r: drawn(f.drop_duplicates(["user", "night"]), s, r).assign(item=NEW),
-    ),
     "history dated tonight": ((0.1, 1), lambda f, s, r: tonight(f, drawn(f, s, r))),
-    "bots on popular items": (
-        (0.02, 0.2),
-        lambda f, s, r: like(f, (n := round(s * len(f))), r, user=NEW + r.integers(n // 20, size=n)),
-    ),
     "the last users with the catalogue": (
         (0.02, 0.1),
         lambda f, s, r: crossed(f, f.user[::-1].unique()[:10], r.choice(f["item"].unique(), round(s * len(f) / 10)), r),
@@ -152,11 +96,6 @@ SEEN = {
         lambda f, s, r: (some := drawn(f, s, r)).assign(timestamp=some.timestamp + 400 * DAY),
     ),
     "one item flooded": ((0.02, 0.2), lambda f, s, r: like(f, round(s * len(f)), r, item=obscure(f, 1, r)[0])),
-    "both ids prefixed": (
-        (0.1, 0.5),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(user=some.user + NEW, item=some["item"] + NEW),
-    ),
-    "a second tenant's last days": ((0.03, 0.3), lambda f, s, r: tonight(f, stranger(f, s, r))),
     "a join on the category": ((0.03, 0.3), fanned_out),
     "a join on the date": (
         (0.03, 0.2),
@@ -164,26 +103,11 @@ SEEN = {
             some := f[f.night == f.night.max()].sample(round(s * len(f)), replace=True, random_state=r)
         ).assign(item=r.permutation(some["item"])),
     ),
-    "new spellings of recent users": ((0.02, 0.2), lambda f, s, r: (some := newest(f, s)).assign(user=some.user + NEW)),
-    "order numbers as items": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + np.arange(len(some)) // 10),
-    ),
     "missing ids as zeros": ((0.02, 0.3), lambda f, s, r: like(f, round(s * len(f)), r, user=0, item=0)),
     "an archive with recycled user ids": (
         (0.05, 0.5),
         lambda f, s, r: (some := reassigned(f, drawn(f, s, r), r)).assign(timestamp=some.timestamp - 730 * DAY),
     ),
-    "test fixtures, many times": (
-        (0.02, 0.2),
-        lambda f, s, r: tonight(
-            f,
-            pd.concat(
-                [f[:200].assign(user=NEW + 10**4 * k + f.user[:200] % 10**4) for k in range(round(s * len(f) / 200))]
-            ),
-        ),
-    ),
-    "shills with popular fillers": ((0.01, 0.1), shills),
     "page views merged in": (
         (0.1, 1),
         lambda f, s, r: (some := drawn(f, s, r)).assign(item=r.choice(f["item"], len(some))),
@@ -199,25 +123,11 @@ SEEN = {
         (0.02, 0.2),
         lambda f, s, r: (some := newest(f, s)).assign(item=np.roll(some["item"], 100)),
     ),
-    "a monitoring probe": (
-        (0.01, 0.2),
-        lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + r.integers(5, size=n), item=r.choice(obscure(f, 3, r), n)
-        ),
-    ),
     "recommendations logged as events": (
         (0.1, 1),
         lambda f, s, r: crossed(
             f, of_some(f, "user", s, r).user.unique(), newest(f, 0.05)["item"].value_counts().index[:10], r
         ),
-    ),
-    "new codes for recent items": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] + NEW),
-    ),
-    "cookies as users": (
-        (0.05, 0.5),
-        lambda f, s, r: (some := newest(f, s).sort_values("user")).assign(user=NEW + np.arange(len(some)) // 3),
     ),
     "another table with no times": (
         (0.02, 0.2),
@@ -231,23 +141,9 @@ SEEN = {
         (0.02, 0.2),
         lambda f, s, r: pd.concat([(some := newest(f, s / 4)).assign(item=some["item"] + k) for k in range(1, 5)]),
     ),
-    "a demo shop": (
-        (0.02, 0.2),
-        lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + r.integers(n // 15, size=n), item=NEW + r.integers(60, size=n)
-        ),
-    ),
-    "an old snapshot under new user ids": (
-        (0.05, 0.4),
-        lambda f, s, r: tonight(f, (some := f[: round(s * len(f))]).assign(user=some.user + NEW)),
-    ),
     "a join on the brand": (
         (0.05, 0.4),
         lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] // 20 * 20 + r.integers(20, size=len(some))),
-    ),
-    "the last days, ids prefixed": (
-        (0.03, 0.3),
-        lambda f, s, r: (some := newest(f, s)).assign(user=some.user + NEW, item=some["item"] + NEW),
     ),
     "a lookup table of last year": ((0.03, 0.3), lambda f, s, r: reassigned(f, newest(f, s), r, "item")),
     "carts of heavy users, dumped": (
@@ -258,13 +154,6 @@ SEEN = {
         (0.1, 0.5),
         lambda f, s, r: (some := drawn(f, s, r)).assign(timestamp=some.timestamp + 7 * DAY),
     ),
-    "a scraper with rotating ids": (
-        (0.02, 0.2),
-        lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + np.arange(n) // 30, item=np.resize(f["item"].unique(), n)
-        ),
-    ),
-    "shop ids as users": ((0.05, 0.5), lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + some["item"] % 12)),
     "quantities as items": (
         (0.03, 0.3),
         lambda f, s, r: (some := newest(f, s)).assign(item=r.geometric(0.3, len(some))),
@@ -273,10 +162,6 @@ SEEN = {
         (2, 15),
         lambda f, s, r: crossed(f, f.user.unique(), r.choice(f["item"].unique(), s, replace=False), r),
     ),
-    "devices as second users": (
-        (0.1, 0.6),
-        lambda f, s, r: (some := drawn(of_some(f, "user", s, r), 0.5, r)).assign(user=some.user + NEW),
-    ),
     "a backfill with dates for times": (
         (0.05, 0.5),
         lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp // DAY * DAY),
@@ -284,23 +169,6 @@ SEEN = {
     "a fuzzy match of users": (
         (0.03, 0.3),
         lambda f, s, r: pd.concat([reassigned(f, some, r) for some in [of_some(f, "user", s / 2, r)] * 2]),
-    ),
-    "parent products": ((0.03, 0.3), lambda f, s, r: (some := newest(f, s)).assign(item=NEW + some["item"] // 5)),
-    "a table of related items": (
-        (0.03, 0.3),
-        lambda f, s, r: tonight(f, f.assign(user=NEW + np.roll(f["item"], 1)).sample(frac=s, random_state=r)),
-    ),
-    "an outer join with unsold items": (
-        (0.02, 0.2),
-        lambda f, s, r: like(f, (n := round(s * len(f))), r, user=0, item=NEW + np.arange(n)),
-    ),
-    "search terms as items": (
-        (0.02, 0.2),
-        lambda f, s, r: like(newest(f, 0.1), (n := round(s * len(f))), r, item=NEW + r.zipf(1.1, n) % 10**5),
-    ),
-    "a queue replayed under new sessions": (
-        (0.01, 0.1),
-        lambda f, s, r: pd.concat([(some := newest(f, s)).assign(user=some.user + k * NEW) for k in (1, 2, 3)]),
     ),
     "guests filled forward": (
         (0.05, 0.4),
@@ -320,19 +188,9 @@ SEEN = {
         (0.02, 0.2),
         lambda f, s, r: (some := newest(f, s)).assign(item=f["item"][: len(some)].to_numpy()),
     ),
-    "cancelled orders": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] + NEW, timestamp=some.timestamp + 60),
-    ),
     "a join on the postcode": (
         (0.03, 0.3),
         lambda f, s, r: (some := newest(f, s)).assign(user=some.user // 10 * 10 + r.integers(10, size=len(some))),
-    ),
-    "a warehouse's transfers": (
-        (0.02, 0.2),
-        lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + r.integers(8, size=n), item=r.choice(newest(f, 0.2)["item"], n)
-        ),
     ),
     "a monthly file, once a day": (
         (2, 6),
@@ -340,29 +198,9 @@ SEEN = {
             [(some := newest(f, 0.1)).assign(timestamp=some.timestamp - k * DAY) for k in range(s)]
         ),
     ),
-    "a sister shop, half of it ours": (
-        (0.05, 0.4),
-        lambda f, s, r: (some := stranger(f, s, r, columns=0)).assign(item=some["item"] + NEW * (some["item"] % 2)),
-    ),
-    "an experiment's exposures": (
-        (0.2, 0.8),
-        lambda f, s, r: pd.concat(
-            [launch(f, s, r).pipe(lambda t, k=k: t.assign(item=NEW + 2 * k + t.user % 2)) for k in range(4)]
-        ),
-    ),
-    "generated test users": (
-        (0.02, 0.2),
-        lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + np.arange(n) // 25, item=r.choice(f["item"].unique()[:200], n)
-        ),
-    ),
     "accessories added to each line": (
         (0.02, 0.2),
         lambda f, s, r: (some := newest(f, s)).assign(item=obscure(f, 12, r)[some["item"] % 12]),
-    ),
-    "deleted accounts return as one": (
-        (0.02, 0.2),
-        lambda f, s, r: of_some(f, "user", s, r).assign(user=NEW),
     ),
     "a stuck cursor for the user": (
         (0.02, 0.2),
@@ -378,28 +216,6 @@ SEEN = {
             timestamp=(some.timestamp + r.integers(DAY, 4 * DAY, len(some))).clip(upper=f.timestamp.max())
         ),
     ),
-    "a row for each size": (
-        (0.02, 0.2),
-        lambda f, s, r: pd.concat(
-            [some.assign(item=some["item"] + k * NEW) for some in [of_some(f, "item", s, r)] for k in (1, 2)]
-        ),
-    ),
-    "a migration, half done": (
-        (0.05, 0.4),
-        lambda f, s, r: (some := f[f.user <= f.user.quantile(s)]).assign(
-            user=some.user + NEW, timestamp=some.timestamp // 3600 * 3600
-        ),
-    ),
-    "staff try the new items": (
-        (0.01, 0.1),
-        lambda f, s, r: like(
-            f,
-            (n := round(s * len(f))),
-            r,
-            user=NEW + r.integers(n // 30, size=n),
-            item=r.choice(f["item"].unique()[-60:], n),
-        ),
-    ),
     "wish lists merged in": (
         (0.03, 0.3),
         lambda f, s, r: (some := drawn(f, s, r)).assign(
@@ -413,27 +229,11 @@ SEEN = {
         ),
     ),
     "user ids overflow": ((0.03, 0.3), lambda f, s, r: (some := newest(f, s)).assign(user=some.user % 256)),
-    "a marketplace's feed": (
-        (0.03, 0.3),
-        lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + r.integers(n // 5, size=n), item=NEW + r.zipf(1.2, n) % 5000
-        ),
-    ),
-    "a tracker fires on each page": (
-        (0.02, 0.2),
-        lambda f, s, r: like(newest(f, 0.05), round(s * len(f)), r).assign(
-            item=lambda t: NEW + r.integers(4, size=len(t))
-        ),
-    ),
     "last year's week, sent as this one": (
         (0.02, 0.15),
         lambda f, s, r: (some := f[: round(s * len(f))]).assign(
             timestamp=f.timestamp.max() - r.integers(7 * DAY, size=len(some))
         ),
-    ),
-    "a self-join on the order": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + some["item"], item=np.roll(some["item"], 1)),
     ),
     "synthetic data, left in": (
         (0.03, 0.3),
@@ -451,12 +251,6 @@ SEEN = {
             item=f["item"].value_counts().index[some["item"] % 50], timestamp=some.timestamp + 1
         ),
     ),
-    "a card tester": (
-        (0.01, 0.1),
-        lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + np.arange(n), item=r.choice(obscure(f, 5, r), n)
-        ),
-    ),
     "times in milliseconds, cut": (
         (0.02, 0.2),
         lambda f, s, r: (some := drawn(f, s, r)).assign(timestamp=some.timestamp // 1000),
@@ -469,16 +263,6 @@ SEEN = {
         (0.02, 0.2),
         lambda f, s, r: tonight(f, (some := drawn(newest(f, 2 * s), 0.5, r)).assign(user=np.sort(some.user))),
     ),
-    "a price robot": (
-        (0.02, 0.2),
-        lambda f, s, r: like(
-            f,
-            (n := round(s * len(f))),
-            r,
-            user=NEW + np.arange(n) // 80,
-            item=np.resize(f["item"].value_counts().index[:80], n),
-        ),
-    ),
     "a replica with another clock": (
         (0.05, 0.5),
         lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp + r.integers(1, 5, len(some))),
@@ -488,17 +272,6 @@ SEEN = {
         lambda f, s, r: pd.concat([reassigned(f, drawn(newest(f, s), 0.5, r), r) for _ in range(2)]),
     ),
     "a join on the price": ((0.02, 0.2), same_price),
-    "a click farm": (
-        (0.01, 0.1),
-        lambda f, s, r: spread(
-            f,
-            like(
-                f, (n := round(s * len(f))), r, user=NEW + np.arange(n) // 4, item=r.choice(r.choice(f["item"], 40), n)
-            ),
-            2,
-            r,
-        ),
-    ),
     "abandoned carts": (
         (0.02, 0.2),
         lambda f, s, r: spread(
@@ -521,28 +294,11 @@ SEEN = {
         (0.03, 0.3),
         lambda f, s, r: (some := drawn(f, s, r)).assign(user=np.resize(f.user.unique(), len(some))),
     ),
-    "a training sandbox": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + r.integers(30, size=len(some))),
-    ),
     "negative samples, left in": ((0.03, 0.5), negative_samples),
-    "a bought shop, wrongly mapped": ((0.03, 0.3), lambda f, s, r: spread(f, stranger(f, s, r, columns=0), 30, r)),
-    "stock lists as orders": (
-        (0.2, 1),
-        lambda f, s, r: tonight(
-            f, (some := drawn(f.drop_duplicates("item"), s, r)).assign(user=NEW + some["item"] // 50)
-        ),
-    ),
     "a free sample in each parcel": (
         (0.1, 0.6),
         lambda f, s, r: (some := newest(f, s).drop_duplicates(["user", "night"])).assign(
             item=r.choice(obscure(f, 4, r), len(some))
-        ),
-    ),
-    "large accounts, split by invoice": (
-        (0.01, 0.1),
-        lambda f, s, r: (some := f[f.user.isin(f.user.value_counts().index[: round(s * f.user.nunique())])]).assign(
-            user=NEW + some.user * 400 + some.night
         ),
     ),
     "orders dated at delivery": (
@@ -563,10 +319,6 @@ SEEN = {
         (0.03, 0.3),
         lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] // 4 * 4),
     ),
-    "a translated catalogue": (
-        (0.05, 0.5),
-        lambda f, s, r: (some := of_some(newest(f, 0.4), "user", s, r)).assign(item=some["item"] + NEW),
-    ),
     "a dead-letter queue, drained": ((0.02, 0.2), lambda f, s, r: spread(f, drawn(newest(f, 0.5), 2 * s, r), 1, r)),
     "a join with the promotions": ((0.02, 0.2), lambda f, s, r: pd.concat([of_some(newest(f, 0.5), "item", s, r)] * 3)),
     "search results as clicks": (
@@ -575,39 +327,10 @@ SEEN = {
             [(some := newest(f, s)).assign(item=(some["item"] + k) % f["item"].max()) for k in (-2, -1, 1, 2)]
         ),
     ),
-    "an anonymised copy": (
-        (0.03, 0.3),
-        lambda f, s, r: moved(
-            f,
-            (some := of_some(f, "user", s, r)).assign(user=some.user + NEW),
-            r.integers(-3 * DAY, 3 * DAY, len(some)),
-        ),
-    ),
     "a newsletter's recipients": ((0.05, 0.5), newsletters),
     "each order's first item, filled down": (
         (0.03, 0.3),
         lambda f, s, r: (some := newest(f, s)).assign(item=some.groupby(["user", "night"])["item"].transform("first")),
-    ),
-    "reviews from a partner's site": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(
-            user=NEW + r.integers(len(some) // 3, size=len(some)), timestamp=some.timestamp // DAY * DAY
-        ),
-    ),
-    "a reseller's stock feed": ((0.05, 0.5), reseller),
-    "pickers as buyers": (
-        (0.02, 0.2),
-        lambda f, s, r: moved(f, (some := newest(f, s)).assign(user=NEW + some["item"] % 12), 7200),
-    ),
-    "pre-orders, dated at release": (
-        (0.005, 0.05),
-        lambda f, s, r: like(
-            f,
-            (n := round(s * len(f))),
-            r,
-            item=NEW + (k := r.integers(20, size=n)),
-            user=r.choice(newest(f, 0.3).user, n),
-        ).assign(timestamp=f.timestamp.max() + (1 + k) * DAY),
     ),
     "autoplay": (
         (0.02, 0.2),
@@ -620,7 +343,6 @@ SEEN = {
         lambda f, s, r: moved(f, some := drawn(f, s, r), r.exponential(10 * DAY, len(some)).astype(int)),
     ),
     "another country's weekend": ((0.01, 0.1), lambda f, s, r: spread(f, stranger(f, s, r, rows=0, columns=0), 2, r)),
-    "referral fraud": ((0.01, 0.1), referrals),
     "a weekly summary, merged in": (
         (0.05, 0.5),
         lambda f, s, r: (
@@ -653,12 +375,6 @@ SEEN = {
             r,
         ),
     ),
-    "a lookalike audience, written back": (
-        (0.02, 0.2),
-        lambda f, s, r: spread(
-            f, (some := drawn(of_some(f, "user", 2 * s, r), 0.5, r)).assign(user=some.user + NEW), 5, r
-        ),
-    ),
     "item ids lose their prefix": (
         (0.02, 0.2),
         lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] % max(f["item"].nunique() // 3, 1)),
@@ -687,10 +403,6 @@ SEEN = {
         lambda f, s, r: newest(f.assign(item=f.groupby("user")["item"].shift(5)), s).dropna().astype({"item": int}),
     ),
     "a cache serves other users' histories": ((0.05, 0.5), cached),
-    "gift cards as users": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + (some.user * 31 + some.night) % 500),
-    ),
     "a bootstrap sample, left in": ((0.03, 0.3), lambda f, s, r: f.sample(frac=s, replace=True, random_state=r)),
     "last year's number in the date": ((0.02, 0.2), lambda f, s, r: moved(f, newest(f, s), -365 * DAY)),
     "subscriptions, booked ahead": (
@@ -720,30 +432,60 @@ SEEN = {
         (0.05, 0.5),
         lambda f, s, r: spread(f, crossed(f, of_some(f, "user", s, r).user.unique(), obscure(f, 3, r), r), 10, r),
     ),
-    "a sitemap, crawled by guests": ((0.01, 0.1), sitemap),
-    "sellers as items": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + some["item"] * 7919 % 150),
-    ),
     "price alerts as events": (
         (0.01, 0.1),
         lambda f, s, r: spread(
             f, of_some(f, "item", 0.1, r).sample(round(s * len(f)), replace=True, random_state=r), 3, r
         ),
     ),
-    "a wholesaler's own customers": ((5, 50), end_customers),
-    "a survey's questions as items": (
-        (0.05, 0.5),
-        lambda f, s, r: spread(f, crossed(f, of_some(f, "user", s, r).user.unique(), NEW + np.arange(5), r), 7, r),
-    ),
     "imputed values, read back": ((0.02, 0.2), imputed),
     "an advertiser's view-throughs": ((0.01, 0.1), advertised),
-    "a queue's heartbeats": (
-        (0.01, 0.1),
-        lambda f, s, r: spread(f, like(f, (n := round(s * len(f))), r, user=r.choice(f.user, n), item=-1), 30, r),
-    ),
     "two exports with their own codes for items": (
         (0.03, 0.3),
         lambda f, s, r: (some := newest(f, s)).assign(item=some["item"].factorize()[0]),
+    ),
+    "a join on the hour": ((0.02, 0.2), on_the_hour),
+    "starter items for new accounts": ((0.05, 0.5), onboarding),
+    "a table of followers": ((0.02, 0.2), follows),
+    "a shard is read twice": ((16, 2), lambda f, s, r: f[f.user % s == r.integers(s)]),
+    "colleagues share their orders": (
+        (0.02, 0.2),
+        lambda f, s, r: pd.concat([reassigned(f, newest(f, s / 2), r) for _ in range(2)]),
+    ),
+    "invoices, a month after the order": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp + 30 * DAY),
+    ),
+    "an old system's lines, with no times": (
+        (0.03, 0.3),
+        lambda f, s, r: reassigned(f, f[: round(s * len(f))], r).assign(timestamp=0),
+    ),
+    "a mobile app resends its backlog": (
+        (0.02, 0.2),
+        lambda f, s, r: spread(f, of_some(newest(f, 0.5), "user", 2 * s, r), 2, r),
+    ),
+    "comparison tables as views": (
+        (0.01, 0.1),
+        lambda f, s, r: pd.concat((some := newest(f, s)).assign(item=r.choice(f["item"], len(some))) for _ in range(3)),
+    ),
+    "support staff log in as customers": (
+        (0.02, 0.2),
+        lambda f, s, r: spread(f, crossed(f, of_some(f, "user", s, r).user.unique(), r.choice(f["item"], 6), r), 14, r),
+    ),
+    "a franchise with its own user numbers": (
+        (0.02, 0.2),
+        lambda f, s, r: moved(
+            f,
+            (some := drawn(newest(f, 2 * s), 0.5, r)).assign(user=np.sort(f.user.unique())[some.user.factorize()[0]]),
+            -3600,
+        ),
+    ),
+    "an accessibility checker": (
+        (1, 10),
+        lambda f, s, r: spread(f, crossed(f, r.choice(f.user.unique(), s), newest(f, 0.05)["item"].unique(), r), 1, r),
+    ),
+    "a reversed mapping of item codes": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=f["item"].max() - some["item"]),
     ),
 }

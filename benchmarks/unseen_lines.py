@@ -7,108 +7,112 @@ from .added_lines import NEW, crossed, drawn, like, moved, newest, obscure, of_s
 from .nights import DAY
 
 
-def on_the_hour(export, share, rng):
-    """Recent lines once more, each with the item of another line of its hour."""
-    lines = newest(export, share)
-    return lines.assign(item=lines.groupby(lines.timestamp // 3600)["item"].transform(rng.permutation))
+def previous_baskets(export, share, rng):
+    """Each recent user's items of an earlier night come back with their newest order."""
+    users = newest(export, share).user.unique()
+    earlier = export[export.user.isin(users) & (export.night < export.night.max())]
+    lines = earlier[earlier.night == earlier.groupby("user").night.transform("min")]
+    return lines.assign(timestamp=lines.user.map(export.groupby("user").timestamp.max()))
 
 
-def onboarding(export, share, rng):
-    """The newest accounts are given eight starter items, at the time of their first line."""
-    firsts, items = newest(export.drop_duplicates("user"), share), rng.choice(export["item"], 8)
-    return pd.concat(firsts.assign(item=item) for item in items)
+def segments(export, count, rng):
+    """Each of some segments of users has all its members' items, once."""
+    return export.assign(user=NEW + export.user % count).drop_duplicates(["user", "item"], keep="last")
 
 
-def follows(export, share, rng):
-    """Pairs of users, from a table of who follows whom."""
-    lines = drawn(export, share, rng)
-    return lines.assign(item=rng.choice(export.user, len(lines)))
+def rentals(export, share, rng):
+    """Some items' lines once more on each of the next five days."""
+    lines = of_some(newest(export, 0.3), "item", share, rng)
+    return pd.concat(moved(export, lines, day * DAY) for day in range(1, 6))
 
 
-def top_lists(export, count, rng):
-    """Each of some accounts holds the hundred best sellers of a recent night."""
-    nights = (export[export.night == night] for night in export.night.unique()[-count:])
-    tops = (lines[lines["item"].isin(lines["item"].value_counts().index[:100])] for lines in nights)
-    return pd.concat(lines.drop_duplicates("item").assign(user=NEW + k) for k, lines in enumerate(tops))
+def same_first_digits(export, share, rng):
+    """A join on a part of the code gives each line an item whose id begins alike."""
+    lines, known = drawn(export, share, rng), export["item"].unique()
+    lines = lines.assign(item=lines["item"] // 20 * 20 + rng.integers(20, size=len(lines)))
+    return lines[lines["item"].isin(known)]
+
+
+def monitors(export, count, rng):
+    """Some accounts take the same five items every hour for a month."""
+    lines = crossed(export, NEW + np.arange(count), rng.choice(export["item"], 5), rng)
+    return pd.concat(moved(export, lines, -3600 * hour) for hour in range(720))
 
 
 # name: (strengths, the lines that it adds)
 UNSEEN = {
-    "a join on the hour": ((0.02, 0.2), on_the_hour),
-    "starter items for new accounts": ((0.05, 0.5), onboarding),
-    "a table of followers": ((0.02, 0.2), follows),
-    "best-seller lists as users": ((5, 50), top_lists),
-    "a shard is read twice": ((16, 2), lambda f, s, r: f[f.user % s == r.integers(s)]),
-    "negative ids for deleted items": (
+    "first baskets, attached to the newest order": ((0.005, 0.05), previous_baskets),
+    "segments as users": ((5, 100), segments),
+    "rentals, logged on each day": ((0.03, 0.3), rentals),
+    "a join on the code's first digits": ((0.03, 0.3), same_first_digits),
+    "uptime monitors": ((1, 10), monitors),
+    "a union with the archive": ((0.1, 0.6), lambda f, s, r: f[: round(s * len(f))]),
+    "barcodes beside item codes": (
         (0.03, 0.3),
-        lambda f, s, r: (some := of_some(f, "item", s, r)).assign(item=-1 - some["item"]),
+        lambda f, s, r: (some := of_some(newest(f, 2 * s), "user", 0.5, r)).assign(item=NEW + some["item"] * 13),
     ),
-    "colleagues share their orders": (
-        (0.02, 0.2),
-        lambda f, s, r: pd.concat([reassigned(f, newest(f, s / 2), r) for _ in range(2)]),
+    "loyalty cards beside accounts": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + some.user * 3, timestamp=some.timestamp - 60),
     ),
-    "invoices, a month after the order": (
+    "a backup of another year's shop": (
         (0.03, 0.3),
-        lambda f, s, r: (some := newest(f, s)).assign(timestamp=some.timestamp + 30 * DAY),
+        lambda f, s, r: moved(f, reassigned(f, reassigned(f, drawn(f, s, r), r), r, "item"), -180 * DAY),
     ),
-    "a trade fair's scanner": (
-        (0.01, 0.1),
-        lambda f, s, r: like(
-            f,
-            (n := round(s * len(f))),
-            r,
-            user=NEW + r.integers(n // 10, size=n),
-            item=r.choice(obscure(f, f["item"].nunique() // 10, r), n),
+    "packaging as items": (
+        (0.05, 1),
+        lambda f, s, r: (some := newest(f, s).drop_duplicates(["user", "night"])).assign(
+            item=NEW + r.integers(12, size=len(some))
         ),
     ),
-    "an old system's lines, with no times": (
-        (0.03, 0.3),
-        lambda f, s, r: reassigned(f, f[: round(s * len(f))], r).assign(timestamp=0),
-    ),
-    "spare parts from the repair shop": (
+    "quotes as orders": (
         (0.01, 0.1),
-        lambda f, s, r: moved(f, (some := drawn(f, s, r)).assign(item=NEW + some["item"] // 3), 20 * DAY),
+        lambda f, s, r: spread(
+            f, like(newest(f, 0.3), (n := round(s * len(f))), r, user=r.choice(r.choice(f.user, n // 30), n)), 10, r
+        ),
     ),
-    "a mobile app resends its backlog": (
-        (0.02, 0.2),
-        lambda f, s, r: spread(f, of_some(newest(f, 0.5), "user", 2 * s, r), 2, r),
-    ),
-    "comparison tables as views": (
-        (0.01, 0.1),
-        lambda f, s, r: pd.concat((some := newest(f, s)).assign(item=r.choice(f["item"], len(some))) for _ in range(3)),
-    ),
-    "support staff log in as customers": (
-        (0.02, 0.2),
-        lambda f, s, r: spread(f, crossed(f, of_some(f, "user", s, r).user.unique(), r.choice(f["item"], 6), r), 14, r),
-    ),
-    "users hashed into buckets": (
-        (0.03, 0.3),
-        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + some.user * 7919 % 256),
-    ),
-    "a cancelled campaign's coupons": (
-        (0.1, 0.8),
+    "a stock count under staff accounts": (
+        (0.2, 1),
         lambda f, s, r: tonight(
-            f, (some := of_some(f, "user", s, r).drop_duplicates("user")).assign(item=NEW + some.user % 4)
+            f, (some := drawn(f.drop_duplicates("item"), s, r)).assign(user=NEW + some["item"] % 8)
         ),
     ),
-    "a franchise with its own user numbers": (
-        (0.02, 0.2),
-        lambda f, s, r: moved(
-            f,
-            (some := drawn(newest(f, 2 * s), 0.5, r)).assign(user=np.sort(f.user.unique())[some.user.factorize()[0]]),
-            -3600,
+    "a lost join key pairs the night with itself": (
+        (0.1, 0.6),
+        lambda f, s, r: crossed(
+            f, (last := f[f.night == f.night.max()]).user.unique(), of_some(last, "item", s, r)["item"].unique(), r
         ),
     ),
-    "an accessibility checker": (
-        (1, 10),
-        lambda f, s, r: spread(f, crossed(f, r.choice(f.user.unique(), s), newest(f, 0.05)["item"].unique(), r), 1, r),
+    "discontinued items, pushed to all carts": (
+        (0.02, 0.3),
+        lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), obscure(f, 7, r), r),
     ),
-    "a reversed mapping of item codes": (
+    "sales agents credited with their customers' lines": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := newest(f, s)).assign(user=f.user.unique()[some.user % 15]),
+    ),
+    "a second warehouse's numbering": (
         (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(item=f["item"].max() - some["item"]),
+        lambda f, s, r: (some := of_some(newest(f, 4 * s), "user", 0.25, r)).assign(
+            user=some.user + NEW, item=(some["item"] + 500) % f["item"].max()
+        ),
     ),
-    "trial accounts, cloned from a template": (
-        (20, 300),
-        lambda f, s, r: spread(f, crossed(f, NEW + np.arange(s), r.choice(newest(f, 0.1)["item"], 25), r), 7, r),
+    "a failed batch, retried with the time of the retry": (
+        (0.01, 0.1),
+        lambda f, s, r: tonight(f, pd.concat([newest(f, 2 * s)[: round(s * len(f))]] * 3)),
+    ),
+    "one order for each line's position": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some.groupby(["user", "night"]).cumcount()),
+    ),
+    "a survey panel's made-up purchases": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(
+            f, like(f, (n := round(s * len(f))), r, user=NEW + r.integers(max(n // 50, 1), size=n)), 60, r
+        ),
+    ),
+    "a merge of users, applied and kept": (
+        (0.05, 0.4),
+        lambda f, s, r: reassigned(f, of_some(newest(f, 0.5), "user", s, r), r),
     ),
 }
