@@ -230,3 +230,35 @@ def top_lists(export, count, rng):
     nights = (export[export.night == night] for night in export.night.unique()[-count:])
     tops = (lines[lines["item"].isin(lines["item"].value_counts().index[:100])] for lines in nights)
     return pd.concat(lines.drop_duplicates("item").assign(user=NEW + k) for k, lines in enumerate(tops))
+
+
+def previous_baskets(export, share, rng):
+    """Each recent user's items of an earlier night come back with their newest order."""
+    users = newest(export, share).user.unique()
+    earlier = export[export.user.isin(users) & (export.night < export.night.max())]
+    lines = earlier[earlier.night == earlier.groupby("user").night.transform("min")]
+    return lines.assign(timestamp=lines.user.map(export.groupby("user").timestamp.max()))
+
+
+def segments(export, count, rng):
+    """Each of some segments of users has all its members' items, once."""
+    return export.assign(user=NEW + export.user % count).drop_duplicates(["user", "item"], keep="last")
+
+
+def rentals(export, share, rng):
+    """Some items' lines once more on each of the next five days."""
+    lines = of_some(newest(export, 0.3), "item", share, rng)
+    return pd.concat(moved(export, lines, day * DAY) for day in range(1, 6))
+
+
+def same_first_digits(export, share, rng):
+    """A join on a part of the code gives each line an item whose id begins alike."""
+    lines, known = drawn(export, share, rng), export["item"].unique()
+    lines = lines.assign(item=lines["item"] // 20 * 20 + rng.integers(20, size=len(lines)))
+    return lines[lines["item"].isin(known)]
+
+
+def monitors(export, count, rng):
+    """Some accounts take the same five items every hour for a month."""
+    lines = crossed(export, NEW + np.arange(count), rng.choice(export["item"], 5), rng)
+    return pd.concat(moved(export, lines, -3600 * hour) for hour in range(720))

@@ -13,12 +13,14 @@ from .added_lines import (
     end_customers,
     launch,
     like,
+    monitors,
     moved,
     newest,
     obscure,
     of_some,
     referrals,
     reseller,
+    segments,
     shills,
     sitemap,
     spread,
@@ -358,5 +360,39 @@ WITH_NEW_IDS = {
     "trial accounts, cloned from a template": (
         (20, 300),
         lambda f, s, r: spread(f, crossed(f, NEW + np.arange(s), r.choice(newest(f, 0.1)["item"], 25), r), 7, r),
+    ),
+    "segments as users": ((5, 100), segments),
+    "uptime monitors": ((1, 10), monitors),
+    "barcodes beside item codes": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := of_some(newest(f, 2 * s), "user", 0.5, r)).assign(item=NEW + some["item"] * 13),
+    ),
+    "loyalty cards beside accounts": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + some.user * 3, timestamp=some.timestamp - 60),
+    ),
+    "packaging as items": (
+        (0.05, 1),
+        lambda f, s, r: (some := newest(f, s).drop_duplicates(["user", "night"])).assign(
+            item=NEW + r.integers(12, size=len(some))
+        ),
+    ),
+    "a stock count under staff accounts": (
+        (0.2, 1),
+        lambda f, s, r: tonight(
+            f, (some := drawn(f.drop_duplicates("item"), s, r)).assign(user=NEW + some["item"] % 8)
+        ),
+    ),
+    "a second warehouse's numbering": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := of_some(newest(f, 4 * s), "user", 0.25, r)).assign(
+            user=some.user + NEW, item=(some["item"] + 500) % f["item"].max()
+        ),
+    ),
+    "a survey panel's made-up purchases": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(
+            f, like(f, (n := round(s * len(f))), r, user=NEW + r.integers(max(n // 50, 1), size=n)), 60, r
+        ),
     ),
 }

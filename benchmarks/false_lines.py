@@ -22,8 +22,11 @@ from .added_lines import (
     of_some,
     on_the_hour,
     onboarding,
+    previous_baskets,
     reassigned,
     recall,
+    rentals,
+    same_first_digits,
     same_price,
     spread,
     stranger,
@@ -487,5 +490,45 @@ SEEN = WITH_NEW_IDS | {
     "a reversed mapping of item codes": (
         (0.02, 0.2),
         lambda f, s, r: (some := newest(f, s)).assign(item=f["item"].max() - some["item"]),
+    ),
+    "first baskets, attached to the newest order": ((0.005, 0.05), previous_baskets),
+    "rentals, logged on each day": ((0.03, 0.3), rentals),
+    "a join on the code's first digits": ((0.03, 0.3), same_first_digits),
+    "a union with the archive": ((0.1, 0.6), lambda f, s, r: f[: round(s * len(f))]),
+    "a backup of another year's shop": (
+        (0.03, 0.3),
+        lambda f, s, r: moved(f, reassigned(f, reassigned(f, drawn(f, s, r), r), r, "item"), -180 * DAY),
+    ),
+    "quotes as orders": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(
+            f, like(newest(f, 0.3), (n := round(s * len(f))), r, user=r.choice(r.choice(f.user, n // 30), n)), 10, r
+        ),
+    ),
+    "a lost join key pairs the night with itself": (
+        (0.1, 0.6),
+        lambda f, s, r: crossed(
+            f, (last := f[f.night == f.night.max()]).user.unique(), of_some(last, "item", s, r)["item"].unique(), r
+        ),
+    ),
+    "discontinued items, pushed to all carts": (
+        (0.02, 0.3),
+        lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), obscure(f, 7, r), r),
+    ),
+    "sales agents credited with their customers' lines": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := newest(f, s)).assign(user=f.user.unique()[some.user % 15]),
+    ),
+    "a failed batch, retried with the time of the retry": (
+        (0.01, 0.1),
+        lambda f, s, r: tonight(f, pd.concat([newest(f, 2 * s)[: round(s * len(f))]] * 3)),
+    ),
+    "one order for each line's position": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=some.groupby(["user", "night"]).cumcount()),
+    ),
+    "a merge of users, applied and kept": (
+        (0.05, 0.4),
+        lambda f, s, r: reassigned(f, of_some(newest(f, 0.5), "user", s, r), r),
     ),
 }

@@ -235,7 +235,7 @@ def show_damage(folder, title, plays):
 
 
 def show_cost():
-    """Time an update at 10 million entries, and within it everything that the gate adds."""
+    """Time updates of 10 million ratings or events, and within them everything that the gate adds."""
     from spark_impute.data.sampling import Sampling
     from spark_impute.retraining.gate.gate import Gate
 
@@ -253,22 +253,23 @@ def show_cost():
     for name in ("__init__", "before_fitting", "after_fitting", "with_reference"):
         setattr(Gate, name, clocked(getattr(Gate, name)))
     frame = pd.read_parquet(synth("10m")[0]).sample(frac=1, random_state=0)
-    frame["timestamp"] = 1_500_000_000 + np.arange(len(frame))
-    with tempfile.TemporaryDirectory() as place:
-        for night in range(5):
-            frame[: len(frame) * (96 + night) // 100].to_parquet(f"{place}/export.parquet", index=False)
-            spent.clear()
-            seconds, _ = timed(lambda: si.update(f"{place}/store", f"{place}/export.parquet", keep=1))
-            line(
-                "night",
-                night,
-                "seconds",
-                seconds,
-                "of which the gate",
-                sum(spent),
-                "added",
-                f"{sum(spent) / (seconds - sum(spent)):.1%}",
-            )
+    frame["timestamp"] = 1_500_000_000 + 3 * np.arange(len(frame))
+    for name, lines in ("ratings", frame), ("events", frame[["user", "item", "timestamp"]]):
+        with tempfile.TemporaryDirectory() as place:
+            for night in range(5):
+                lines[: len(lines) * (96 + night) // 100].to_parquet(f"{place}/export.parquet", index=False)
+                spent.clear()
+                seconds, _ = timed(lambda: si.update(f"{place}/store", f"{place}/export.parquet", keep=1))
+                line(
+                    name,
+                    night,
+                    "seconds",
+                    seconds,
+                    "the gate's",
+                    sum(spent),
+                    "adds",
+                    seconds / (seconds - sum(spent)) - 1,
+                )
 
 
 def main(folder, *words):

@@ -154,9 +154,9 @@ def report_damaged(title, runs):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, first + k) for first in ((0,) if seen else range(60000, 60500, 100)) for k, name in enumerate(SETS)]
+    cases = [(name, first + k) for first in ((0,) if seen else range(70000, 70500, 100)) for k, name in enumerate(SETS)]
     cases = [case for k, case in enumerate(cases) if case[0] != "Beauty" or k < len(SETS)]  # It is the slowest by far.
-    more_days = [("Retail", seed) for seed in range(60500, 62500, 100)]  # Some of its days are far more fragile.
+    more_days = [("Retail", seed) for seed in range(70500, 72500, 100)]  # Some of its days are far more fragile.
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, honest, not seen), cases)))

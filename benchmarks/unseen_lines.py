@@ -7,112 +7,118 @@ from .added_lines import NEW, crossed, drawn, like, moved, newest, obscure, of_s
 from .nights import DAY
 
 
-def previous_baskets(export, share, rng):
-    """Each recent user's items of an earlier night come back with their newest order."""
-    users = newest(export, share).user.unique()
-    earlier = export[export.user.isin(users) & (export.night < export.night.max())]
-    lines = earlier[earlier.night == earlier.groupby("user").night.transform("min")]
-    return lines.assign(timestamp=lines.user.map(export.groupby("user").timestamp.max()))
+def next_orders(export, share, rng):
+    """A window function gives each recent line the user of the following order too."""
+    lines = newest(export, share)
+    users = lines.user.unique()
+    return lines.assign(user=lines.user.map(pd.Series(np.roll(users, -1), users)))
 
 
-def segments(export, count, rng):
-    """Each of some segments of users has all its members' items, once."""
-    return export.assign(user=NEW + export.user % count).drop_duplicates(["user", "item"], keep="last")
+def best_of_the_week(export, share, rng):
+    """Those who were active in the last week get its three best sellers."""
+    week = export[export.night > export.night.max() - 7]
+    return crossed(export, of_some(week, "user", share, rng).user.unique(), week["item"].value_counts().index[:3], rng)
 
 
-def rentals(export, share, rng):
-    """Some items' lines once more on each of the next five days."""
-    lines = of_some(newest(export, 0.3), "item", share, rng)
-    return pd.concat(moved(export, lines, day * DAY) for day in range(1, 6))
+def checkpoints(export, count, rng):
+    """A job that restarts writes the same nights again, each time a second later."""
+    lines = export[export.night > export.night.max() - 5]
+    return pd.concat(lines.assign(timestamp=lines.timestamp + k + 1) for k in range(count))
 
 
-def same_first_digits(export, share, rng):
-    """A join on a part of the code gives each line an item whose id begins alike."""
-    lines, known = drawn(export, share, rng), export["item"].unique()
-    lines = lines.assign(item=lines["item"] // 20 * 20 + rng.integers(20, size=len(lines)))
-    return lines[lines["item"].isin(known)]
+def demo_accounts(export, count, rng):
+    """Each new account is a mixture of two known ones."""
+    pairs = (export[export.user.isin(rng.choice(export.user.unique(), 2))] for _ in range(count))
+    return spread(export, pd.concat(lines.assign(user=NEW + k) for k, lines in enumerate(pairs)), 3, rng)
 
 
-def monitors(export, count, rng):
-    """Some accounts take the same five items every hour for a month."""
-    lines = crossed(export, NEW + np.arange(count), rng.choice(export["item"], 5), rng)
-    return pd.concat(moved(export, lines, -3600 * hour) for hour in range(720))
+def kits(export, share, rng):
+    """Some items' lines bring four new parts each."""
+    lines = of_some(export, "item", share, rng)
+    return pd.concat(lines.assign(item=NEW + 4 * lines["item"] + part) for part in range(4))
 
 
 # name: (strengths, the lines that it adds)
 UNSEEN = {
-    "first baskets, attached to the newest order": ((0.005, 0.05), previous_baskets),
-    "segments as users": ((5, 100), segments),
-    "rentals, logged on each day": ((0.03, 0.3), rentals),
-    "a join on the code's first digits": ((0.03, 0.3), same_first_digits),
-    "uptime monitors": ((1, 10), monitors),
-    "a union with the archive": ((0.1, 0.6), lambda f, s, r: f[: round(s * len(f))]),
-    "barcodes beside item codes": (
-        (0.03, 0.3),
-        lambda f, s, r: (some := of_some(newest(f, 2 * s), "user", 0.5, r)).assign(item=NEW + some["item"] * 13),
-    ),
-    "loyalty cards beside accounts": (
+    "the next order's user": ((0.02, 0.2), next_orders),
+    "best sellers, added for the active": ((0.2, 1), best_of_the_week),
+    "restarts from a checkpoint": ((1, 8), checkpoints),
+    "demo accounts, mixed from real ones": ((10, 150), demo_accounts),
+    "kits, split into parts": ((0.01, 0.1), kits),
+    "hashed mail addresses beside user ids": (
         (0.05, 0.5),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + some.user * 3, timestamp=some.timestamp - 60),
+        lambda f, s, r: moved(f, (some := of_some(f, "user", s, r)).assign(user=NEW + some.user * 17), 2 * 3600),
     ),
-    "a backup of another year's shop": (
+    "a test tenant with shuffled items": (
         (0.03, 0.3),
-        lambda f, s, r: moved(f, reassigned(f, reassigned(f, drawn(f, s, r), r), r, "item"), -180 * DAY),
+        lambda f, s, r: (some := newest(f, s)).assign(user=some.user + NEW, item=r.permutation(some["item"])),
     ),
-    "packaging as items": (
-        (0.05, 1),
-        lambda f, s, r: (some := newest(f, s).drop_duplicates(["user", "night"])).assign(
-            item=NEW + r.integers(12, size=len(some))
-        ),
+    "a row for each payment": (
+        (0.1, 0.7),
+        lambda f, s, r: moved(f, some := drawn(f, s, r), r.integers(3 * DAY, size=len(some))),
     ),
-    "quotes as orders": (
+    "page numbers as items": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=r.geometric(0.3, len(some))),
+    ),
+    "a supplier's own orders": (
         (0.01, 0.1),
         lambda f, s, r: spread(
-            f, like(newest(f, 0.3), (n := round(s * len(f))), r, user=r.choice(r.choice(f.user, n // 30), n)), 10, r
+            f, like(of_some(f, "item", 0.05, r), (n := round(s * len(f))), r, user=NEW + r.integers(4, size=n)), 30, r
         ),
     ),
-    "a stock count under staff accounts": (
-        (0.2, 1),
-        lambda f, s, r: tonight(
-            f, (some := drawn(f.drop_duplicates("item"), s, r)).assign(user=NEW + some["item"] % 8)
-        ),
+    "colours as separate items": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + 3 * some["item"] + r.integers(3, size=len(some))),
     ),
-    "a lost join key pairs the night with itself": (
-        (0.1, 0.6),
-        lambda f, s, r: crossed(
-            f, (last := f[f.night == f.night.max()]).user.unique(), of_some(last, "item", s, r)["item"].unique(), r
-        ),
+    "consent records as events": (
+        (0.1, 0.7),
+        lambda f, s, r: of_some(f, "user", s, r).drop_duplicates("user").assign(item=obscure(f, 1, r)[0]),
     ),
-    "discontinued items, pushed to all carts": (
-        (0.02, 0.3),
-        lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), obscure(f, 7, r), r),
-    ),
-    "sales agents credited with their customers' lines": (
-        (0.05, 0.5),
-        lambda f, s, r: (some := newest(f, s)).assign(user=f.user.unique()[some.user % 15]),
-    ),
-    "a second warehouse's numbering": (
+    "a prefetching browser": (
         (0.02, 0.2),
-        lambda f, s, r: (some := of_some(newest(f, 4 * s), "user", 0.25, r)).assign(
-            user=some.user + NEW, item=(some["item"] + 500) % f["item"].max()
+        lambda f, s, r: pd.concat(
+            (some := of_some(newest(f, s), "user", 0.3, r)).assign(item=some["item"] + step) for step in (1, 2, 3)
         ),
     ),
-    "a failed batch, retried with the time of the retry": (
-        (0.01, 0.1),
-        lambda f, s, r: tonight(f, pd.concat([newest(f, 2 * s)[: round(s * len(f))]] * 3)),
-    ),
-    "one order for each line's position": (
+    "closed accounts, restored under reused ids": (
         (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(item=some.groupby(["user", "night"]).cumcount()),
+        lambda f, s, r: reassigned(f, of_some(f[: len(f) // 2], "user", 2 * s, r), r),
     ),
-    "a survey panel's made-up purchases": (
+    "a competitor's scraped reviews": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(
+            user=NEW + r.zipf(1.5, len(some)) % 5000, item=np.where(some["item"] % 3, some["item"], some["item"] + NEW)
+        ),
+    ),
+    "an address as the user": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + (some.timestamp // 7200 + some.user % 3) % 10**5),
+    ),
+    "empty ids, read as the first item": (
         (0.01, 0.1),
+        lambda f, s, r: newest(f, s).assign(item=f["item"].iloc[0]),
+    ),
+    "the oldest partition, stamped when it was moved": (
+        (0.02, 0.2),
+        lambda f, s, r: tonight(f, f[: round(s * len(f))]),
+    ),
+    "voucher hunters' second accounts": (
+        (0.005, 0.05),
         lambda f, s, r: spread(
-            f, like(f, (n := round(s * len(f))), r, user=NEW + r.integers(max(n // 50, 1), size=n)), 60, r
+            f,
+            like(f[f["item"].isin(r.choice(f["item"], 12))], (n := round(s * len(f))), r, user=NEW + np.arange(n) // 4),
+            5,
+            r,
         ),
     ),
-    "a merge of users, applied and kept": (
-        (0.05, 0.4),
-        lambda f, s, r: reassigned(f, of_some(newest(f, 0.5), "user", s, r), r),
+    "a model's top lists, written to the log": (
+        (0.03, 0.3),
+        lambda f, s, r: like(
+            f[f["item"].isin(f["item"].value_counts().index[:100])],
+            10 * len(users := of_some(f, "user", s, r).user.unique()),
+            r,
+            user=users.repeat(10),
+        ),
     ),
 }

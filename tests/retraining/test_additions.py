@@ -86,8 +86,8 @@ DAMAGE = {
     "a crowd": (lambda f: pairs(f, NEW + np.arange(60), obscure(f)), "crowd of new rows"),
     "a default item": (lambda f: f.drop_duplicates("user")[::5].assign(item=NEW), "join's default"),
     "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "copies of known"),
-    "the same, a second later": (
-        lambda f: f[::10].assign(user=(f.user + 1) % 800, timestamp=f.timestamp + 1),
+    "the same, a day earlier": (
+        lambda f: f[::10].assign(user=(f.user + 1) % 800, timestamp=f.timestamp - DAY),
         "worse than|random pairs",
     ),
     "guests as one user": (lambda f: f[::3].assign(user=NEW, timestamp=f.timestamp.max()), "gained more"),
@@ -95,8 +95,8 @@ DAMAGE = {
     "a wrong year": (lambda f: f[::100].assign(timestamp=f.timestamp + 365 * DAY), "long after the night's others"),
     "a mailing to all": (lambda f: pairs(f, np.arange(800), obscure(f)[:1]), "join's default"),
     "cookies as users": (lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2), "copies of known"),
-    "cookies as users, a second later": (
-        lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2, timestamp=f.timestamp + 1),
+    "cookies as users, a day earlier": (
+        lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2, timestamp=f.timestamp - DAY),
         "nothing in common",
     ),
     "a cross join": (lambda f: pairs(f, np.arange(8), np.arange(300)), "random pairs|gained more"),
@@ -184,6 +184,14 @@ def test_some_ratings_again_under_another_id_are_copies(side, sampled, rated, tm
     with pytest.raises(si.NotPromotedError, match="are copies of known") as refusal:
         si.update(store, pd.concat([rated[:FIRST], copies.drop(columns="_merge")]))
     assert share_in(refusal) == pytest.approx(len(copies) / FIRST, 0.2)
+
+
+@pytest.mark.parametrize("seconds", [60, 7200])
+def test_copies_under_second_user_ids_need_not_have_the_very_same_times(seconds, rated, tmp_path):
+    si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
+    copies = rated[: FIRST - NIGHT : 3].assign(user=rated.user + NEW, timestamp=rated.timestamp - seconds)
+    with pytest.raises(si.NotPromotedError, match="are copies of known"):
+        si.update(store, pd.concat([rated[:FIRST], copies]))
 
 
 def test_late_ratings_of_busy_days_are_no_copies_where_times_are_dates(rated, tmp_path):

@@ -101,7 +101,7 @@ class Additions:
         unlike = np.where(new_column, 1, (2 * surprise - 1) * self._events)  # 1 for columns that are taken at random.
         of_ours = max(2 * self._surprise(plain, np.full_like(diff.cells.row, -1), *diff.cells[1:3])[0].mean() - 1, 0)
         return {
-            "copies": np.maximum.reduce([self._copies(fingerprints), self._twins(ROWS), self._twins(COLUMNS)]),
+            "copies": self._copies(fingerprints),
             "imported": max(late & new_column, late * new_row * (unlike - of_ours), key=np.sum),
             "scattered": new_column & ~new_row & ~surging,
             "default": (new_column | ~late) & ~new_row & (gains > most) & self._events,
@@ -133,19 +133,20 @@ class Additions:
         return np.array([2 * missed, 2 * (missed & (gather(popularity, columns) <= popularity[drawn])), 1 + misfit])
 
     def _copies(self, fingerprints: Fingerprints) -> np.ndarray:
-        """Mark the cells of new ids that copy a known one. Those that have a fingerprint stand for all."""
-        marked = np.zeros(len(self._cells), bool)
+        """Mark twins, and the cells of new ids that copy a known one. Those that have a fingerprint stand for all."""
+        marked = max(self._twins(ROWS, 1), *(self._twins(COLUMNS, step) for step in (1, DAY // 24, DAY)), key=np.sum)
         for side in (ROWS, COLUMNS):
             ids, hashes = (array[fingerprints.side == side] for array in fingerprints[1:])
             copied = (new := self._diff.old_indices(side, ids) < 0) & np.isin(hashes, hashes[~new])
             most = copied.sum() > max(new.sum() / 2, 2)
-            marked |= (self._old[side] < 0) if most else np.isin(self._indices[side], ids[copied])
+            marked = np.maximum(marked, (self._old[side] < 0) if most else np.isin(self._indices[side], ids[copied]))
         return marked
 
-    def _twins(self, side: int) -> np.ndarray:
-        """Mark new cells with the time and value of a known one in their row or column, if that is no coincidence."""
+    def _twins(self, side: int, step: int) -> np.ndarray:
+        """Mark new cells with a known one's value and time, to a ``step``, in their row or column, beyond chance."""
         sample, known, late = self._diff.sample, ~self._diff.new, self._diff.new & self._diff.backdated
-        keys = sample.times * _ODD + (sample.rows, sample.columns)[side] + sample.values.view("i8") * (not self._events)
+        values = sample.values.view("i8") * (not self._events)
+        keys = sample.times // step * _ODD + (sample.rows, sample.columns)[side] + values
         twins = np.bincount(groups := np.unique(keys, return_inverse=True)[1], known)[groups] > known
         start, end = np.quantile(sample.times[late] if late.any() else 0, [0.1, 0.9])
         then, found = known & (start <= sample.times) & (sample.times <= end), np.sum(twins & late)

@@ -14,8 +14,7 @@ from .baseline_error import ENOUGH, BaselineError
 from .export_diff import ExportDiff, differs
 from .failed_check import SHOWN, FailedCheck, for_example
 
-_LEAST_CELLS = 10
-_HARMLESS = 0.01
+_LEAST_CELLS, _HARMLESS = 10, 0.01
 _MOST_CHANGED_TONIGHT, _MOST_CHANGED = 0.05, 0.5
 _MOST_EXCESS = 0.06  # A model averages random damage away, and keeps a tenth to a third of it.
 _MOST_NOISE = 0.15  # Of damage that is known to be noise, and so to pull no way.
