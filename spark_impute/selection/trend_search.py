@@ -131,7 +131,6 @@ def choose_trend(score: TrendScores, popular: int, allowed: bool) -> TrendSettin
     best = score.best([none._replace(power=power) for power in _POWERS])
     near = [at for at in (popular - 1, popular + 1) if 0 < at <= len(HALF_LIVES)]
     best = score.best([best, *(best._replace(half_life=at, power=best.power or _POWERS[1]) for at in near)])
-
     if best.power and best.half_life > _OF_THE_PERIOD:
         # The one-standard-error rule: a half-life that is shorter than the period rests on few events.
         steady = score.best([best._replace(half_life=_OF_THE_PERIOD, power=power) for power in _POWERS[1:]])
