@@ -194,7 +194,7 @@ def test_the_half_life_of_popularity_changes_only_for_a_clear_gain_of_its_own(sc
     kept, best = TrendSettings(3, 3, 0.5), TrendSettings(2, 4, 1.0)
     monkeypatch.setattr(trend_search, "mean_ndcg", float)
     score = dict(zip([kept, kept._replace(power=1.0), best], scores, strict=True)).get
-    assert trend_search.moved(kept, best, 0.5, score).popular == (best if changes else kept).popular
+    assert trend_search.moved(kept, best, 0.5, score) == TrendSettings((best if changes else kept).popular, 3.667, 0.75)
 
 
 @pytest.mark.parametrize(("powers", "half_life"), [((1, 1), 3.25), ((0, 1), 4), ((1, 0), 3), ((0, 0), 3)])

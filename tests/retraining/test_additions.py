@@ -86,6 +86,10 @@ DAMAGE = {
     "a crowd": (lambda f: pairs(f, NEW + np.arange(60), obscure(f)), "crowd of new rows"),
     "a default item": (lambda f: f.drop_duplicates("user")[::5].assign(item=NEW), "join's default"),
     "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "copies of known"),
+    "the same, a second later": (
+        lambda f: f[::10].assign(user=(f.user + 1) % 800, timestamp=f.timestamp + 1),
+        "copies of known",
+    ),
     "the same, a day earlier": (
         lambda f: f[::10].assign(user=(f.user + 1) % 800, timestamp=f.timestamp - DAY),
         "worse than|random pairs",
@@ -95,6 +99,10 @@ DAMAGE = {
     "a wrong year": (lambda f: f[::100].assign(timestamp=f.timestamp + 365 * DAY), "long after the night's others"),
     "a mailing to all": (lambda f: pairs(f, np.arange(800), obscure(f)[:1]), "join's default"),
     "cookies as users": (lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2), "copies of known"),
+    "cookies as users, a second later": (
+        lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2, timestamp=f.timestamp + 1),
+        "copies of known",
+    ),
     "cookies as users, a day earlier": (
         lambda f: f[::2].assign(user=NEW + np.arange(len(f) // 2) // 2, timestamp=f.timestamp - DAY),
         "nothing in common",
