@@ -24,6 +24,7 @@ _NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdat
 KINDS = {
     "copies": (0.02, 0.0, "are copies of known entries under other ids"),
     "imported": (0.02, 0.1, "are older than the last export, yet in new columns or in new rows unlike ours"),
+    "backfilled": (0.1, 0.0, "are older than the last export and in new rows, enough to rewrite the trend"),
     "scattered": (0.02, 0.15, "are in more new columns of known rows than a launch explains"),
     "apart": (0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
     "crowd": (0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
@@ -54,7 +55,7 @@ class Additions:
         gained[diff.at[diff.rerated]] = (diff.values - diff.cells.value)[diff.rerated] * self._events
         self._cells = np.flatnonzero(gained)
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
-        self._old = diff.old_indices(ROWS, self._indices[ROWS]), diff.old_indices(COLUMNS, self._indices[COLUMNS])
+        self._old = diff.old[ROWS][self._cells], diff.old[COLUMNS][self._cells]
         assert diff.current.holdout_model
         *scores, self._misfits = self._surprise(diff.current.holdout_model, *(a[diff.held] for a in diff.cells[:3]))
         at_random = 2 * (unforeseen := _at_most(scores[0])) - 1  # Where the model foresees little, much seems obscure.
@@ -103,6 +104,7 @@ class Additions:
         return {
             "copies": self._copies(fingerprints),
             "imported": max(late & new_column, late * new_row * (unlike - of_ours), key=np.sum),
+            "backfilled": late & new_row & bool(model.trend),
             "scattered": new_column & ~new_row & ~surging,
             "default": (new_column | ~late) & ~new_row & (gains > most) & self._events,
             "apart": new_row * np.where(tiny, 1, unlike),
@@ -145,10 +147,12 @@ class Additions:
     def _twins(self, side: int, step: int) -> np.ndarray:
         """Mark new cells with a known one's value and time, to a ``step``, in their row or column, beyond chance."""
         sample, known, late = self._diff.sample, ~self._diff.new, self._diff.new & self._diff.backdated
+        if late.sum() <= _LEAST_CELLS:
+            return np.zeros(len(self._cells))
         values = sample.values.view("i8") * (not self._events)
         keys = sample.times // step * _ODD + (sample.rows, sample.columns)[side] + values
         twins = np.bincount(groups := np.unique(keys, return_inverse=True)[1], known)[groups] > known
-        start, end = np.quantile(sample.times[late] if late.any() else 0, [0.1, 0.9])
+        start, end = np.quantile(sample.times[late], [0.1, 0.9])
         then, found = known & (start <= sample.times) & (sample.times <= end), np.sum(twins & late)
         by_chance = late.sum() * np.sum(twins & then) / max(then.sum(), 1)
         stands_for = min(1 / sample.share, late.sum() / found) if found > 2 * by_chance + _LEAST_CELLS else 0

@@ -21,6 +21,7 @@ from .export_diff import ExportDiff
 from .failed_check import MILD, FailedCheck
 
 _MARGIN_OF_UNLIKE, _STANDARD_ERRORS = 0.06, 3.25
+_LEAST_LEAK = 0.1  # As a fall of the logarithm of the mean squared error, and as a share of the entries.
 _VALIDATION_MARGIN, _VALIDATION_FALL = 1.005, 0.02
 
 
@@ -81,6 +82,15 @@ def is_worse(tonight: Comparison, earlier: Drift, alike: bool, waits: int) -> It
         slowly = " It had already got worse over the last versions." * (earlier.total > 0.005)
         mild = alike and tonight.drift.total <= margin * (MILD + waits if tonight.fading else 1)
         yield FailedCheck("worse-model", f"{tonight.finding} for the current version.{slowly}", mild)
+
+
+def is_too_good(tonight: Comparison, diff: ExportDiff, baseline: BaselineError) -> Iterator[FailedCheck]:
+    """Copies give held-out values away. Honest new ids lower the error by a part of what was learned so far."""
+    explained = max(np.log(max(baseline.cold) / baseline.noise) * np.log1p(diff.come), _LEAST_LEAK)
+    of_new_ids = np.sum(np.minimum(*diff.old) < 0) / diff.size
+    if -tonight.drift.total > explained and of_new_ids > max(_LEAST_LEAK, 0.75 * diff.come):
+        found = "That is better than growth explains: the new ids may copy known entries, held-out ones included."
+        yield FailedCheck("new-entries", f"{tonight.finding} for the current version. {found}", mild=True)
 
 
 def on_validation(candidate: Fitted, current: Fitted, workspace: Workspace) -> Iterator[FailedCheck]:

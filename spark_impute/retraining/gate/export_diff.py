@@ -57,6 +57,7 @@ class ExportDiff:
         present, timed = self.at >= 0, cells.time != NEVER
         self.new = draws(dataset.ids, sample.seed, sample.rows, sample.columns) < reference.state.share
         self.new[self.at[present]] = False
+        self.old = self.old_indices(ROWS, sample.rows), self.old_indices(COLUMNS, sample.columns)
         last = np.quantile(cells.time[timed], 0.999) - DAY if timed.any() else NEVER
         self.backdated = (sample.times != NEVER) & (sample.times < last)
 
@@ -77,8 +78,8 @@ class ExportDiff:
         self.excused, self.surging = ~present & ~self.scattered, self._surging()
 
         # How far the logarithm of the mean squared error may rise for what is excused and not made up.
-        gone, come = self.excused.sum() / self.size, self.new.sum() / self.size
-        self.allowance = float(_FOR_TURNOVER * gone - _FOR_SHRINKING * np.log(max(1 - max(gone - come, 0), 1e-3)))
+        gone, self.come = self.excused.sum() / self.size, self.new.sum() / self.size
+        self.allowance = float(_FOR_TURNOVER * gone - _FOR_SHRINKING * np.log(max(1 - max(gone - self.come, 0), 1e-3)))
 
     def _surging(self) -> np.ndarray:
         """Return the few columns that have just gained most and far outgrown the rest, as in a launch or a sale."""

@@ -78,7 +78,7 @@ class NewValues:
         if (count := len(chosen)) < 10 or len(diff.held) < 2 * ENOUGH:
             return
         rows, columns, values = (array[chosen] for array in (diff.sample.rows, diff.sample.columns, diff.sample.values))
-        indices = (rows, columns) if retrained else (diff.old_indices(ROWS, rows), diff.old_indices(COLUMNS, columns))
+        indices = (rows, columns) if retrained else (diff.old[ROWS][chosen], diff.old[COLUMNS][chosen])
         predicted, expected, found = model.predict(*indices), baseline.expected(model, *indices), []
         thin = columns[gather(model.counts[COLUMNS], indices[COLUMNS]) < _THIN]
         pairs = [float(sizes @ (sizes - 1.0)) for _, sizes in (np.unique(k, return_counts=True) for k in (rows, thin))]
