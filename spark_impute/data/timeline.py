@@ -41,7 +41,7 @@ def newest_period(entries: ReadEntries) -> Period | None:
     end = int(ends[last])
     _warn_of_late_times(entries.source.label, ends[middle : last + 1], later[middle : last + 1])
     sizes = entries.chunks.fold(_histogram, added, end + 1 - _BINS * DAY, DAY)[-2::-1][:WEIGHED_DAYS]
-    days = day_weights(sizes[None])[0]
+    days = day_weights(sizes[None, None])[0, 0]
     weighed = counts[bins] * np.take(days, (end - low - bins * width) // DAY, mode="clip")
     after = weighed.sum() - np.cumsum(weighed)
     in_a_week = after[max(int(np.searchsorted(ends, end - _WEEK, "right")) - 1, 0)]

@@ -9,8 +9,8 @@ HALF_LIVES = (16.0, 4.0, 1.0, 0.25, 0.0625)
 """Of the decayed counts, in units of about the validation period's length. Each is a quarter of the one before."""
 KINDS = 3
 """Of events: an older row's new cell, any event of a row's first week, and a cell that an older row takes again."""
-OF_NEW_COLUMN = KINDS
-"""The events of a column's first week are counted once more, after the kinds."""
+STAGES = 3
+"""Of a column's life: after its first week, the rest of that week, and its first day."""
 OF_NEW_ROW, _WEEK = 1, 7
 _NEGLIGIBLE = 1e-12
 
@@ -60,15 +60,19 @@ def _kind(repeat: bool, age: float, row_age: float) -> int:
     return OF_NEW_ROW if _is_new(age, row_age) else 2 * repeat
 
 
+@helper
+def _stage(age: float, column_age: float) -> int:
+    return int(_is_new(age, column_age)) + int(int(age) == int(column_age))
+
+
 @kernel
 def add_day_sizes(events: DailyEvents, row_ages: np.ndarray, column_ages: np.ndarray, out: np.ndarray) -> None:
-    """Count the events of each kind and day. A row or column is as old as its first event."""
+    """Count the events in ``out[stage, kind, day]``. A row or column is as old as its first event."""
     pointers, middles, rows, ages = events
     for j in range(len(middles)):
         for k in range(pointers[j], pointers[j + 1]):
-            day = min(int(ages[k]), out.shape[1] - 1)
-            out[_kind(k >= middles[j], ages[k], row_ages[rows[k]]), day] += 1
-            out[OF_NEW_COLUMN, day] += _is_new(ages[k], column_ages[j])
+            day = min(int(ages[k]), out.shape[2] - 1)
+            out[_stage(ages[k], column_ages[j]), _kind(k >= middles[j], ages[k], row_ages[rows[k]]), day] += 1
 
 
 @kernel
@@ -114,14 +118,14 @@ def add_decayed(
     """Count each column's events as of the start of the newest ``period``, and all of them as of its end.
 
     ``out[column, end]`` has the plain count, and then for each half-life a decayed one. In those an event counts for
-    the least ``weights[kind, day]`` that applies, times ``column_weights[of a new row, slot, day]`` if there is a slot.
+    ``weights[stage, kind, day]``, times ``column_weights[of a new row, slot, day]`` if there is a slot.
     """
     pointers, middles, rows, ages = events
     for j in range(len(middles)):
         for k in range(pointers[j], pointers[j + 1]):
-            day = min(int(ages[k]), weights.shape[1] - 1)
+            day = min(int(ages[k]), weights.shape[2] - 1)
             kind = _kind(k >= middles[j], ages[k], row_ages[rows[k]])
-            share = min(weights[kind, day], weights[OF_NEW_COLUMN, day] if _is_new(ages[k], column_ages[j]) else 1.0)
+            share = weights[_stage(ages[k], column_ages[j]), kind, day]
             if slots[j] >= 0:
                 share *= column_weights[int(kind == OF_NEW_ROW), slots[j], day]
             for end in range(1 if ages[k] < np.float32(period) else 0, 2):

@@ -15,8 +15,7 @@ from .storage import Blocks
 
 WEIGHED_DAYS = 1000
 _MOST_USUAL_DAYS, _COMPARED_DAYS = 2, 14
-# Of a usual day, which a kind of event may count for even if there usually is none. A new season brings many columns.
-_LEAST_SHARES = np.array([0.1] * recent.KINDS + [0.2])[:, None]
+_LEAST_SHARE = 0.1  # Of a usual day, which a kind of event may count for even if there usually is none.
 # So many columns are counted day by day: those with the busiest days, of which one this old counts for half.
 _WATCHED, _OLD_DAY = 4096, 30
 
@@ -39,13 +38,18 @@ class DecayedCounts(NamedTuple):
 def day_weights(sizes: np.ndarray) -> np.ndarray:
     """Let no day count for more than twice the median of the 14 days with entries before it, in any kind of event.
 
-    ``sizes[kind, age]`` counts the events of a day. The last weight is for all older days too.
+    ``sizes[stage, kind, age]`` counts the events of a day. The last weight is for all older days too. A limit scales
+    all the events under it alike. So each stage has its own, and a flood in other columns takes nothing from a launch.
     """
-    days, weights = np.flatnonzero(sizes.sum(0)), np.ones(sizes.shape)
+    days, weights = np.flatnonzero(sizes.sum((0, 1))), np.ones(sizes.shape)
     if len(judged := days[:-_COMPARED_DAYS]):
-        usual = np.median(sliding_window_view(sizes[:, days[1:]], _COMPARED_DAYS, axis=1), 2)
-        most = np.maximum(_MOST_USUAL_DAYS * usual, _LEAST_SHARES[: len(sizes)] * usual[: recent.KINDS].sum(0)).clip(1)
-        weights[:, judged] = most / np.maximum(sizes[:, judged], most)
+        usual = np.median(sliding_window_view(sizes[..., days[1:]], _COMPARED_DAYS, axis=-1), -1)
+        usual[0] = usual.sum(0)  # A sale may draw all business to old columns.
+        most = np.maximum(_MOST_USUAL_DAYS * usual, _LEAST_SHARE * usual[0].sum(0)).clip(1)
+        weights[..., judged] = most / np.maximum(sizes[..., judged], most)
+        # A rush on old columns that has lasted is taken for real, and keeps its share of the day.
+        lasted = weights[0][:, days[1 : len(judged) + 1]] < 1
+        weights[1:, :, judged] = np.minimum(weights[1:, :, judged], np.where(lasted, weights[0][:, judged], 1))
     return weights
 
 
@@ -65,7 +69,7 @@ def rush_weights(sizes: np.ndarray) -> np.ndarray:
 def new_row_weights(older: np.ndarray, new: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Let ``new`` rows count in a column's day only as far as ``older`` ones take the column too.
 
-    Both are ``[column, age]``, and ``sizes`` is as for ``day_weights``. The limit widens with the usual ratio of new
+    Both are ``[column, age]``, and ``sizes`` is ``[kind, age]``. The limit widens with the usual ratio of new
     rows' events to the others, so that it vanishes where most rows are new, as sessions are.
     """
     days, weights = np.flatnonzero(sizes.sum(0)), np.ones(new.shape, np.float32)
@@ -82,22 +86,22 @@ def decayed_counts(blocks: Blocks, columns: int, period: Period, unit: float) ->
     """Count the events of blocks whose columns are not sharded. The half-lives are multiples of ``unit`` days."""
     row_ages = blocks.sums(ROWS, np.empty(0, np.float32), _row_ages)
     ages = blocks.fold(_column_ages, np.maximum.reduce, columns)
-    sizes = blocks.fold(_day_sizes, added, row_ages, ages)
+    sizes = (by_stage := blocks.fold(_day_sizes, added, row_ages, ages)).sum(0)
     days = min(int(np.flatnonzero(sizes.sum(0)).max(initial=0)) + 1, WEIGHED_DAYS)
     # Over shards of rows this is an upper bound, which serves as well.
     peaks = blocks.sums(COLUMNS, np.empty(0), _busiest_days, 1 / (_OLD_DAY + np.arange(days)))
     watched = np.argsort(-peaks, kind="stable")[:_WATCHED]
     older, new = blocks.fold(_column_days, added, row_ages, _slots(watched, columns), len(watched), days)
     rush, held = rush_weights(by_day := older + new), np.s_[:, : min(int(np.ceil(period.days)), days)]
-    column_weights = np.array([rush, rush * new_row_weights(older, new, sizes[: recent.KINDS, :days])])
+    column_weights = np.array([rush, rush * new_row_weights(older, new, sizes[:, :days])])
     limited = column_weights.min((0, 2)) < 1
-    weights = day_weights(sizes[:, :days]), _slots(watched[limited], columns), column_weights.compress(limited, 1)
+    weights = day_weights(by_stage[..., :days]), _slots(watched[limited], columns), column_weights.compress(limited, 1)
     like = np.empty((0, 2, 1 + len(recent.HALF_LIVES)))
     counts = blocks.sums(COLUMNS, like, _decayed, row_ages, ages, period.days, unit, *weights)
     return DecayedCounts(
         ColumnCounts(counts[:, 0], (ages - period.days).clip(0) / unit),
         ColumnCounts(counts[:, 1], ages / unit),
-        float(np.sum(by_day[held] * (1 - rush[held])) / max(sizes[: recent.KINDS][held].sum(), 1)),
+        float(np.sum(by_day[held] * (1 - rush[held])) / max(sizes[held].sum(), 1)),
     )
 
 
@@ -120,7 +124,7 @@ def _events(item: Sequence[Block]) -> DailyEvents:
 
 
 def _day_sizes(item: Sequence[Block], row_ages: np.ndarray, column_ages: np.ndarray) -> np.ndarray:
-    sizes = np.zeros((recent.KINDS + 1, WEIGHED_DAYS + 1), np.int64)
+    sizes = np.zeros((recent.STAGES, recent.KINDS, WEIGHED_DAYS + 1), np.int64)
     recent.add_day_sizes(_events(item), row_ages, column_ages[item[COLUMNS].span], sizes)
     return sizes
 

@@ -69,13 +69,22 @@ def recent_counts(model, log):
     ratio = log.day.map((sizes[1] / (sizes[0] + sizes[2]).clip(1)).rolling(14).median().shift(-14))
     of_new, of_older = (marks.groupby([log.day, log["item"]]).transform("sum") for marks in (new, ~new))
     vouched = ((1 + ratio) * (of_older + ratio) / of_new).clip(upper=1).fillna(1).where(new, 1)
+    first = log.groupby("item").age.transform("max")
+    log["kind"] += 3 * (first - log.age < 7) + 3 * (first // 1 == log.day)
+    sizes = pd.crosstab(log.day, log.kind)
     usual = sizes.rolling(14).median().shift(-14)
-    weights = (np.maximum(2 * usual, usual.sum(axis=1, skipna=False).to_numpy()[:, None] / 10) / sizes).clip(upper=1)
-    weights = weights.fillna(1).stack().loc[list(zip(log.day, log.kind, strict=True))].to_numpy()
-    young = log.groupby("item").age.transform("max") - log.age < 7
-    of_young = young.groupby(log.day).sum()
-    most = np.maximum(2 * of_young.rolling(14).median().shift(-14), usual.sum(axis=1, skipna=False) / 5)
-    weights = np.minimum(weights, log.day.map((most / of_young).fillna(1)).where(young, 1))
+    usual[[0, 1, 2]] = usual.T.groupby(usual.columns % 3).sum(min_count=1).T
+    least = usual[[0, 1, 2]].sum(axis=1, skipna=False).to_numpy()[:, None] / 10
+    weights = (np.maximum(2 * usual, least) / sizes).clip(upper=1)
+    weights = weights.fillna(1)
+    lasting = weights.where(weights.shift(-1) < 1, 1)
+    weights = (
+        np.minimum(weights, lasting[weights.columns % 3].to_numpy())
+        .stack()
+        .loc[list(zip(log.day, log.kind, strict=True))]
+        .to_numpy()
+    )
+
     sizes = pd.crosstab(log.day, log["item"])
     usual = sizes.max(axis=1).rolling(14).median().shift(-14).fillna(np.inf)
     kept = (sizes.shift(-1, fill_value=0).clip(lower=usual, axis=0) / sizes).clip(upper=1)
@@ -240,11 +249,26 @@ def test_a_flood_of_new_columns_is_held_back(monkeypatch):
     past = log[log.time <= log.time.max() - 3 * DAY]
     flood = past[past.time > past.time.max() - 3 * DAY].assign(item=lambda lines: 1000 + lines.index % 20)
     first, listed = si.fit(past, max_rank=8), []
-    for shares in recent._LEAST_SHARES, np.r_[recent._LEAST_SHARES[:-1], [[100]]]:
-        monkeypatch.setattr(recent, "_LEAST_SHARES", shares)
+    for share in recent._LEAST_SHARE, 1:
+        monkeypatch.setattr(recent, "_LEAST_SHARE", share)
         model = si.update(first, pd.concat([past, flood]))
         listed.append(np.mean(model.recommend(exclude=past)["column"].to_numpy() >= 1000))
     assert listed[0] < listed[1] / 2
+
+
+@pytest.mark.parametrize("columns", ["old", "new"])
+def test_a_flood_in_other_columns_takes_nothing_from_a_launch(columns, tmp_path, monkeypatch):
+    monkeypatch.setattr(trend_search, "_WORTH_A_CHANGE", np.inf)  # The counts' half-life must be the same.
+    past = timed_events(life=60)
+    regulars, end = past.user[:3000].unique(), past.time.max()
+    launch = pd.DataFrame({"user": regulars[:12], "item": 999, "time": end - np.arange(12) // 4 * DAY - DAY // 2})
+    items = past["item"][:3000] if columns == "old" else 1000 + np.arange(3000) % 300
+    flood = past[:3000].assign(item=items, user=np.resize(regulars, 3000), time=end - 60)
+    first, found = si.fit(past, max_rank=4), []
+    for k, more in enumerate([[], [flood]]):
+        (model := si.update(first, pd.concat([past, launch, *more]))).save(tmp_path / str(k))
+        found.append(open_model(tmp_path / str(k)).model.trend.recent[list(model.column_ids).index(999)])
+    assert found[1] == pytest.approx(found[0], rel=0.02)
 
 
 @pytest.mark.parametrize("tunes", [False, True])

@@ -17,7 +17,7 @@ from spark_impute.retraining.gate.new_values import NewValues
 from spark_impute.selection.trend_search import TrendSettings
 from spark_impute.store.versions import open_model
 from spark_impute.training import lists
-from tests.support import timed_events
+from tests.support import ratings, timed_events
 
 NEW, DAY, FIRST, NIGHT = 10**6, 86_400, 16_000, 200
 
@@ -363,6 +363,24 @@ def test_a_tenth_of_the_users_may_come_with_their_histories(equally_popular, tmp
     log = log.assign(item=(log["item"] + 30 * (log.user % 10) * equally_popular) % 300)
     si.update(store := tmp_path / "store", log[log.user >= 80], max_rank=8)
     assert si.update(store, log).manifest["version"] == 2
+
+
+@pytest.mark.parametrize(("lines", "refused"), [(150, False), (4000, True)])
+def test_new_rows_may_not_rewrite_the_last_weeks(lines, refused, store, log):
+    tenant = log[FIRST - lines : FIRST].assign(user=log.user + NEW, item=log["item"][:lines].to_numpy())
+    with pytest.raises(si.NotPromotedError, match="new-entries") if refused else contextlib.nullcontext():
+        si.update(store, pd.concat([log[: FIRST + NIGHT], tenant]))
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_new_rows_may_lower_the_error_but_not_by_giving_held_out_values_away(copied, tmp_path):
+    frame = ratings(600, 600, 40_000, noise=1.0)
+    known = frame[frame.user < 300]
+    added = known.sample(frac=0.8, random_state=0).assign(user=known.user + NEW) if copied else frame[frame.user >= 300]
+    si.update(store := tmp_path / "store", known)
+    refusal = pytest.raises(si.NotPromotedError, match="new-entries: .* better than growth explains")
+    with refusal if copied else contextlib.nullcontext():
+        si.update(store, pd.concat([known, added]))
 
 
 def test_late_events_pass_where_many_cells_are_taken_again(tmp_path, log):

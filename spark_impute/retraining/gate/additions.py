@@ -20,11 +20,11 @@ _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE = 5  # Times the gain that a column could expect.
 _SILENCE, _ODD = 30 * DAY, 0x1E3779B97F4A7C15  # The odd number spreads times over the bits of a key.
 _NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdated")
+_IN_TREND = (*_NEVER_HONEST, "backfilled", "resent")
 # Each kind's harmless share of the store's entries, its usual share of a night's while there is no history, and words.
 KINDS = {
     "copies": (0.02, 0.0, "are copies of known entries under other ids"),
     "imported": (0.02, 0.1, "are older than the last export, yet in new columns or in new rows unlike ours"),
-    "backfilled": (0.1, 0.0, "are older than the last export and in new rows, enough to rewrite the trend"),
     "scattered": (0.02, 0.15, "are in more new columns of known rows than a launch explains"),
     "apart": (0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
     "crowd": (0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
@@ -35,6 +35,7 @@ KINDS = {
     "obscure": (0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
     "backdated": (0.003, 0.0, "are older than the last export, and fit the model worse than others of their time"),
     "postdated": (0.001, 0.0, "are dated in the future, or long after the night's others, and would set the trend"),
+    "backfilled": (0.2, 0.0, "are older than the last export and in new rows, enough to rewrite the trend"),
     "resent": (0.02, 0.0, "repeat known cells at times that the last export already covered"),
     "repeated": (0.15, 0.7, "repeat cells, known ones or tonight's"),
 }
@@ -232,7 +233,7 @@ class Additions:
         # The trend rests on few events, and its limits for a day do not stop false ones that are spread over days.
         late, trend = diff.sample.times[diff.new & diff.backdated], diff.current.record.trend
         in_trend = np.mean(late > trend.period_start) if trend and len(late) else 0
-        if (excess := sum(excesses.values()) + (MILD - 1) * in_trend * sum(wrong)) > 1:
+        if (excess := sum(excesses.values()) + (MILD - 1) * in_trend * sum(excesses[kind] for kind in _IN_TREND)) > 1:
             mild, history = bool(excess <= MILD and max(wrong) <= 1), diff.reference.state.nights
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
