@@ -231,7 +231,7 @@ class Additions:
         diff, excesses = self._diff, {name: max(self._excess(name), 0) for name in KINDS}
         name, wrong = max(KINDS, key=lambda kind: min(excesses[kind], 1)), [excesses[kind] for kind in _NEVER_HONEST]
         # The trend rests on few events, and its limits for a day do not stop false ones that are spread over days.
-        late, trend = diff.sample.times[diff.new & diff.backdated], diff.current.record.trend
+        late, trend = diff.sample.times[self._cells][diff.backdated[self._cells]], diff.current.record.trend
         in_trend = np.mean(late > trend.period_start) if trend and len(late) else 0
         if (excess := sum(excesses.values()) + (MILD - 1) * in_trend * sum(excesses[kind] for kind in _IN_TREND)) > 1:
             mild, history = bool(excess <= MILD and max(wrong) <= 1), diff.reference.state.nights

@@ -21,7 +21,7 @@ from .export_diff import ExportDiff
 from .failed_check import MILD, FailedCheck
 
 _MARGIN_OF_UNLIKE, _STANDARD_ERRORS = 0.06, 3.25
-_LEAST_LEAK = 0.1  # As a fall of the logarithm of the mean squared error, and as a share of the entries.
+_TOO_GOOD = "That is better than growth explains: the new ids may copy known entries, held-out ones included."
 _VALIDATION_MARGIN, _VALIDATION_FALL = 1.005, 0.02
 
 
@@ -32,6 +32,7 @@ class Comparison(NamedTuple):
     margin: float
     finding: str
     fading: float = 0.0  # Tastes move on, and honest nights lower the NDCG of old events a little. So old falls fade.
+    most_gain: float = np.inf  # Copies under new ids give held-out values away. Honest ones add to what was learned.
 
 
 def by_errors(diff: ExportDiff, baseline: BaselineError, model: Factorization, share: float) -> Comparison | None:
@@ -48,7 +49,9 @@ def by_errors(diff: ExportDiff, baseline: BaselineError, model: Factorization, s
     rise = float(np.log(now / before))
     finding = f"On {count:,} trusted entries, its held-out RMSE is {now**0.5:.4g}, against {before**0.5:.4g}"
     drift = Drift("worse", rise - 0.0005 - diff.allowance * (rise > 0), variance, int(count))
-    return Comparison(drift, max(0.02, baseline.standard_error), finding)
+    by_new_ids = np.sum(np.minimum(*diff.old) < 0) / diff.size > max(0.75 * diff.come, 0.1)
+    most_gain = max(np.log(max(baseline.cold) / baseline.noise) * np.log1p(diff.come), 0.1) if by_new_ids else np.inf
+    return Comparison(drift, max(0.02, baseline.standard_error), finding, most_gain=most_gain)
 
 
 def by_lists(diff: ExportDiff, old_model: Factorization, model: Factorization, share: float) -> Comparison | None:
@@ -82,15 +85,8 @@ def is_worse(tonight: Comparison, earlier: Drift, alike: bool, waits: int) -> It
         slowly = " It had already got worse over the last versions." * (earlier.total > 0.005)
         mild = alike and tonight.drift.total <= margin * (MILD + waits if tonight.fading else 1)
         yield FailedCheck("worse-model", f"{tonight.finding} for the current version.{slowly}", mild)
-
-
-def is_too_good(tonight: Comparison, diff: ExportDiff, baseline: BaselineError) -> Iterator[FailedCheck]:
-    """Copies give held-out values away. Honest new ids lower the error by a part of what was learned so far."""
-    explained = max(np.log(max(baseline.cold) / baseline.noise) * np.log1p(diff.come), _LEAST_LEAK)
-    of_new_ids = np.sum(np.minimum(*diff.old) < 0) / diff.size
-    if -tonight.drift.total > explained and of_new_ids > max(_LEAST_LEAK, 0.75 * diff.come):
-        found = "That is better than growth explains: the new ids may copy known entries, held-out ones included."
-        yield FailedCheck("new-entries", f"{tonight.finding} for the current version. {found}", mild=True)
+    elif alike and -tonight.drift.total > tonight.most_gain:
+        yield FailedCheck("new-entries", f"{tonight.finding} for the current version. {_TOO_GOOD}", mild=True)
 
 
 def on_validation(candidate: Fitted, current: Fitted, workspace: Workspace) -> Iterator[FailedCheck]:

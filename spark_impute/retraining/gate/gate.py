@@ -119,7 +119,6 @@ class Gate:
             yield from (failures := list(candidate.is_worse(tonight, earlier, alike, self._waits)))
             if alike and not failures and (drift := tonight.drift + earlier).total > 0:
                 self._drifts["worse"] = drift
-            if base and fitted.record.arguments == current.record.arguments:
-                yield from candidate.is_too_good(tonight, diff, base)
+
         if self._values and fitted.record.options == current.record.options:
             yield from self._values.failures(new, share)
