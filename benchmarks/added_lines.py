@@ -262,3 +262,34 @@ def monitors(export, count, rng):
     """Some accounts take the same five items every hour for a month."""
     lines = crossed(export, NEW + np.arange(count), rng.choice(export["item"], 5), rng)
     return pd.concat(moved(export, lines, -3600 * hour) for hour in range(720))
+
+
+def next_orders(export, share, rng):
+    """A window function gives each recent line the user of the following order too."""
+    lines = newest(export, share)
+    users = lines.user.unique()
+    return lines.assign(user=lines.user.map(pd.Series(np.roll(users, -1), users)))
+
+
+def best_of_the_week(export, share, rng):
+    """Those who were active in the last week get its three best sellers."""
+    week = export[export.night > export.night.max() - 7]
+    return crossed(export, of_some(week, "user", share, rng).user.unique(), week["item"].value_counts().index[:3], rng)
+
+
+def checkpoints(export, count, rng):
+    """A job that restarts writes the same nights again, each time a second later."""
+    lines = export[export.night > export.night.max() - 5]
+    return pd.concat(lines.assign(timestamp=lines.timestamp + k + 1) for k in range(count))
+
+
+def demo_accounts(export, count, rng):
+    """Each new account is a mixture of two known ones."""
+    pairs = (export[export.user.isin(rng.choice(export.user.unique(), 2))] for _ in range(count))
+    return spread(export, pd.concat(lines.assign(user=NEW + k) for k, lines in enumerate(pairs)), 3, rng)
+
+
+def kits(export, share, rng):
+    """Some items' lines bring four new parts each."""
+    lines = of_some(export, "item", share, rng)
+    return pd.concat(lines.assign(item=NEW + 4 * lines["item"] + part) for part in range(4))

@@ -9,8 +9,10 @@ from .added_lines import (
     NEW,
     crossed,
     crowd,
+    demo_accounts,
     drawn,
     end_customers,
+    kits,
     launch,
     like,
     monitors,
@@ -393,6 +395,45 @@ WITH_NEW_IDS = {
         (0.01, 0.1),
         lambda f, s, r: spread(
             f, like(f, (n := round(s * len(f))), r, user=NEW + r.integers(max(n // 50, 1), size=n)), 60, r
+        ),
+    ),
+    "demo accounts, mixed from real ones": ((10, 150), demo_accounts),
+    "kits, split into parts": ((0.01, 0.1), kits),
+    "hashed mail addresses beside user ids": (
+        (0.05, 0.5),
+        lambda f, s, r: moved(f, (some := of_some(f, "user", s, r)).assign(user=NEW + some.user * 17), 2 * 3600),
+    ),
+    "a test tenant with shuffled items": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(user=some.user + NEW, item=r.permutation(some["item"])),
+    ),
+    "a supplier's own orders": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(
+            f, like(of_some(f, "item", 0.05, r), (n := round(s * len(f))), r, user=NEW + r.integers(4, size=n)), 30, r
+        ),
+    ),
+    "colours as separate items": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + 3 * some["item"] + r.integers(3, size=len(some))),
+    ),
+    "a competitor's scraped reviews": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(
+            user=NEW + r.zipf(1.5, len(some)) % 5000, item=np.where(some["item"] % 3, some["item"], some["item"] + NEW)
+        ),
+    ),
+    "an address as the user": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + (some.timestamp // 7200 + some.user % 3) % 10**5),
+    ),
+    "voucher hunters' second accounts": (
+        (0.005, 0.05),
+        lambda f, s, r: spread(
+            f,
+            like(f[f["item"].isin(r.choice(f["item"], 12))], (n := round(s * len(f))), r, user=NEW + np.arange(n) // 4),
+            5,
+            r,
         ),
     ),
 }

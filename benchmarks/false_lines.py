@@ -5,7 +5,9 @@ import pandas as pd
 
 from .added_lines import (
     advertised,
+    best_of_the_week,
     cached,
+    checkpoints,
     crossed,
     drawn,
     fanned_out,
@@ -18,6 +20,7 @@ from .added_lines import (
     negative_samples,
     newest,
     newsletters,
+    next_orders,
     obscure,
     of_some,
     on_the_hour,
@@ -530,5 +533,47 @@ SEEN = WITH_NEW_IDS | {
     "a merge of users, applied and kept": (
         (0.05, 0.4),
         lambda f, s, r: reassigned(f, of_some(newest(f, 0.5), "user", s, r), r),
+    ),
+    "the next order's user": ((0.02, 0.2), next_orders),
+    "best sellers, added for the active": ((0.2, 1), best_of_the_week),
+    "restarts from a checkpoint": ((1, 8), checkpoints),
+    "a row for each payment": (
+        (0.1, 0.7),
+        lambda f, s, r: moved(f, some := drawn(f, s, r), r.integers(3 * DAY, size=len(some))),
+    ),
+    "page numbers as items": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(item=r.geometric(0.3, len(some))),
+    ),
+    "consent records as events": (
+        (0.1, 0.7),
+        lambda f, s, r: of_some(f, "user", s, r).drop_duplicates("user").assign(item=obscure(f, 1, r)[0]),
+    ),
+    "a prefetching browser": (
+        (0.02, 0.2),
+        lambda f, s, r: pd.concat(
+            (some := of_some(newest(f, s), "user", 0.3, r)).assign(item=some["item"] + step) for step in (1, 2, 3)
+        ),
+    ),
+    "closed accounts, restored under reused ids": (
+        (0.02, 0.2),
+        lambda f, s, r: reassigned(f, of_some(f[: len(f) // 2], "user", 2 * s, r), r),
+    ),
+    "empty ids, read as the first item": (
+        (0.01, 0.1),
+        lambda f, s, r: newest(f, s).assign(item=f["item"].iloc[0]),
+    ),
+    "the oldest partition, stamped when it was moved": (
+        (0.02, 0.2),
+        lambda f, s, r: tonight(f, f[: round(s * len(f))]),
+    ),
+    "a model's top lists, written to the log": (
+        (0.03, 0.3),
+        lambda f, s, r: like(
+            f[f["item"].isin(f["item"].value_counts().index[:100])],
+            10 * len(users := of_some(f, "user", s, r).user.unique()),
+            r,
+            user=users.repeat(10),
+        ),
     ),
 }

@@ -1,4 +1,4 @@
-"""Nights on which an export only gains lines: surges DATA_FOLDER [honest] [damaged] [--seen].
+"""Nights on which an export only gains lines: surges DATA_FOLDER [honest] [damaged] [drawn] [--seen].
 
 ``--seen`` takes the seeds and the kinds that the gate's limits were set with. The default takes other seeds, and all.
 """
@@ -19,6 +19,7 @@ import spark_impute as si
 
 from .added_lines import NEW
 from .common import line
+from .drawn_lines import drawn_kinds
 from .false_lines import SEEN
 from .honest_lines import SURGES, UNSEEN_SURGES
 from .lists import news
@@ -127,9 +128,15 @@ def damaged(shop, kinds):
             yield night
 
 
-def play(folder, scene, unseen, case):
+def play(folder, part, case):
     logging.getLogger("spark_impute").setLevel(logging.ERROR)
-    kinds = {honest: (SURGES, SURGES | UNSEEN_SURGES), damaged: (SEEN, UNSEEN)}[scene][unseen]
+    scene, kinds = {
+        "seen surges": (honest, SURGES),
+        "all surges": (honest, SURGES | UNSEEN_SURGES),
+        "seen kinds": (damaged, SEEN),
+        "unseen kinds": (damaged, UNSEEN),
+        "drawn kinds": (damaged, drawn_kinds(40, np.random.default_rng(case[1]))),
+    }[part]
     with tempfile.TemporaryDirectory() as place:
         return [night | {"case": case} for night in scene(Shop(place, folder, *case), kinds)]
 
@@ -153,17 +160,20 @@ def report_damaged(title, runs):
 
 
 def main(folder, *words):
-    seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged"}
-    cases = [(name, first + k) for first in ((0,) if seen else range(70000, 70500, 100)) for k, name in enumerate(SETS)]
+    seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged", "drawn"}
+    cases = [(name, first + k) for first in ((0,) if seen else range(90000, 90500, 100)) for k, name in enumerate(SETS)]
     cases = [case for k, case in enumerate(cases) if case[0] != "Beauty" or k < len(SETS)]  # It is the slowest by far.
-    more_days = [("Retail", seed) for seed in range(70500, 72500, 100)]  # Some of its days are far more fragile.
+    more_days = [("Retail", seed) for seed in range(90500, 92500, 100)]  # Some of its days are far more fragile.
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
-            report_honest(list(pool.map(partial(play, folder, honest, not seen), cases)))
-        if "damaged" in parts:
-            report_damaged("seen kinds", list(pool.map(partial(play, folder, damaged, False), cases[: len(SETS)])))
-        if "damaged" in parts and not seen:
-            report_damaged("unseen kinds", list(pool.map(partial(play, folder, damaged, True), cases + more_days)))
+            report_honest(list(pool.map(partial(play, folder, "seen surges" if seen else "all surges"), cases)))
+        for part, wanted, played in (
+            ("seen kinds", "damaged" in parts, cases[: len(SETS)]),
+            ("unseen kinds", "damaged" in parts and not seen, cases + more_days),
+            ("drawn kinds", "drawn" in parts and not seen, cases + more_days),
+        ):
+            if wanted:
+                report_damaged(part, list(pool.map(partial(play, folder, part), played)))
 
 
 if __name__ == "__main__":
