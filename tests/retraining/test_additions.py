@@ -383,6 +383,13 @@ def test_new_rows_may_lower_the_error_but_not_by_giving_held_out_values_away(cop
         si.update(store, pd.concat([known, added]))
 
 
+def test_what_a_window_excuses_of_a_rise_is_no_suspect_gain(tmp_path):
+    frame = ratings(900, 300, 60_000, noise=1.0)
+    frame["timestamp"] = 1_600_000_000 + np.where(frame.user < 600, frame.index * 100 * DAY // len(frame), 140 * DAY)
+    before = si.update(store := tmp_path / "store", frame[frame.user < 600], window=100)
+    assert si.update(store, frame).manifest["version"] == before.manifest["version"] + 1
+
+
 def test_late_events_pass_where_many_cells_are_taken_again(tmp_path, log):
     log = log.assign(item=log["item"].to_numpy()[log.groupby("user").cumcount() % 6])
     log = log.assign(item=(log["item"] + log.user % 20) % 300)

@@ -32,7 +32,7 @@ class Comparison(NamedTuple):
     margin: float
     finding: str
     fading: float = 0.0  # Tastes move on, and honest nights lower the NDCG of old events a little. So old falls fade.
-    most_gain: float = np.inf  # Copies under new ids give held-out values away. Honest ones add to what was learned.
+    too_good: bool = False  # Copies under new ids give held-out values away. Honest ones add to what was learned.
 
 
 def by_errors(diff: ExportDiff, baseline: BaselineError, model: Factorization, share: float) -> Comparison | None:
@@ -50,8 +50,8 @@ def by_errors(diff: ExportDiff, baseline: BaselineError, model: Factorization, s
     finding = f"On {count:,} trusted entries, its held-out RMSE is {now**0.5:.4g}, against {before**0.5:.4g}"
     drift = Drift("worse", rise - 0.0005 - diff.allowance * (rise > 0), variance, int(count))
     by_new_ids = np.sum(np.minimum(*diff.old) < 0) / diff.size > max(0.75 * diff.come, 0.1)
-    most_gain = max(np.log(max(baseline.cold) / baseline.noise) * np.log1p(diff.come), 0.1) if by_new_ids else np.inf
-    return Comparison(drift, max(0.02, baseline.standard_error), finding, most_gain=most_gain)
+    explained = max(np.log(max(baseline.cold) / baseline.noise) * np.log1p(diff.come), 0.1)
+    return Comparison(drift, max(0.02, baseline.standard_error), finding, too_good=by_new_ids and -rise > explained)
 
 
 def by_lists(diff: ExportDiff, old_model: Factorization, model: Factorization, share: float) -> Comparison | None:
@@ -85,7 +85,7 @@ def is_worse(tonight: Comparison, earlier: Drift, alike: bool, waits: int) -> It
         slowly = " It had already got worse over the last versions." * (earlier.total > 0.005)
         mild = alike and tonight.drift.total <= margin * (MILD + waits if tonight.fading else 1)
         yield FailedCheck("worse-model", f"{tonight.finding} for the current version.{slowly}", mild)
-    elif alike and -tonight.drift.total > tonight.most_gain:
+    elif alike and tonight.too_good:
         yield FailedCheck("new-entries", f"{tonight.finding} for the current version. {_TOO_GOOD}", mild=True)
 
 
