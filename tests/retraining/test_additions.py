@@ -368,7 +368,7 @@ def test_a_tenth_of_the_users_may_come_with_their_histories(equally_popular, tmp
 @pytest.mark.parametrize(("lines", "refused"), [(150, False), (4000, True)])
 def test_new_rows_may_not_rewrite_the_last_weeks(lines, refused, store, log):
     tenant = log[FIRST - lines : FIRST].assign(user=log.user + NEW, item=log["item"][:lines].to_numpy())
-    with pytest.raises(si.NotPromotedError, match="new-entries") if refused else contextlib.nullcontext():
+    with pytest.raises(si.NotPromotedError, match="rewrite the trend") if refused else contextlib.nullcontext():
         si.update(store, pd.concat([log[: FIRST + NIGHT], tenant]))
 
 
