@@ -75,16 +75,10 @@ def recent_counts(model, log):
     usual = sizes.rolling(14).median().shift(-14)
     usual[[0, 1, 2]] = usual.T.groupby(usual.columns % 3).sum(min_count=1).T
     least = usual[[0, 1, 2]].sum(axis=1, skipna=False).to_numpy()[:, None] / 10
-    weights = (np.maximum(2 * usual, least) / sizes).clip(upper=1)
-    weights = weights.fillna(1)
+    weights = (np.maximum(2 * usual, least) / sizes).clip(upper=1).fillna(1)
     lasting = weights.where(weights.shift(-1) < 1, 1)
-    weights = (
-        np.minimum(weights, lasting[weights.columns % 3].to_numpy())
-        .stack()
-        .loc[list(zip(log.day, log.kind, strict=True))]
-        .to_numpy()
-    )
-
+    weights = np.minimum(weights, lasting[weights.columns % 3].to_numpy())
+    weights = weights.stack().loc[list(zip(log.day, log.kind, strict=True))].to_numpy()
     sizes = pd.crosstab(log.day, log["item"])
     usual = sizes.max(axis=1).rolling(14).median().shift(-14).fillna(np.inf)
     kept = (sizes.shift(-1, fill_value=0).clip(lower=usual, axis=0) / sizes).clip(upper=1)

@@ -57,6 +57,7 @@ class ExportDiff:
         present, timed = self.at >= 0, cells.time != NEVER
         self.new = draws(dataset.ids, sample.seed, sample.rows, sample.columns) < reference.state.share
         self.new[self.at[present]] = False
+        self.come = self.new.sum() / self.size
         self.old = self.old_indices(ROWS, sample.rows), self.old_indices(COLUMNS, sample.columns)
         last = np.quantile(cells.time[timed], 0.999) - DAY if timed.any() else NEVER
         self.backdated = (sample.times != NEVER) & (sample.times < last)
@@ -78,7 +79,7 @@ class ExportDiff:
         self.excused, self.surging = ~present & ~self.scattered, self._surging()
 
         # How far the logarithm of the mean squared error may rise for what is excused and not made up.
-        gone, self.come = self.excused.sum() / self.size, self.new.sum() / self.size
+        gone = self.excused.sum() / self.size
         self.allowance = float(_FOR_TURNOVER * gone - _FOR_SHRINKING * np.log(max(1 - max(gone - self.come, 0), 1e-3)))
 
     def _surging(self) -> np.ndarray:
@@ -87,7 +88,7 @@ class ExportDiff:
         fresh, matrix = np.bincount(of_cells, 1 - 2 * self.backdated[self.new]) > 0, self.dataset.matrix
         before = gather(self.current.model.counts[COLUMNS], self.old_indices(COLUMNS, columns))
         gains = gather(matrix.stats.counts[COLUMNS], columns).astype(float) - before
-        grown = np.flatnonzero(fresh & (gains > before * np.clip(5 * self.new.sum() / self.size, 0.2, 0.5)))
+        grown = np.flatnonzero(fresh & (gains > before * np.clip(5 * self.come, 0.2, 0.5)))
         largest = grown[np.argsort(-gains[grown])[: min(_MOST_SURGING, matrix.shape[COLUMNS] // 10)]]
         most = max(MOST_IN_SURGE * self.current.record.entries, 3 * matrix.shape[ROWS])
         return columns[largest[np.cumsum(gains[largest]) <= most]]

@@ -119,6 +119,5 @@ class Gate:
             yield from (failures := list(candidate.is_worse(tonight, earlier, alike, self._waits)))
             if alike and not failures and (drift := tonight.drift + earlier).total > 0:
                 self._drifts["worse"] = drift
-
         if self._values and fitted.record.options == current.record.options:
             yield from self._values.failures(new, share)
