@@ -38,6 +38,7 @@ KINDS = {
     "backfilled": (0.2, 0.0, "are older than the last export and in new rows, enough to rewrite the trend"),
     "resent": (0.02, 0.0, "repeat known cells at times that the last export already covered"),
     "repeated": (0.15, 0.7, "repeat cells, known ones or tonight's"),
+    "piled": (0.02, 0.3, "pile more on a cell in one night than nine in ten cells hold"),
 }
 
 
@@ -62,12 +63,13 @@ class Additions:
         at_random = 2 * (unforeseen := _at_most(scores[0])) - 1  # Where the model foresees little, much seems obscure.
         self._trusted = {"unforeseen": unforeseen, "obscure": max(_at_most(scores[1]), at_random)}
         # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
-        (usual, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.99]), gained[self._cells]
+        (usual, large, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.9, 0.99]), gained[self._cells]
         gained = gained.clip(max=(most := max(busiest, 10 * usual, np.median(np.r_[gained, 0]))))
         repeated = 1 - diff.new[self._cells] * np.minimum(usual / gained, 1)
+        piled = 1 - np.minimum(max(large, 2 * usual) / gained, 1)
         expected = sizes @ (sizes != 1) / (sizes.sum() or 1)  # So many late events would fall on known cells by chance.
         resent = (diff.backdated * (~diff.new - expected))[self._cells] * self._events
-        self._kinds = self._sorted(fingerprints) | {"resent": resent, "repeated": repeated}
+        self._kinds = self._sorted(fingerprints) | {"resent": resent, "repeated": repeated, "piled": piled}
         shares = gained / (sizes.clip(max=most).sum() or 1)
         self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
         self._added = float(shares @ (1 - repeated))
@@ -98,7 +100,8 @@ class Additions:
         among_known = new & late & ~new_row & ((times := diff.sample.times[at]) > diff.cells.time.min(initial=2**62))
         then = 0.13 + _at_most(self._misfits[diff.cells.time[diff.held] >= times[among_known].min(initial=2**62)])
         of_false = max(misfit @ among_known / max(among_known.sum(), 1), 1, then + 0.25)  # The misfit of a false line.
-        beyond = judged * (surprise - self._trusted["unforeseen"] - 0.03), (misfit - then) / (of_false - then)
+        unfit = np.where(new_column, 1, (misfit - then) / (of_false - then))
+        beyond = judged * (surprise - self._trusted["unforeseen"] - 0.03), unfit
         tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10) & self._events
         unlike = np.where(new_column, 1, (2 * surprise - 1) * self._events)  # 1 for columns that are taken at random.
         of_ours = max(2 * self._surprise(plain, np.full_like(diff.cells.row, -1), *diff.cells[1:3])[0].mean() - 1, 0)

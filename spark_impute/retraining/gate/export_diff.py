@@ -59,7 +59,8 @@ class ExportDiff:
         self.new[self.at[present]] = False
         self.come = self.new.sum() / self.size
         self.old = self.old_indices(ROWS, sample.rows), self.old_indices(COLUMNS, sample.columns)
-        last = np.quantile(cells.time[timed], 0.999) - DAY if timed.any() else NEVER
+        times, newest = sample.times[sample.times != NEVER], dataset.facts.newest_time
+        last = min(np.quantile(cells.time[timed], 0.999), newest - DAY) if timed.any() and newest else NEVER
         self.backdated = (sample.times != NEVER) & (sample.times < last)
 
         # A later time with a new value is a change of mind, unless most cells have one. So is a count that has grown.
@@ -69,7 +70,6 @@ class ExportDiff:
         self.changed = other & ~self.rerated
 
         # The oldest cells may go if they are outside the window, or else if about as many have come.
-        times, newest = sample.times[sample.times != NEVER], dataset.facts.newest_time
         self.oldest = ~present & timed & (cells.time <= (times.min() if len(times) else NEVER))
         start = newest - window * DAY * (1 - _WINDOW_SLACK * self.oldest) if window and newest is not None else -np.inf
         self.aged = ~present & timed & (cells.time <= start)
