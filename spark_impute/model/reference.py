@@ -36,6 +36,9 @@ class Fingerprints(NamedTuple):
     line: np.ndarray
     hash: np.ndarray
 
+    def of(self, side: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.line[self.side == side], self.hash[self.side == side]
+
 
 @dataclass(frozen=True)
 class Drift:

@@ -11,7 +11,7 @@ import numpy as np
 from ...data.cells.times import DAY, MOST_AHEAD, NEVER, clock
 from ...matrix.blocks import COLUMNS, ROWS
 from ...model.factorization import Factorization, gather
-from ...model.reference import Fingerprints, Night
+from ...model.reference import Night
 from .baseline_error import BaselineError
 from .export_diff import MOST_IN_SURGE, ExportDiff, sampled_cell
 from .failed_check import MILD, SHOWN, FailedCheck, for_example
@@ -50,7 +50,7 @@ def _at_most(scores: np.ndarray) -> float:
 class Additions:
     """What the sampled cells have gained tonight, by kinds and as shares of the store. Events have no ``baseline``."""
 
-    def __init__(self, diff: ExportDiff, baseline: BaselineError | None, fingerprints: Fingerprints) -> None:
+    def __init__(self, diff: ExportDiff, baseline: BaselineError | None) -> None:
         sample, self._diff, self._baseline, self._events = diff.sample, diff, baseline, baseline is None
         sizes = np.abs(diff.cells.value) if self._events else np.ones(diff.size)
         gained = diff.new * (np.abs(sample.values) if self._events else 1.0)
@@ -58,8 +58,7 @@ class Additions:
         self._cells = np.flatnonzero(gained)
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
         self._old = diff.old[ROWS][self._cells], diff.old[COLUMNS][self._cells]
-        assert diff.current.holdout_model
-        *scores, self._misfits = self._surprise(diff.current.holdout_model, *(a[diff.held] for a in diff.cells[:3]))
+        *scores, self._misfits = self._surprise(diff.holdout_model, *(a[diff.held] for a in diff.cells[:3]))
         at_random = 2 * (unforeseen := _at_most(scores[0])) - 1  # Where the model foresees little, much seems obscure.
         self._trusted = {"unforeseen": unforeseen, "obscure": max(_at_most(scores[1]), at_random)}
         # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
@@ -69,21 +68,17 @@ class Additions:
         piled = 1 - np.minimum(max(large, 2 * usual) / gained, 1)
         expected = sizes @ (sizes != 1) / (sizes.sum() or 1)  # So many late events would fall on known cells by chance.
         resent = (diff.backdated * (~diff.new - expected))[self._cells] * self._events
-        self._kinds = self._sorted(fingerprints) | {"resent": resent, "repeated": repeated, "piled": piled}
+        self._kinds = self._sorted() | {"resent": resent, "repeated": repeated, "piled": piled}
         shares = gained / (sizes.clip(max=most).sum() or 1)
         self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
         self._added = float(shares @ (1 - repeated))
 
-    def _sorted(self, fingerprints: Fingerprints) -> dict[str, np.ndarray]:
+    def _sorted(self) -> dict[str, np.ndarray]:
         """Return, for each kind, how far each cell that has gained is of that kind."""
-        diff, model, at = self._diff, self._diff.current.model, self._cells
+        diff, model, plain, at = self._diff, self._diff.current.model, self._diff.holdout_model, self._cells
         (new_row, new_column), new, late = (indices < 0 for indices in self._old), diff.new[at], diff.backdated[at]
-        row_gains, gains = (
-            gather(counts, indices).astype(float) - gather(before, old)
-            for counts, indices, before, old in zip(
-                diff.dataset.matrix.stats.counts, self._indices, model.counts, self._old, strict=True
-            )
-        )
+        counts = map(gather, diff.dataset.matrix.stats.counts, self._indices)
+        row_gains, gains = np.array([*counts], float) - [*map(gather, model.counts, self._old)]
         surging = np.isin(self._indices[COLUMNS], diff.surging)
         rushed = gains > _SURGE * new.sum() / max(np.sum(1 / gains[new].clip(1)), 1)
         on_sale = surging | (rushed & (rushed.sum() < MOST_IN_SURGE * diff.size))
@@ -92,7 +87,7 @@ class Additions:
         longest = gather(model.counts[COLUMNS], diff.cells.column).max(initial=0)
         most = np.maximum(np.where(late, 0.1, 0.9) * diff.dataset.matrix.shape[ROWS], longest * ~late)
         scores = self._surprise(model, *self._old, values := diff.sample.values[at])
-        if (plain := diff.current.holdout_model or model) and model.trend:  # Older events may fit better with no trend.
+        if model.trend:  # Older events may fit better with no trend.
             untrended = np.where(late, self._surprise(plain, *self._old, values), scores)
             scores = min(scores, untrended, key=lambda found: found[0].sum())
         surprise, obscure, misfit = scores
@@ -106,7 +101,7 @@ class Additions:
         unlike = np.where(new_column, 1, (2 * surprise - 1) * self._events)  # 1 for columns that are taken at random.
         of_ours = max(2 * self._surprise(plain, np.full_like(diff.cells.row, -1), *diff.cells[1:3])[0].mean() - 1, 0)
         return {
-            "copies": self._copies(fingerprints),
+            "copies": self._copies(),
             "imported": max(late & new_column, late * new_row * (unlike - of_ours), key=np.sum),
             "backfilled": late & new_row & bool(model.trend),
             "scattered": new_column & ~new_row & ~surging,
@@ -138,11 +133,11 @@ class Additions:
         misfit = np.sign(model.predict(rng.choice(self._diff.reference.cells.row, len(rows)), columns) - predictions)
         return np.array([2 * missed, 2 * (missed & (gather(popularity, columns) <= popularity[drawn])), 1 + misfit])
 
-    def _copies(self, fingerprints: Fingerprints) -> np.ndarray:
+    def _copies(self) -> np.ndarray:
         """Mark twins, and the cells of new ids that copy a known one. Those that have a fingerprint stand for all."""
         marked = max(self._twins(ROWS, 1), *(self._twins(COLUMNS, step) for step in (1, DAY // 24, DAY)), key=np.sum)
         for side in (ROWS, COLUMNS):
-            ids, hashes = (array[fingerprints.side == side] for array in fingerprints[1:])
+            ids, hashes = self._diff.tonight.fingerprints.of(side)
             copied = (new := self._diff.old_indices(side, ids) < 0) & np.isin(hashes, hashes[~new])
             most = copied.sum() > max(new.sum() / 2, 2)
             marked = np.maximum(marked, (self._old[side] < 0) if most else np.isin(self._indices[side], ids[copied]))

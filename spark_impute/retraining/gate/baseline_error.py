@@ -18,8 +18,8 @@ class BaselineError:
     ``as_unknown`` has the predictions if all rows, or all columns, were new, and ``cold`` their mean squared errors.
     """
 
-    def __init__(self, diff: ExportDiff, model: Factorization) -> None:
-        current, held, self.model = diff.current, diff.held, model
+    def __init__(self, diff: ExportDiff) -> None:
+        current, held, self.model = diff.current, diff.held, (model := diff.holdout_model)
         self.indices, self.values = (diff.cells.row[held], diff.cells.column[held]), diff.cells.value[held]
         self.predictions, self._cap, spread = model.predict(*self.indices), np.inf, current.record.data.spread
         if method_of(current.record.options).objective.robust and len(held):

@@ -54,7 +54,7 @@ def by_errors(diff: ExportDiff, baseline: BaselineError, model: Factorization, s
     return Comparison(drift, max(0.02, baseline.standard_error), finding, too_good=by_new_ids and -rise > explained)
 
 
-def by_lists(diff: ExportDiff, old_model: Factorization, model: Factorization, share: float) -> Comparison | None:
+def by_lists(diff: ExportDiff, model: Factorization, share: float) -> Comparison | None:
     matrix, held = diff.dataset.matrix, diff.held
     # A few columns may take the place of others in the lists because they are new or on sale, and rightly so.
     listed = ~np.isin(every := np.arange(matrix.shape[COLUMNS], dtype=np.int32), diff.surging)
@@ -64,7 +64,7 @@ def by_lists(diff: ExportDiff, old_model: Factorization, model: Factorization, s
         return None
     tested = tested[:: len(tested) // lists.rows_to_rank(matrix) + 1]
     relevant = np.searchsorted(tested, rows[chosen := np.isin(rows, tested)]), columns[chosen]
-    old = old_model.estimate(diff.old_indices(ROWS, tested), diff.old_indices(COLUMNS, every))
+    old = diff.holdout_model.estimate(diff.old_indices(ROWS, tested), diff.old_indices(COLUMNS, every))
     counts = model.counts[ROWS][tested], model.counts[COLUMNS] * listed
     models = [Factorization.of(estimate, counts, None) for estimate in (old, model.estimate(tested, every))]
     found = matrix.blocks.run(lists.compared, origin(matrix.stats.counts[ROWS]), tested, relevant, models)
@@ -92,7 +92,7 @@ def is_worse(tonight: Comparison, earlier: Drift, alike: bool, waits: int) -> It
 def on_validation(candidate: Fitted, current: Fitted, workspace: Workspace) -> Iterator[FailedCheck]:
     if workspace.validation is None:
         return
-    now, models = candidate.record.validation, [candidate.light(), current.light()]
+    now, models, worse = candidate.record.validation, [candidate.light(), current.light()], False
     power = 1 if method_of(candidate.record.options).objective.robust else 2
     if isinstance(now, ListQuality) and isinstance(before := workspace.validated(current), ListQuality):
         where, measure, both = f"{now.ranked_rows:,} rows", "NDCG", (now.ndcg_at_k, before.ndcg_at_k)
@@ -100,8 +100,6 @@ def on_validation(candidate: Fitted, current: Fitted, workspace: Workspace) -> I
     elif found := reading(lambda test: compare(models, test, workspace.engine, power), workspace.validation):
         where, measure, both = f"{found.entries:,} entries", ("MAE", "RMSE")[power - 1], (found.first, found.second)
         worse = both[0] > both[1] * _VALIDATION_MARGIN and found.significance > 3
-    else:
-        return
     if worse:
         scores = f"{measure} is {both[0]:.4g}, against {both[1]:.4g} for the current version"
         yield FailedCheck("validation", f"On {where} of {workspace.validation.label}, its {scores}.")

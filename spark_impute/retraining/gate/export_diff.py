@@ -41,10 +41,11 @@ def furthest_off(dataset: Dataset, sample: Sample, cells: np.ndarray, guesses: n
 class ExportDiff:
     """What became of the reference sample's ``cells``. ``new`` and ``backdated`` mark tonight's ``sample`` instead."""
 
-    def __init__(self, current: Fitted, reference: ReferenceSample, dataset: Dataset, window: float | None) -> None:
-        assert dataset.sample
-        self.current, self.reference, self.dataset, self.window = current, reference, dataset, window
-        self.sample, cells, record = (sample := dataset.sample), reference.cells, current.record
+    def __init__(self, current: Fitted, dataset: Dataset, tonight: ReferenceSample, window: float | None) -> None:
+        assert dataset.sample and current.reference and current.holdout_model
+        self.current, self.reference, self.holdout_model = current, current.reference, current.holdout_model
+        self.dataset, self.tonight, self.window = dataset, tonight, window
+        self.sample, cells, record = (sample := dataset.sample), current.reference.cells, current.record
         covered = draws(current.ids, sample.seed, cells.row, cells.column) < sample.share
         self.cells = cells = Cells(*(array[covered] for array in cells))
         self.size, self.draws = max(len(cells.row), 1), draws(current.ids, record.options.seed, *cells[:2])
@@ -55,7 +56,7 @@ class ExportDiff:
         self.at = positions(*self.indices, (sample.rows, sample.columns))
         self.values, self.times = np.r_[sample.values, np.nan][self.at], np.r_[sample.times, NEVER][self.at]
         present, timed = self.at >= 0, cells.time != NEVER
-        self.new = draws(dataset.ids, sample.seed, sample.rows, sample.columns) < reference.state.share
+        self.new = draws(dataset.ids, sample.seed, sample.rows, sample.columns) < self.reference.state.share
         self.new[self.at[present]] = False
         self.come = self.new.sum() / self.size
         self.old = self.old_indices(ROWS, sample.rows), self.old_indices(COLUMNS, sample.columns)
@@ -95,9 +96,8 @@ class ExportDiff:
 
     def entries(self, cells: np.ndarray) -> str:
         """Say how many entries some marked cells stand for."""
-        if min(self.sample.share, self.reference.state.share) == 1:
-            return f"{cells.sum():,}"
-        return f"about {round(cells.sum() / self.size * self.current.record.entries):,}"
+        whole = min(self.sample.share, self.reference.state.share) == 1
+        return f"{cells.sum():,}" if whole else f"about {cells.sum() / self.size * self.current.record.entries:,.0f}"
 
     def new_indices(self, side: int, indices: np.ndarray) -> np.ndarray:
         """Turn the current version's indices into the new export's, or −1 if one has no entry left."""

@@ -35,14 +35,14 @@ class Gate:
         self._tonight, self._undone = (tonight := reference_of(dataset)), None
         self._diff: ExportDiff | None = None
         if current and current.reference and current.holdout_model and current.record.implicit == dataset.implicit:
-            diff = ExportDiff(current, current.reference, dataset, workspace.given.window)
+            diff = ExportDiff(current, dataset, tonight, workspace.given.window)
             # An export is a repair if it agrees with all that is left once some nights are taken back.
             for tried, self._undone in filter(None, [repair_in(diff), (diff, None)]):  # noqa: B020
-                self._baseline = None if dataset.implicit else BaselineError(tried, current.holdout_model)
-                self._diff, self._changes = tried, old_entries.failures(tried, self._baseline, tonight.fingerprints)
+                self._baseline = None if dataset.implicit else BaselineError(tried)
+                self._diff, self._changes = tried, old_entries.failures(tried, self._baseline)
                 if not self._changes:
                     break
-            self._additions = Additions(tried, self._baseline, tonight.fingerprints)
+            self._additions = Additions(tried, self._baseline)
             self._drifts = {drift.name: drift for drift in tried.reference.state.streaks}
             self._values = self._baseline and NewValues(tried, self._baseline, self._drifts)
 
@@ -90,7 +90,7 @@ class Gate:
             log.warning("This export undoes part of what came after version %d, and is taken as a repair.", version)
         drifts = [] if (waived := bool(self.waived)) else list(self._drifts.values())
         night = self._additions.night(waived or any(drift.harm > 0.002 for drift in drifts))
-        return replace(fitted, reference=carried(self._diff, self._tonight, drifts, night, waived))
+        return replace(fitted, reference=carried(self._diff, drifts, night, waived))
 
     def _far_values(self) -> Iterator[FailedCheck]:
         workspace, old = self._workspace, self._current and self._current.record.data
@@ -105,14 +105,14 @@ class Gate:
                 yield FailedCheck("far-values", f"{reason} Mend the export, or {SKIP_THEM}.")
 
     def _compared(self, fitted: Fitted, current: Fitted) -> Iterator[FailedCheck]:
-        diff, old, new = self._diff, current.holdout_model, fitted.holdout_model
-        if not (diff and old and new) or fitted.record.options.seed != current.record.options.seed:
+        diff, new = self._diff, fitted.holdout_model
+        if not (diff and new) or fitted.record.options.seed != current.record.options.seed:
             yield from no_reference.worse_than_recorded(fitted, current)
             return
         base, share = self._baseline, fitted.record.holdout_share or 0
         # What a repair takes back may have flattered the current version, as copies of held-out entries do.
         alike = fitted.record.options == current.record.options and not self._undone
-        tonight = candidate.by_errors(diff, base, new, share) if base else candidate.by_lists(diff, old, new, share)
+        tonight = candidate.by_errors(diff, base, new, share) if base else candidate.by_lists(diff, new, share)
         if tonight:
             earlier = self._drifts.pop("worse", Drift("worse"))
             earlier = replace(earlier, total=earlier.total * (1 - tonight.fading))

@@ -21,10 +21,8 @@ _MARGIN, _STANDARD_ERRORS = 1.03, 3
 def lost_by_counts(current: Fitted, dataset: Dataset, window: float | None) -> Iterator[FailedCheck]:
     """Count by id, so that other entries of the same number do not hide a loss."""
     counts, old, newest = dataset.matrix.stats.counts, current.record, dataset.facts.newest_time
-    kept = min(
-        np.minimum(current.model.counts[side], gather(counts[side], dataset.ids[side].lookup(ids.ids))).sum()
-        for side, ids in enumerate(current.ids)
-    )
+    tonight = (gather(counts[side], dataset.ids[side].lookup(ids.ids)) for side, ids in enumerate(current.ids))
+    kept = min(np.minimum(then, now).sum() for then, now in zip(current.model.counts, tonight, strict=True))
     lost = f"It has lost at least {1 - kept / old.entries:.0%} of the current version's {old.entries:,} entries."
     if newest is not None and newest < (old.data.newest_time or newest) and kept < 0.97 * old.entries:
         yield FailedCheck("stale-export", f"Its newest entry is older than the current version's. {lost}")

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...data.cells.times import DAY, MOST_AHEAD, NEVER, clock, time_text
 from ...matrix.blocks import COLUMNS, ROWS
-from ...model.reference import Fingerprints
 from ...progress import log
 from ...training.far_values import cell_name
 from .baseline_error import ENOUGH, BaselineError
@@ -29,11 +28,11 @@ _NAMES = ("rows", "columns")
 _USE_WINDOW = "If the export holds only recent data, say how recent with --window DAYS."
 
 
-def failures(diff: ExportDiff, baseline: BaselineError | None, fingerprints: Fingerprints) -> list[FailedCheck]:
+def failures(diff: ExportDiff, baseline: BaselineError | None) -> list[FailedCheck]:
     """Events have no ``baseline``. One loss tends to bring the others, so only the first is told."""
     changes = _changed_values(diff, baseline) if baseline else _changed_counts(diff)
     stakes = [cold / baseline.noise - 1 for cold in baseline.cold] if baseline else [1.0, 1.0]
-    return [*islice(changes, 1), *islice(chain(_times(diff), _losses(diff, stakes, fingerprints)), 1)]
+    return [*islice(changes, 1), *islice(chain(_times(diff), _losses(diff, stakes)), 1)]
 
 
 def _share(diff: ExportDiff, marked: np.ndarray) -> float:
@@ -90,7 +89,7 @@ def _changed_counts(diff: ExportDiff) -> Iterator[FailedCheck]:
         yield _told("changed-values", diff, fallen, "The counts of {} have fallen")
 
 
-def _losses(diff: ExportDiff, stakes: Sequence[float], fingerprints: Fingerprints) -> Iterator[FailedCheck]:
+def _losses(diff: ExportDiff, stakes: Sequence[float]) -> Iterator[FailedCheck]:
     """``stakes`` are the harm of losing all rows, and all columns."""
     cells, lost, newest = diff.cells, diff.lost, diff.dataset.facts.newest_time
     before, oldest = diff.current.record.data.newest_time, diff.oldest & ~diff.aged
@@ -100,7 +99,7 @@ def _losses(diff: ExportDiff, stakes: Sequence[float], fingerprints: Fingerprint
         ends = f"Its newest entry is of {time_text(newest)}, and the current version's of {time_text(before)}."
         yield _told("stale-export", diff, lost, ends + " It has lost {}")
     for side in (ROWS, COLUMNS):
-        yield from _rekeyed(diff, stakes[side], fingerprints, side)
+        yield from _rekeyed(diff, stakes[side], side)
     if _share(diff, oldest) > (_MOST_SCATTERED_TONIGHT if (oldest & lost).any() else 1 if diff.window else MOST_ROLLED):
         finding = f"It has lost {{}}, its oldest, up to {time_text(cells.time[oldest].max())}"
         yield _told("lost-entries", diff, oldest, finding, "They were inside --window." if diff.window else _USE_WINDOW)
@@ -139,11 +138,10 @@ def _too_many_ids(diff: ExportDiff, stake: float, side: int) -> bool:
     return bool(many or (share > _MOST_IN_ROWS and gone.sum() > 1) or share > 0.5)
 
 
-def _rekeyed(diff: ExportDiff, stake: float, tonight: Fingerprints, side: int) -> Iterator[FailedCheck]:
+def _rekeyed(diff: ExportDiff, stake: float, side: int) -> Iterator[FailedCheck]:
     """Find rows or columns that are gone while new ones hold the very same entries."""
-    old = diff.reference.fingerprints
-    indices, hashes = old.line[old.side == side], old.hash[old.side == side]
-    new_lines, new_hashes = tonight.line[tonight.side == side], tonight.hash[tonight.side == side]
+    indices, hashes = diff.reference.fingerprints.of(side)
+    new_lines, new_hashes = diff.tonight.fingerprints.of(side)
     gone, come = diff.new_indices(side, indices) < 0, diff.old_indices(side, new_lines) < 0
     _, first, second = np.intersect1d(hashes[gone], new_hashes[come], return_indices=True)
     marked = diff.lost & (diff.indices[side] < 0)

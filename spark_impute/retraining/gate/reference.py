@@ -32,8 +32,6 @@ def reference_of(dataset: Dataset) -> ReferenceSample:
 
 def _fingerprinted(fingerprints: np.ndarray, counts: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
     indices = np.flatnonzero(counts >= _LEAST_FINGERPRINTED)
-    if len(indices) > _FINGERPRINTS:
-        indices = indices[np.argpartition(fingerprints[indices], _FINGERPRINTS)[:_FINGERPRINTS]]
     return _lowest([(indices + first, fingerprints[indices])])
 
 
@@ -43,9 +41,7 @@ def _lowest(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.
     return indices[lowest], fingerprints[lowest]
 
 
-def carried(
-    diff: ExportDiff, tonight: ReferenceSample, drifts: list[Drift], night: Night, waived: bool
-) -> ReferenceSample:
+def carried(diff: ExportDiff, drifts: list[Drift], night: Night, waived: bool) -> ReferenceSample:
     """Return the next reference sample. Unless that is waived, a cell that changed or went stays as it was."""
     cells, nights, present = diff.cells, [*diff.reference.state.nights, night][-_FORGIVEN_AFTER:], diff.at >= 0
     same = ~differs(diff.values, cells.seen) | (np.isnan(diff.values) & np.isnan(cells.seen))
@@ -55,7 +51,7 @@ def carried(
     trusted = np.where(stays, cells.value, diff.values), np.where(stays, cells.time, diff.times)
     origins = np.where(moved, night.parent, cells.night * recent), np.where(recent, cells.earlier, cells.value)
     old = Cells(*diff.indices, *trusted, diff.values, doubted * stays, *origins)
-    earlier = np.where(diff.new, np.nan, tonight.cells.value)
+    tonight, earlier = diff.tonight, np.where(diff.new, np.nan, diff.sample.values)
     new = tonight.cells._replace(night=np.int32(night.parent) * diff.new, earlier=earlier)
     kept = Cells(*(np.r_[now, then[stays & ~present].astype(now.dtype)] for now, then in zip(new, old, strict=True)))
     for now, then in zip(kept, old, strict=True):

@@ -41,4 +41,4 @@ def repair_in(diff: ExportDiff) -> tuple[ExportDiff, list[Night] | None] | None:
     mended, taken_back = cells._replace(value=value, time=time), [night for night, _ in nights]
     state = replace(state, streaks=[], nights=[night for night in state.nights if night not in taken_back])
     reference = replace(diff.reference, cells=Cells(*(array[present | ~undone] for array in mended)), state=state)
-    return ExportDiff(diff.current, reference, diff.dataset, diff.window), taken_back
+    return ExportDiff(replace(diff.current, reference=reference), diff.dataset, diff.tonight, diff.window), taken_back
