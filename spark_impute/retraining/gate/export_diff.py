@@ -13,7 +13,7 @@ from ...training.far_values import cell_name
 from .failed_check import for_example
 
 _MOST_SURGING, MOST_IN_SURGE = 50, 0.1  # Columns, and their gain as a share of the entries, if over three a row.
-_FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
+_FOR_TURNOVER, _FOR_SHRINKING, _DELAY = 0.5, 2.0, DAY // 4  # By so long a line may well miss an export.
 _WINDOW_SLACK = 0.1  # An export that is cut upstream counts its days from a later moment than its newest entry.
 
 
@@ -61,7 +61,7 @@ class ExportDiff:
         self.come = self.new.sum() / self.size
         self.old = self.old_indices(ROWS, sample.rows), self.old_indices(COLUMNS, sample.columns)
         times, newest = sample.times[sample.times != NEVER], dataset.facts.newest_time
-        last = min(np.quantile(cells.time[timed], 0.999), newest - DAY) if timed.any() and newest else NEVER
+        last = min(np.quantile(cells.time[timed], 0.999) - _DELAY, newest - DAY) if timed.any() and newest else NEVER
         self.backdated = (sample.times != NEVER) & (sample.times < last)
 
         # A later time with a new value is a change of mind, unless most cells have one. So is a count that has grown.
