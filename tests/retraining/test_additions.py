@@ -83,6 +83,7 @@ DAMAGE = {
     "last week, loaded twice": (lambda f: f[-7 * NIGHT :], "repeat known cells at times"),
     "loaded twice, dated tonight": (lambda f: f.assign(timestamp=f.timestamp.max()), "repeat cells"),
     "one night sent many times": (lambda f: pd.concat([f[-NIGHT:]] * 50), "repeat cells"),
+    "a stuck button": (lambda f: pd.concat([f[-NIGHT:]] * 7), "pile more on a cell"),
     "a crowd": (lambda f: pairs(f, NEW + np.arange(60), obscure(f)), "crowd of new rows"),
     "a default item": (lambda f: f.drop_duplicates("user")[::5].assign(item=NEW), "join's default"),
     "lines given to the next user": (lambda f: f[::10].assign(user=(f.user + 1) % 800), "copies of known"),
@@ -175,6 +176,21 @@ def test_a_few_false_lines_are_refused_only_among_those_that_the_trend_rests_on(
     copies = log[end - 110 : end].assign(user=log.user + NEW)
     with pytest.raises(si.NotPromotedError, match="copies of known") if refused else contextlib.nullcontext():
         si.update(store, pd.concat([log[: FIRST + NIGHT], copies]))
+
+
+@pytest.mark.parametrize(("start", "refused"), [(FIRST - NIGHT, True), (FIRST - NIGHT // 5, False)])
+def test_a_launch_cannot_have_begun_long_before_the_last_export_ended(start, refused, store, log):
+    launch = log[start : FIRST + NIGHT].assign(item=NEW + log.index[start : FIRST + NIGHT] % 12)
+    with pytest.raises(si.NotPromotedError, match="older than the last") if refused else contextlib.nullcontext():
+        si.update(store, pd.concat([log[: FIRST + NIGHT], launch]))
+
+
+@pytest.mark.parametrize("nights", [1, 5])
+def test_large_quantities_are_no_piles_where_they_are_usual(nights, tmp_path, log):
+    log = log.assign(count=np.random.default_rng(0).lognormal(1.5, 1.3, len(log)).round() + 1)
+    for night in range(-nights, 0):
+        si.update(tmp_path / "store", log[: FIRST + night * NIGHT], feedback="implicit", max_rank=4)
+    assert si.update(tmp_path / "store", log).manifest["version"] == nights + 1
 
 
 @pytest.fixture

@@ -13,7 +13,8 @@ from ...training.far_values import cell_name
 from .failed_check import for_example
 
 _MOST_SURGING, MOST_IN_SURGE = 50, 0.1  # Columns, and their gain as a share of the entries, if over three a row.
-_FOR_TURNOVER, _FOR_SHRINKING, _DELAY = 0.5, 2.0, DAY // 4  # By so long a line may well miss an export.
+_FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
+_DELAY = DAY // 4  # Lines of an export's last hours may well come only with the next.
 _WINDOW_SLACK = 0.1  # An export that is cut upstream counts its days from a later moment than its newest entry.
 
 

@@ -121,8 +121,7 @@ def _losses(diff: ExportDiff, stakes: Sequence[float]) -> Iterator[FailedCheck]:
 
 def _too_many_ids(diff: ExportDiff, stake: float, side: int) -> bool:
     """Accounts are deleted here and there. A lost partition takes more, and a cut file takes neighbours."""
-    marked = diff.lost_with_id(side)
-    share = _share(diff, marked)
+    share = _share(diff, marked := diff.lost_with_id(side))
     if side == COLUMNS:
         matter = share > _MOST_IN_COLUMNS or (share > _LEAST_IN_COLUMNS and share * stake > _COLUMN_HARM)
         return matter and len(np.unique(diff.cells.column[marked])) > 1

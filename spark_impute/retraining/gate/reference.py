@@ -44,8 +44,7 @@ def _lowest(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.
 def carried(diff: ExportDiff, drifts: list[Drift], night: Night, waived: bool) -> ReferenceSample:
     """Return the next reference sample. Unless that is waived, a cell that changed or went stays as it was."""
     cells, nights, present = diff.cells, [*diff.reference.state.nights, night][-_FORGIVEN_AFTER:], diff.at >= 0
-    same = ~differs(diff.values, cells.seen) | (np.isnan(diff.values) & np.isnan(cells.seen))
-    doubted = np.where(same, cells.doubted + 1, 1)
+    doubted = np.where(np.isclose(diff.values, cells.seen, rtol=1e-6, atol=0, equal_nan=True), cells.doubted + 1, 1)
     stays = (diff.changed | diff.scattered) & (doubted <= _FORGIVEN_AFTER * (not waived))
     moved, recent = differs(diff.values, cells.value) & ~stays, np.isin(cells.night, [one.parent for one in nights])
     trusted = np.where(stays, cells.value, diff.values), np.where(stays, cells.time, diff.times)
