@@ -46,6 +46,8 @@ def day_weights(sizes: np.ndarray) -> np.ndarray:
         usual = np.median(sliding_window_view(sizes[..., days[1:]], _COMPARED_DAYS, axis=-1), -1)
         usual[0] = usual.sum(0)  # A sale may draw all business to old columns.
         most = np.maximum(_MOST_USUAL_DAYS * usual, _LEAST_SHARE * usual[0].sum(0)).clip(1)
+        # Columns that are less than a day old have yet to show that they last, so they get no least share.
+        most[2:, :, 0] = (_MOST_USUAL_DAYS * usual[2:, :, 0]).clip(1)
         weights[..., judged] = most / np.maximum(sizes[..., judged], most)
         # A rush on old columns that has lasted is taken for real, and keeps its share of the day.
         lasted = weights[0][:, days[1 : len(judged) + 1]] < 1

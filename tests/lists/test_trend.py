@@ -75,6 +75,7 @@ def recent_counts(model, log):
     usual = sizes.rolling(14).median().shift(-14)
     usual[[0, 1, 2]] = usual.T.groupby(usual.columns % 3).sum(min_count=1).T
     least = usual[[0, 1, 2]].sum(axis=1, skipna=False).to_numpy()[:, None] / 10
+    least = np.where((usual.index.to_numpy()[:, None] == 0) & (usual.columns >= 6), 1, least)
     weights = (np.maximum(2 * usual, least) / sizes).clip(upper=1).fillna(1)
     lasting = weights.where(weights.shift(-1) < 1, 1)
     weights = np.minimum(weights, lasting[weights.columns % 3].to_numpy())
@@ -248,6 +249,13 @@ def test_a_flood_of_new_columns_is_held_back(monkeypatch):
         model = si.update(first, pd.concat([past, flood]))
         listed.append(np.mean(model.recommend(exclude=past)["column"].to_numpy() >= 1000))
     assert listed[0] < listed[1] / 2
+
+
+@pytest.mark.parametrize(("day", "counted"), [(0, 4), (1, 10.2)])
+def test_new_columns_count_for_a_tenth_of_a_day_only_once_they_are_a_day_old(day, counted):
+    sizes = np.zeros((3, 3, 20), int)
+    sizes[0, 0], sizes[2, 0], sizes[2, 0, day] = 100, 2, 50
+    assert 50 * recent.day_weights(sizes)[2, 0, day] == pytest.approx(counted)
 
 
 @pytest.mark.parametrize("columns", ["old", "new"])
