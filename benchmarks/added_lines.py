@@ -293,3 +293,36 @@ def kits(export, share, rng):
     """Some items' lines bring four new parts each."""
     lines = of_some(export, "item", share, rng)
     return pd.concat(lines.assign(item=NEW + 4 * lines["item"] + part) for part in range(4))
+
+
+def reminders(export, share, rng):
+    """Some users' last item comes again on each of four weekly reminders."""
+    last = of_some(export, "user", share, rng).drop_duplicates("user", keep="last")
+    return pd.concat(moved(export, last, 7 * DAY * week) for week in range(1, 5))
+
+
+def shared_devices(export, share, rng):
+    """Recent lines also go to whoever was active just before."""
+    lines = newest(export, share)
+    others = lines.user.where(lines.user != lines.user.shift(-1)).shift().ffill().bfill().astype(int)
+    return moved(export, lines.assign(user=others), rng.integers(600, size=len(lines)))
+
+
+def wrong_warehouse(export, share, rng):
+    """Lines of another period's assortment, for today's users, over the last fortnight."""
+    lines = drawn(export[: len(export) // 3], 3 * share, rng)
+    return spread(export, lines.assign(user=rng.choice(newest(export, 0.1).user, len(lines))), 14, rng)
+
+
+def influencers(export, count, rng):
+    """Each of many new accounts takes half of one of five known users' items."""
+    models = [export[export.user == user] for user in rng.choice(export.user.unique(), 5)]
+    lines = pd.concat(drawn(models[k % 5], 0.5, rng).assign(user=NEW + k) for k in range(count))
+    return spread(export, lines, 2, rng)
+
+
+def series(export, share, rng):
+    """Each recent line brings the other items of its group of five."""
+    lines, known = of_some(newest(export, share), "user", 0.3, rng), export["item"].unique()
+    lines = pd.concat(lines.assign(item=lines["item"] // 5 * 5 + k) for k in range(5))
+    return lines[lines["item"].isin(known)]

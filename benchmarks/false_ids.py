@@ -12,6 +12,7 @@ from .added_lines import (
     demo_accounts,
     drawn,
     end_customers,
+    influencers,
     kits,
     launch,
     like,
@@ -435,5 +436,49 @@ WITH_NEW_IDS = {
             5,
             r,
         ),
+    ),
+    "followers inherit a list": ((20, 200), influencers),
+    "a staging copy, with its times blurred": (
+        (0.05, 0.5),
+        lambda f, s, r: moved(
+            f, (some := of_some(f, "user", s, r)).assign(user=some.user + NEW), r.integers(10 * DAY, size=len(some))
+        ),
+    ),
+    "second-hand offers as items": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(item=NEW + some["item"], user=r.permutation(some.user)),
+    ),
+    "a loyalty bonus as an item for each month": (
+        (0.1, 0.8),
+        lambda f, s, r: (
+            (some := of_some(f, "user", s, r))
+            .assign(item=NEW + some.timestamp // (30 * DAY))
+            .drop_duplicates(["user", "item"])
+        ),
+    ),
+    "error codes as items": (
+        (0.005, 0.05),
+        lambda f, s, r: (some := drawn(newest(f, 4 * s), 0.25, r)).assign(item=NEW + r.geometric(0.2, len(some))),
+    ),
+    "a sandbox with made-up users and items": (
+        (0.02, 0.2),
+        lambda f, s, r: spread(
+            f,
+            like(f, (n := round(s * len(f))), r, user=NEW + r.integers(200, size=n), item=NEW + r.zipf(1.4, n) % 500),
+            20,
+            r,
+        ),
+    ),
+    "a seller buys their own items": (
+        (5, 60),
+        lambda f, s, r: spread(f, crossed(f, NEW + np.arange(s), obscure(f, 8, r), r), 10, r),
+    ),
+    "anonymous visitors, one id for each hour": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + some.timestamp // 3600),
+    ),
+    "a supplier's successor codes, applied to the past": (
+        (0.02, 0.2),
+        lambda f, s, r: moved(f, (some := of_some(f, "item", s, r)).assign(item=NEW + some["item"] // 2), DAY),
     ),
 }

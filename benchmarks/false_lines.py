@@ -28,12 +28,16 @@ from .added_lines import (
     previous_baskets,
     reassigned,
     recall,
+    reminders,
     rentals,
     same_first_digits,
     same_price,
+    series,
+    shared_devices,
     spread,
     stranger,
     tonight,
+    wrong_warehouse,
 )
 from .false_ids import WITH_NEW_IDS
 from .nights import DAY
@@ -575,5 +579,41 @@ SEEN = WITH_NEW_IDS | {
             r,
             user=users.repeat(10),
         ),
+    ),
+    "reminders as purchases": ((0.1, 0.8), reminders),
+    "shared devices": ((0.02, 0.2), shared_devices),
+    "another season's warehouse file": ((0.01, 0.1), wrong_warehouse),
+    "a series for each of its parts": ((0.02, 0.2), series),
+    "a moderator opens each new line": (
+        (0.01, 0.1),
+        lambda f, s, r: moved(f, (some := newest(f, s)).assign(user=r.choice(r.choice(f.user, 6), len(some))), 1800),
+    ),
+    "a restore of deleted lines under today's date": (
+        (0.02, 0.2),
+        lambda f, s, r: tonight(f, reassigned(f, of_some(f, "item", s, r), r, "item")),
+    ),
+    "an antivirus follows the links of a catalogue mail": (
+        (0.01, 0.1),
+        lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), np.unique(r.choice(f["item"], 25)), r),
+    ),
+    "a join on the weekday": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(
+            item=some.groupby(some.timestamp // DAY % 7)["item"].transform(r.permutation)
+        ),
+    ),
+    "a currency's rows beside the base rows": (
+        (0.1, 0.6),
+        lambda f, s, r: moved(f, of_some(f, "user", s, r), 60),
+    ),
+    "back orders, logged each night until they ship": (
+        (0.01, 0.1),
+        lambda f, s, r: pd.concat(
+            [moved(f, some, day * DAY) for some in [of_some(newest(f, 0.1), "item", s, r)] for day in range(1, 15)]
+        ),
+    ),
+    "the last digit of the user is dropped and filled again": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(user=some.user // 10 * 10 + r.integers(10, size=len(some))),
     ),
 }

@@ -161,9 +161,11 @@ def report_damaged(title, runs):
 
 def main(folder, *words):
     seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged", "drawn"}
-    cases = [(name, first + k) for first in ((0,) if seen else range(90000, 90500, 100)) for k, name in enumerate(SETS)]
+    cases = [
+        (name, first + k) for first in ((0,) if seen else range(110000, 110500, 100)) for k, name in enumerate(SETS)
+    ]
     cases = [case for k, case in enumerate(cases) if case[0] != "Beauty" or k < len(SETS)]  # It is the slowest by far.
-    more_days = [("Retail", seed) for seed in range(90500, 92500, 100)]  # Some of its days are far more fragile.
+    more_days = [("Retail", seed) for seed in range(110500, 112500, 100)]  # Some of its days are far more fragile.
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, "seen surges" if seen else "all surges"), cases)))

@@ -7,119 +7,110 @@ from .added_lines import NEW, crossed, drawn, like, moved, newest, obscure, of_s
 from .nights import DAY
 
 
-def reminders(export, share, rng):
-    """Some users' last item comes again on each of four weekly reminders."""
-    last = of_some(export, "user", share, rng).drop_duplicates("user", keep="last")
-    return pd.concat(moved(export, last, 7 * DAY * week) for week in range(1, 5))
+def instalments(export, share, rng):
+    """Some items' lines come again with each of three monthly payments."""
+    lines = of_some(export, "item", share, rng)
+    return pd.concat(moved(export, lines, 30 * DAY * month) for month in range(1, 4))
 
 
-def shared_devices(export, share, rng):
-    """Recent lines also go to whoever was active just before."""
-    lines = newest(export, share)
-    others = lines.user.where(lines.user != lines.user.shift(-1)).shift().ffill().bfill().astype(int)
-    return moved(export, lines.assign(user=others), rng.integers(600, size=len(lines)))
+def heirs(export, share, rng):
+    """Some users' lines also go to the account that signed up next."""
+    users, lines = export.user.unique(), of_some(export, "user", share, rng)
+    return lines.assign(user=lines.user.map(pd.Series(np.roll(users, -1), users)))
 
 
-def wrong_warehouse(export, share, rng):
-    """Lines of another period's assortment, for today's users, over the last fortnight."""
-    lines = drawn(export[: len(export) // 3], 3 * share, rng)
-    return spread(export, lines.assign(user=rng.choice(newest(export, 0.1).user, len(lines))), 14, rng)
+def bought_together(export, share, rng):
+    """Each recent line brings the item that most often follows its own."""
+    pairs = export.assign(following=export["item"].shift(-1).ffill().astype(int)).value_counts(["item", "following"])
+    following = pairs.reset_index().drop_duplicates("item").set_index("item").following
+    return (lines := newest(export, share)).assign(item=lines["item"].map(following))
 
 
-def influencers(export, count, rng):
-    """Each of many new accounts takes half of one of five known users' items."""
-    models = [export[export.user == user] for user in rng.choice(export.user.unique(), 5)]
-    lines = pd.concat(drawn(models[k % 5], 0.5, rng).assign(user=NEW + k) for k in range(count))
-    return spread(export, lines, 2, rng)
+def showrooms(export, count, rng):
+    """Each of some new accounts holds the same third of the catalogue, with a few gaps."""
+    items = of_some(export, "item", 1 / 3, rng)["item"].unique()[:1000]
+    return spread(export, drawn(crossed(export, NEW + np.arange(count), items, rng), 0.9, rng), 30, rng)
 
 
-def series(export, share, rng):
-    """Each recent line brings the other items of its group of five."""
-    lines, known = of_some(newest(export, share), "user", 0.3, rng), export["item"].unique()
-    lines = pd.concat(lines.assign(item=lines["item"] // 5 * 5 + k) for k in range(5))
-    return lines[lines["item"].isin(known)]
+def favourites(export, share, rng):
+    """Some users' own most popular item comes again tonight."""
+    lines = of_some(export.assign(size=export.groupby("item").user.transform("size")), "user", share, rng)
+    return tonight(export, lines.sort_values("size").drop_duplicates("user", keep="last").drop(columns="size"))
 
 
 # name: (strengths, the lines that it adds)
 UNSEEN = {
-    "reminders as purchases": ((0.1, 0.8), reminders),
-    "shared devices": ((0.02, 0.2), shared_devices),
-    "another season's warehouse file": ((0.01, 0.1), wrong_warehouse),
-    "followers inherit a list": ((20, 200), influencers),
-    "a series for each of its parts": ((0.02, 0.2), series),
-    "a staging copy, with its times blurred": (
+    "instalments as purchases": ((0.03, 0.3), instalments),
+    "a lagged join on the day of signing up": ((0.03, 0.3), heirs),
+    "a panel of what is bought together": ((0.02, 0.2), bought_together),
+    "showrooms' displays": ((3, 30), showrooms),
+    "a button to buy again, logged when shown": ((0.1, 0.9), favourites),
+    "a message bus delivers at least once": (
         (0.05, 0.5),
-        lambda f, s, r: moved(
-            f, (some := of_some(f, "user", s, r)).assign(user=some.user + NEW), r.integers(10 * DAY, size=len(some))
-        ),
+        lambda f, s, r: moved(f, (some := drawn(f, s, r)), r.integers(1, 300, len(some))),
     ),
-    "second-hand offers as items": (
+    "warranties as items": (
+        (0.05, 0.5),
+        lambda f, s, r: (some := of_some(f, "item", s, r)).assign(item=NEW + some["item"] % 6),
+    ),
+    "delivery addresses as users": (
+        (0.02, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + 3 * some.user + some.night % 3),
+    ),
+    "a bit of the item id flips": (
         (0.02, 0.2),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(item=NEW + some["item"], user=r.permutation(some.user)),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] ^ 2 ** r.integers(8, size=len(some))),
     ),
-    "a loyalty bonus as an item for each month": (
-        (0.1, 0.8),
-        lambda f, s, r: (
-            (some := of_some(f, "user", s, r))
-            .assign(item=NEW + some.timestamp // (30 * DAY))
-            .drop_duplicates(["user", "item"])
-        ),
-    ),
-    "error codes as items": (
+    "a file of tomorrow's picking lists": (
         (0.005, 0.05),
-        lambda f, s, r: (some := drawn(newest(f, 4 * s), 0.25, r)).assign(item=NEW + r.geometric(0.2, len(some))),
+        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + np.arange(len(some)) // 60),
     ),
-    "a moderator opens each new line": (
-        (0.01, 0.1),
-        lambda f, s, r: moved(f, (some := newest(f, s)).assign(user=r.choice(r.choice(f.user, 6), len(some))), 1800),
-    ),
-    "a restore of deleted lines under today's date": (
+    "a marketplace's other sellers, under our users": (
         (0.02, 0.2),
-        lambda f, s, r: tonight(f, reassigned(f, of_some(f, "item", s, r), r, "item")),
+        lambda f, s, r: spread(f, (some := drawn(f, s, r)).assign(item=NEW + r.permutation(some["item"])), 14, r),
     ),
-    "a sandbox with made-up users and items": (
+    "a debugging session on real accounts": (
+        (5, 50),
+        lambda f, s, r: spread(f, crossed(f, r.choice(f.user.unique(), s), obscure(f, 30, r), r), 2, r),
+    ),
+    "a union of two days' partitions, with the user column exchanged": (
+        (0.01, 0.1),
+        lambda f, s, r: (some := newest(f, s)).assign(user=some.user.to_numpy()[::-1]),
+    ),
+    "an old loyalty scheme's lines, dated at the import": (
+        (0.03, 0.3),
+        lambda f, s, r: tonight(f, reassigned(f, drawn(f[: len(f) // 2], 2 * s, r), r)),
+    ),
+    "visitors' first pages, one id each week": (
+        (0.02, 0.2),
+        lambda f, s, r: like(
+            f, (n := round(s * len(f))), r, user=NEW + np.arange(n) // 3, item=r.choice(r.choice(f["item"], 60), n)
+        ).pipe(lambda some: spread(f, some, 28, r)),
+    ),
+    "editions as items, beside the work": (
+        (0.02, 0.3),
+        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + 2 * some["item"] + some.user % 2),
+    ),
+    "a fraud ring's stolen accounts": (
         (0.02, 0.2),
         lambda f, s, r: spread(
-            f,
-            like(f, (n := round(s * len(f))), r, user=NEW + r.integers(200, size=n), item=NEW + r.zipf(1.4, n) % 500),
-            20,
-            r,
+            f, drawn(crossed(f, of_some(f, "user", s, r).user.unique(), r.choice(f["item"], 12), r), 0.4, r), 4, r
         ),
     ),
-    "an antivirus follows the links of a catalogue mail": (
+    "a tenant filter is lost for one table": (
+        (0.05, 0.5),
+        lambda f, s, r: reassigned(f, of_some(f, "user", s, r), r, "item").pipe(
+            lambda some: some.assign(user=some.user + NEW * (some.user % 2))
+        ),
+    ),
+    "a snapshot of open orders, appended each week": (
         (0.01, 0.1),
-        lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), np.unique(r.choice(f["item"], 25)), r),
+        lambda f, s, r: pd.concat([moved(f, some, 7 * DAY * k) for some in [drawn(f, s, r)] for k in range(1, 9)]),
     ),
-    "a join on the weekday": (
-        (0.03, 0.3),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(
-            item=some.groupby(some.timestamp // DAY % 7)["item"].transform(r.permutation)
-        ),
-    ),
-    "a currency's rows beside the base rows": (
-        (0.1, 0.6),
-        lambda f, s, r: moved(f, of_some(f, "user", s, r), 60),
-    ),
-    "back orders, logged each night until they ship": (
-        (0.01, 0.1),
-        lambda f, s, r: pd.concat(
-            [moved(f, some, day * DAY) for some in [of_some(newest(f, 0.1), "item", s, r)] for day in range(1, 15)]
-        ),
-    ),
-    "a seller buys their own items": (
-        (5, 60),
-        lambda f, s, r: spread(f, crossed(f, NEW + np.arange(s), obscure(f, 8, r), r), 10, r),
-    ),
-    "anonymous visitors, one id for each hour": (
-        (0.03, 0.3),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + some.timestamp // 3600),
-    ),
-    "the last digit of the user is dropped and filled again": (
+    "a join on the order's size": (
         (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(user=some.user // 10 * 10 + r.integers(10, size=len(some))),
-    ),
-    "a supplier's successor codes, applied to the past": (
-        (0.02, 0.2),
-        lambda f, s, r: moved(f, (some := of_some(f, "item", s, r)).assign(item=NEW + some["item"] // 2), DAY),
+        lambda f, s, r: (some := newest(f, s)).assign(
+            item=some.groupby(some.groupby(["user", "night"]).user.transform("size"))["item"].transform(r.permutation)
+        ),
     ),
 }
