@@ -1,4 +1,4 @@
-"""Nights on which an export only gains lines: surges DATA_FOLDER [honest] [damaged] [drawn] [--seen].
+"""Nights on which an export only gains lines: surges DATA_FOLDER [honest] [young] [damaged] [drawn] [--seen].
 
 ``--seen`` takes the seeds and the kinds that the gate's limits were set with. The default takes other seeds, and all.
 """
@@ -110,6 +110,16 @@ def honest(shop, kinds):
         yield {"kind": f"{kind}, {strength}", "refused": isinstance(result, Exception) and str(result)}
 
 
+def young(shop, _):
+    """A store's first 25 updates, begun when it had almost nothing. Some stores update only every few nights."""
+    shop.night, step = int(shop.rng.integers(2, 12)), int(shop.rng.choice([1, 1, 3, 7]))
+    shop.update(shop.export())
+    for _ in range(25):
+        shop.night += step
+        result = shop.update(shop.export())
+        yield {"kind": f"night {shop.night}, by {step}", "refused": isinstance(result, Exception) and str(result)}
+
+
 def damaged(shop, kinds):
     """A damaged night after a short or a long history, and the mended export on the night after."""
     for _ in range(shop.rng.choice([2, 8])):
@@ -133,6 +143,7 @@ def play(folder, part, case):
     scene, kinds = {
         "seen surges": (honest, SURGES),
         "all surges": (honest, SURGES | UNSEEN_SURGES),
+        "young stores": (young, {}),
         "seen kinds": (damaged, SEEN),
         "unseen kinds": (damaged, UNSEEN),
         "drawn kinds": (damaged, drawn_kinds(40, np.random.default_rng(case[1]))),
@@ -141,12 +152,12 @@ def play(folder, part, case):
         return [night | {"case": case} for night in scene(Shop(place, folder, *case), kinds)]
 
 
-def report_honest(runs):
+def report_honest(runs, title="honest nights"):
     refused = [night for run in runs for night in run if night["refused"]]
     in_a_row = (len(list(same)) * on for run in runs for on, same in itertools.groupby(bool(n["refused"]) for n in run))
     for night in refused:
         print(night["case"], night["kind"], night["refused"][:170], file=sys.stderr)
-    line("honest nights", sum(map(len, runs)), "refused", len(refused), "most in a row", max(in_a_row))
+    line(title, sum(map(len, runs)), "refused", len(refused), "most in a row", max(in_a_row))
 
 
 def report_damaged(title, runs):
@@ -160,7 +171,7 @@ def report_damaged(title, runs):
 
 
 def main(folder, *words):
-    seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "damaged", "drawn"}
+    seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "young", "damaged", "drawn"}
     cases = [
         (name, first + k) for first in ((0,) if seen else range(110000, 110500, 100)) for k, name in enumerate(SETS)
     ]
@@ -169,6 +180,10 @@ def main(folder, *words):
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, "seen surges" if seen else "all surges"), cases)))
+        if "young" in parts:
+            runs = list(pool.map(partial(play, folder, "young stores"), cases))
+            for name in SETS:
+                report_honest([run for run in runs if run[0]["case"][0] == name], f"young stores, {name}")
         for part, wanted, played in (
             ("seen kinds", "damaged" in parts, cases[: len(SETS)]),
             ("unseen kinds", "damaged" in parts and not seen, cases + more_days),

@@ -128,7 +128,7 @@ def _retrain(
     served, current = current, current and current.factorized
     refused = [night for night in refusals(store.folder) if night.version == version]
     gate, entries = Gate(current, workspace, settings.accept, refused), workspace.dataset.matrix.stats.entries
-    if failures := gate.before_fitting() + gate.standing(_withdrawn(store, workspace, retune)):
+    if failures := gate.before_fitting() + gate.standing([*_withdrawn(store, workspace, retune)]):
         return Outcome(served, version, False, failures, entries)
     workspace.start_solving()
     run = workspace.run(store.folder / _CHECKPOINT, settings.every, [name, retune, gate.new_world])

@@ -430,6 +430,15 @@ def test_only_a_mild_excess_gets_in_on_its_third_night(every, gets_in, store, lo
         assert si.update(store, log[: FIRST + 4 * NIGHT]).manifest["repairs_after"] == 6
 
 
+def test_a_mild_surge_that_goes_on_gets_in_though_its_nights_add_up(store, log):
+    added = log[:FIRST:10].assign(user=lambda f: NEW + f.index, item=np.arange(FIRST // 10) % 300)
+    for night in 1, 2, 3:
+        export = log[: FIRST + night * NIGHT]
+        export = pd.concat([export, added[: 100 + 300 * night].assign(timestamp=export.timestamp.max())])
+        with pytest.raises(si.NotPromotedError, match="new rows of one") if night < 3 else contextlib.nullcontext():
+            si.update(store, export)
+
+
 @pytest.mark.parametrize("window", [None, 70])
 def test_only_nights_of_mild_refusals_count_towards_the_third(window, store, log, worsen):
     si.update(store, log[:FIRST], window=window, force=True)

@@ -17,10 +17,11 @@ from .export_diff import MOST_IN_SURGE, ExportDiff, sampled_cell
 from .failed_check import MILD, SHOWN, FailedCheck, for_example
 
 _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
-_SURGE = 5  # Times the gain that a column could expect.
+_SURGE, _BRISK = 5, 0.04  # Times the gain that a column could expect; and a night's growth above which limits widen.
 _SILENCE, _ODD = 30 * DAY, 0x1E3779B97F4A7C15  # The odd number spreads times over the bits of a key.
 _NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdated")
 _IN_TREND = (*_NEVER_HONEST, "backfilled", "resent")
+_IN_NEW_COLUMNS = ("scattered", "apart")  # Expect as large a share there as is alone in its column now (Good–Turing).
 # Each kind's harmless share of the store's entries, its usual share of a night's while there is no history, and words.
 KINDS = {
     "copies": (0.02, 0.0, "are copies of known entries under other ids"),
@@ -72,6 +73,7 @@ class Additions:
         shares = gained / (sizes.clip(max=most).sum() or 1)
         self._amounts = {name: max(float(shares @ marks), 0) for name, marks in self._kinds.items()}
         self._added = float(shares @ (1 - repeated))
+        self._lone = np.sum(gather(diff.current.model.counts[COLUMNS], diff.cells.column) == 1) / diff.size
 
     def _sorted(self) -> dict[str, np.ndarray]:
         """Return, for each kind, how far each cell that has gained is of that kind."""
@@ -165,7 +167,7 @@ class Additions:
         rows = self._diff.dataset.matrix.shape[ROWS] - current.record.rows
         rows = max(rows, len(np.unique(self._indices[ROWS][new_row])))
         flooded = by_new_rows & (reach > 0) & (gains > np.maximum(max(rows / 3, 10), _SURGE * rows * reach))
-        return flooded & new_row & (len(np.unique(columns[flooded])) > 2)
+        return flooded & new_row & (len(np.unique(columns[flooded])) > 2 and flooded.sum() > new_row.sum() / 10)
 
     def _block(self, rushed: np.ndarray) -> np.ndarray:
         """In a sale, most users take one or two of its items. Here one who has any has over half of the others."""
@@ -198,11 +200,11 @@ class Additions:
         return times[-1] - run * DAY if run > 1 and chance**run < 0.01 else np.inf
 
     def _excess(self, name: str) -> float:
-        """Return by how much a kind exceeds its usual share of tonight's additions, in harmless amounts."""
-        history, amounts = self._diff.reference.state.nights, self._amounts
+        """Return how many harmless amounts a kind has over its usual share. They grow with a young store's pace."""
+        history, amounts, can_be_honest = self._diff.reference.state.nights, self._amounts, name not in _NEVER_HONEST
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
-        harmless, at_first, _ = KINDS[name]
-        harmless *= 2 if short and at_first else 1
+        (harmless, at_first, _), pace = KINDS[name], sorted([0, *(night.total for night in history)])[len(history) // 2]
+        harmless = max(harmless * (1 + (short and at_first > 0)), min(harmless / _BRISK, 0.5) * pace * can_be_honest)
         if name in self._trusted:
             harmless *= 2 if self._events and name == "unforeseen" else 1  # A promotion draws users of any taste.
             # New events are harder to foresee than old ones, and so are the values of thin rows, with little noise.
@@ -211,7 +213,7 @@ class Additions:
             allowed = (max(usual, missed / (judged or np.inf)) + 0.1) * amounts["judged"]
         else:
             past = [night.amounts.get(name, 0) / (night.total or 1) for night in sound]
-            usual = max(np.quantile(past or [0], 0.75), at_first * short)
+            usual = max(np.quantile(past or [0], 0.75), at_first * short, self._lone * (name in _IN_NEW_COLUMNS))
             share, total = usual + min(usual / 2, 0.15), self._added + amounts["repeated"]
             # Damage must not raise its own limit. But where there are no times to upset, all counts may grow.
             grown = share >= 1 or (name == "repeated" and not self._diff.current.model.trend)
@@ -225,14 +227,14 @@ class Additions:
         gone = float(diff.lost.sum() / diff.size)
         return Night(diff.current.record.version or 0, self._added, gone, self._amounts, odd)
 
-    def failures(self) -> Iterator[FailedCheck]:
+    def failures(self, waits: int) -> Iterator[FailedCheck]:
         diff, excesses = self._diff, {name: max(self._excess(name), 0) for name in KINDS}
         name, wrong = max(KINDS, key=lambda kind: min(excesses[kind], 1)), [excesses[kind] for kind in _NEVER_HONEST]
         # The trend rests on few events, and its limits for a day do not stop false ones that are spread over days.
         late, trend = diff.sample.times[self._cells][diff.backdated[self._cells]], diff.current.record.trend
         in_trend = np.mean(late > trend.period_start) if trend and len(late) else 0
         if (excess := sum(excesses.values()) + (MILD - 1) * in_trend * sum(excesses[kind] for kind in _IN_TREND)) > 1:
-            mild, history = bool(excess <= MILD and max(wrong) <= 1), diff.reference.state.nights
+            mild, history = bool(excess <= MILD + waits and max(wrong) <= 1), diff.reference.state.nights
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
             found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"

@@ -1,6 +1,6 @@
 """Decides whether tonight's export may be trained on, and whether the result may replace the current version."""
 
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterator, Set
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -52,9 +52,8 @@ class Gate:
         undone = any(night.odd or night.total > MOST_IN_DOUBT for night in self._undone or ())
         return undone or any(failure.check in _NEW_WORLD for failure in self.waived)
 
-    def standing(self, failures: Iterable[FailedCheck]) -> list[FailedCheck]:
+    def standing(self, found: list[FailedCheck]) -> list[FailedCheck]:
         """Return those that are not waived. An honest surge stays in the export, so mild ones end after two nights."""
-        found = list(failures)
         self.waived += [failure for failure in found if failure.check in self._accept]
         found = [failure for failure in found if failure.check not in self._accept]
         if self._waits >= 2 and found and all(failure.mild for failure in found):
@@ -68,7 +67,7 @@ class Gate:
             found += self._changes
             if not any(failure.check in _NEW_WORLD | {"far-values"} for failure in found):
                 values = self._values.failures() if self._values else ()
-                found += islice(chain(values, self._additions.failures()), 1)
+                found += islice(chain(values, self._additions.failures(self._waits)), 1)
         elif self._current:
             found += no_reference.lost_by_counts(self._current, self._workspace.dataset, self._workspace.given.window)
             found = found or list(no_reference.unlike_the_holdout_model(self._current, self._workspace.dataset))
@@ -112,8 +111,7 @@ class Gate:
         base, share = self._baseline, fitted.record.holdout_share or 0
         # What a repair takes back may have flattered the current version, as copies of held-out entries do.
         alike = fitted.record.options == current.record.options and not self._undone
-        tonight = candidate.by_errors(diff, base, new, share) if base else candidate.by_lists(diff, new, share)
-        if tonight:
+        if tonight := candidate.by_errors(diff, base, new, share) if base else candidate.by_lists(diff, new, share):
             earlier = self._drifts.pop("worse", Drift("worse"))
             earlier = replace(earlier, total=earlier.total * (1 - tonight.fading))
             yield from (failures := list(candidate.is_worse(tonight, earlier, alike, self._waits)))

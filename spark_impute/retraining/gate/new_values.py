@@ -86,7 +86,9 @@ class NewValues:
             (floor, finding), earlier = _STATISTICS[name], self._drifts.pop(name, Drift(name))
             terms, unit = self._terms(name, values, predicted, expected)
             mean, either_way = float(terms.mean()), name in ("level", "slope")
-            if (abs(mean) if either_way else mean) <= floor:
+            trusted = self._terms(name, baseline.values, baseline.predictions, np.array(baseline.noise))[0]
+            thin_model = abs(trusted.mean()) + _SIGNIFICANT * trusted.std() / len(trusted) ** 0.5  # It is off anyway.
+            if (abs(mean) if either_way else mean) <= max(floor, thin_model):
                 continue
             noise = _KEPT_OF_NOISE * max(float(np.mean(terms * expected)), 0)
             harm = np.mean(diff.new) * (unit if name == "range" else unit * mean**2 if either_way else noise)

@@ -14,16 +14,14 @@ from .export_diff import ExportDiff, differs
 from .failed_check import SHOWN, FailedCheck, for_example
 
 _LEAST_CELLS, _HARMLESS = 10, 0.01
-_MOST_CHANGED_TONIGHT, _MOST_CHANGED = 0.05, 0.5
+_MOST_CHANGED_TONIGHT, _MOST_CHANGED, _MOST_RERATED = 0.05, 0.5, 0.25
 _MOST_EXCESS = 0.06  # A model averages random damage away, and keeps a tenth to a third of it.
 _MOST_NOISE = 0.15  # Of damage that is known to be noise, and so to pull no way.
-_MOST_RERATED = 0.25
 _MOST_SCATTERED_TONIGHT, _MOST_SCATTERED = 0.03, 0.1
 _MOST_MISPLACED = 0.05  # An entry that is lost here may have come back elsewhere, as a wrong one.
 _MOST_ROWS, _MOST_IN_ROWS, _MOST_IN_A_RUN = 0.065, 0.12, 0.03
 _LEAST_IN_COLUMNS, _MOST_IN_COLUMNS, _COLUMN_HARM = 0.015, 0.06, 0.03
-MOST_ROLLED = 0.2
-_LONGEST_SILENCE, _LEAST_IN_WINDOW = 0.25, 1 / 3
+MOST_ROLLED, _LONGEST_SILENCE, _LEAST_IN_WINDOW = 0.2, 0.25, 1 / 3
 _NAMES = ("rows", "columns")
 _USE_WINDOW = "If the export holds only recent data, say how recent with --window DAYS."
 
