@@ -1,4 +1,4 @@
-"""Nights on which an export only gains lines: surges DATA_FOLDER [honest] [young] [damaged] [drawn] [--seen].
+"""Nights on which an export only gains lines: surges DATA_FOLDER [honest] [lasting] [young] [damaged] [drawn] [--seen].
 
 ``--seen`` takes the seeds and the kinds that the gate's limits were set with. The default takes other seeds, and all.
 """
@@ -110,6 +110,21 @@ def honest(shop, kinds):
         yield {"kind": f"{kind}, {strength}", "refused": isinstance(result, Exception) and str(result)}
 
 
+def lasting(shop, kinds):
+    """Each surge goes on for five nights, with other new users on each, after a week of usual ones."""
+    for _ in range(7):
+        shop.night += 1
+        shop.update(shop.export())
+    first = shop.night
+    for kind, (strengths, surge) in kinds.items():
+        store, added = shop.copy(), []
+        for shop.night in range(first + 1, first + 6):
+            lines = surge(shop.export(), strengths[0], shop.rng)
+            added.append(lines.assign(user=lines.user * (1 + len(added) * (lines.user >= NEW))))
+            result = shop.update(shop.export(*added), store)
+            yield {"kind": kind, "refused": isinstance(result, Exception) and str(result)}
+
+
 def young(shop, _):
     """A store's first 25 updates, begun when it had almost nothing. Some stores update only every few nights."""
     shop.night, step = int(shop.rng.integers(2, 12)), int(shop.rng.choice([1, 1, 3, 7]))
@@ -143,6 +158,7 @@ def play(folder, part, case):
     scene, kinds = {
         "seen surges": (honest, SURGES),
         "all surges": (honest, SURGES | UNSEEN_SURGES),
+        "lasting surges": (lasting, SURGES | UNSEEN_SURGES),
         "young stores": (young, {}),
         "seen kinds": (damaged, SEEN),
         "unseen kinds": (damaged, UNSEEN),
@@ -171,7 +187,7 @@ def report_damaged(title, runs):
 
 
 def main(folder, *words):
-    seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "young", "damaged", "drawn"}
+    seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "lasting", "young", "damaged", "drawn"}
     cases = [
         (name, first + k) for first in ((0,) if seen else range(110000, 110500, 100)) for k, name in enumerate(SETS)
     ]
@@ -180,6 +196,11 @@ def main(folder, *words):
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, "seen surges" if seen else "all surges"), cases)))
+        if "lasting" in parts:
+            runs = pool.map(
+                partial(play, folder, "lasting surges"), [c for c in cases[: len(SETS)] if c[0] != "Beauty"]
+            )
+            report_honest([run[k : k + 5] for run in runs for k in range(0, len(run), 5)], "lasting surges")
         if "young" in parts:
             runs = list(pool.map(partial(play, folder, "young stores"), cases))
             for name in SETS:

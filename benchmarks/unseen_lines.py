@@ -38,6 +38,33 @@ def favourites(export, share, rng):
     return tonight(export, lines.sort_values("size").drop_duplicates("user", keep="last").drop(columns="size"))
 
 
+def last_night(export):
+    return export[export.night == export.night.max()]
+
+
+def price_lists(export, count, rng):
+    """Tonight's lines come once for each of some price lists, whose number is part of the item's code."""
+    return pd.concat((lines := last_night(export)).assign(item=NEW * (k + 1) + lines["item"]) for k in range(count))
+
+
+def contacts(export, count, rng):
+    """The last three nights' lines come once for each of an account's contact persons."""
+    lines = export[export.night > export.night.max() - 3]
+    return pd.concat(lines.assign(user=NEW * (k + 1) + lines.user) for k in range(count))
+
+
+def lost_watermark(export, share, rng):
+    """A stream reads its newest lines again, and stamps them as it reads."""
+    lines = newest(export, share)
+    return lines.assign(timestamp=export.timestamp.max() - np.arange(len(lines))[::-1] // 10)
+
+
+def first_in_category(export, share, rng):
+    """Recent lines also count for the best seller of their item's category."""
+    ranked, lines = pd.Series(export["item"].value_counts().index), newest(export, share)
+    return lines.assign(item=(lines["item"] % 40).map(ranked.groupby(ranked % 40).first()))
+
+
 # name: (strengths, the lines that it adds)
 UNSEEN = {
     "instalments as purchases": ((0.03, 0.3), instalments),
@@ -106,6 +133,84 @@ UNSEEN = {
     "a snapshot of open orders, appended each week": (
         (0.01, 0.1),
         lambda f, s, r: pd.concat([moved(f, some, 7 * DAY * k) for some in [drawn(f, s, r)] for k in range(1, 9)]),
+    ),
+    "a join with the price lists": ((1, 4), price_lists),
+    "a join with the contact persons": ((1, 4), contacts),
+    "a stream loses its watermark": ((0.03, 0.3), lost_watermark),
+    "a category's first item, as a fallback": ((0.02, 0.2), first_in_category),
+    "credit notes as sales": ((0.02, 0.2), lambda f, s, r: moved(f, drawn(f, s, r), 9 * DAY)),
+    "a second region's database, with ids that overlap in part": (
+        (0.05, 0.4),
+        lambda f, s, r: (some := of_some(f, "user", s, r)).assign(
+            user=some.user + f.user.max() // 2, item=some["item"] + f["item"].max() // 2
+        ),
+    ),
+    "serial numbers as items": (
+        (0.01, 0.1),
+        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + np.arange(len(some))),
+    ),
+    "an outbox of sent coupons": (
+        (0.05, 0.5),
+        lambda f, s, r: spread(
+            f, like(f, 3 * len(users := of_some(f, "user", s, r).user.unique()), r, user=users.repeat(3)), 6, r
+        ),
+    ),
+    "pseudonyms beside the real ids, for half a year": (
+        (0.1, 0.5),
+        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + some.user * 7919 % 100_003),
+    ),
+    "a tester's loop over the newest items": (
+        (2, 20),
+        lambda f, s, r: spread(f, crossed(f, NEW + np.arange(s), f["item"].unique()[-100:], r), 2, r),
+    ),
+    "a forward fill of the item": (
+        (0.03, 0.3),
+        lambda f, s, r: drawn(f.assign(item=np.roll(f["item"], 25)), s, r),
+    ),
+    "a partner's reviews, matched by name": (
+        (0.02, 0.2),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(
+            user=NEW + r.zipf(1.5, len(some)) % 2000, item=np.where(r.random(len(some)) < 0.3, 1, some["item"])
+        ),
+    ),
+    "gift wrap as an item, since last week": (
+        (0.2, 0.9),
+        lambda f, s, r: drawn(f[f.night > f.night.max() - 7].drop_duplicates(["user", "night"]), s, r).assign(item=NEW),
+    ),
+    "test items on real accounts": (
+        (0.02, 0.3),
+        lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), NEW + np.arange(12), r),
+    ),
+    "an inventory's shelves as users": (
+        (1, 8),
+        lambda f, s, r: pd.concat(
+            tonight(f, (some := f.drop_duplicates("item")).assign(user=NEW * (k + 1) + some["item"] // 30))
+            for k in range(s)
+        ),
+    ),
+    "a delayed replica's last month, with ids from its own sequence": (
+        (0.03, 0.2),
+        lambda f, s, r: (some := newest(f, s)).assign(user=some.user + 17),
+    ),
+    "recently viewed items, logged at each visit": (
+        (0.02, 0.2),
+        lambda f, s, r: tonight(f, f[f.user.isin(newest(f, s).user)].groupby("user").tail(10)),
+    ),
+    "a sample of the log, with its times shuffled": (
+        (0.03, 0.3),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(timestamp=r.permutation(some.timestamp)),
+    ),
+    "accounts that were never confirmed": (
+        (0.01, 0.1),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + np.arange(len(some)) // 2),
+    ),
+    "tonight's orders, joined with all of tonight's items of their shelf": (
+        (10, 40),
+        lambda f, s, r: (
+            (some := last_night(f).assign(shelf=lambda t: t["item"] // s))
+            .drop(columns="item")
+            .merge(some[["shelf", "item"]].drop_duplicates())[f.columns]
+        ),
     ),
     "a join on the order's size": (
         (0.02, 0.2),
