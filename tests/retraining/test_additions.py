@@ -515,3 +515,12 @@ def test_more_values_of_thin_rows_pass_where_there_is_little_noise(tmp_path):
         user, item = np.nonzero(draws < np.where(thin, share, 0.4))
         model = si.update(tmp_path / "store", pd.DataFrame({"user": user, "item": item, "rating": table[user, item]}))
     assert model.manifest["version"] == 2
+
+
+def test_a_night_whose_real_lines_were_repeated_among_false_ones_can_be_taken_back(store, log):
+    export = log[: FIRST + NIGHT]
+    false = log[FIRST + NIGHT :][:700].assign(timestamp=export.timestamp.max())
+    si.update(store, pd.concat([export, export[FIRST:], false]))
+    with pytest.raises(si.NotPromotedError, match="stale-export"):
+        si.update(store, log[:FIRST])
+    assert si.update(store, export).manifest["repairs_after"] == 6

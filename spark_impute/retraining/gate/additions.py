@@ -237,6 +237,6 @@ class Additions:
             mild, history = bool(excess <= MILD + waits and max(wrong) <= 1), diff.reference.state.nights
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
-            found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.1%}"
+            found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.2%}"
             shown = for_example(sampled_cell(diff.dataset, diff.sample, k) for k in cells[:: len(cells) // SHOWN + 1])
             yield FailedCheck("new-entries", f"{found} {KINDS[name][-1]}.{usual} {shown}", mild)

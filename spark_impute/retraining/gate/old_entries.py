@@ -127,8 +127,7 @@ def _too_many_ids(diff: ExportDiff, stake: float, side: int) -> bool:
         return False
     rows = np.unique(diff.cells.row[diff.lost | (diff.at >= 0)])
     gone = np.isin(rows, diff.cells.row[marked])
-    edges = np.flatnonzero(np.diff(np.r_[0, gone, 0]))
-    runs = edges[1::2] - edges[::2]
+    runs = np.diff(np.flatnonzero(np.diff(np.r_[0, gone, 0])))[::2]
     # The newest accounts, with the highest ids, are the last that anyone purges.
     longest = max(runs.max(), 3 * runs[-1] * gone[-1])
     many = gone.sum() >= 5 and (gone.mean() > _MOST_ROWS or (runs.max() >= 5 and longest > _MOST_IN_A_RUN * len(rows)))
