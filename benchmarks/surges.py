@@ -17,7 +17,7 @@ import pandas as pd
 
 import spark_impute as si
 
-from .added_lines import NEW
+from .added_lines import NEW, of_some
 from .common import line
 from .drawn_lines import drawn_kinds
 from .false_lines import SEEN
@@ -135,6 +135,24 @@ def young(shop, _):
         yield {"kind": f"night {shop.night}, by {step}", "refused": isinstance(result, Exception) and str(result)}
 
 
+def late(shop, _):
+    """Real nights, but the lines of some users or items come from a source that is slow, or that joins with no past."""
+    side, share, start = shop.rng.choice(["user", "item"]), shop.rng.choice([0.05, 0.2, 0.5]), shop.night
+    nights = of_some(shop.lines, side, share, shop.rng).night
+    ways = {
+        "three nights late": nights + 3,
+        "weekly": nights + -nights % 7,
+        "down for nine nights": nights.mask(nights.between(start, start + 8), start + 9),
+        "new": nights.where(nights > start + 7, np.iinfo(nights.dtype).max),
+    }
+    shop.lines.loc[nights.index, "night"] = ways[way := shop.rng.choice(list(ways))]
+    shop.update(shop.export())
+    for _ in range(16):
+        shop.night += 1
+        result = shop.update(shop.export())
+        yield {"kind": f"{share:.0%} of the {side}s, {way}", "refused": isinstance(result, Exception) and str(result)}
+
+
 def damaged(shop, kinds):
     """A damaged night after a short or a long history, and the mended export on the night after."""
     for _ in range(shop.rng.choice([2, 8])):
@@ -160,6 +178,7 @@ def play(folder, part, case):
         "all surges": (honest, SURGES | UNSEEN_SURGES),
         "lasting surges": (lasting, SURGES | UNSEEN_SURGES),
         "young stores": (young, {}),
+        "late sources": (late, {}),
         "seen kinds": (damaged, SEEN),
         "unseen kinds": (damaged, UNSEEN),
         "drawn kinds": (damaged, drawn_kinds(40, np.random.default_rng(case[1]))),

@@ -13,8 +13,9 @@ from ..data.reading.entries import Entries
 from ..data.reading.source import Source, reading
 from ..engines.base import Engine
 from ..matrix.blocks import COLUMNS, ROWS, Block
+from ..matrix.cell_codes import cell_codes
 from ..model.fitted import Fitted, Predictor
-from ..model.ranking import ValidationLists, cell_codes
+from ..model.ranking import ValidationLists
 from ..plain import to_plain
 from ..serving import scoring
 from ..serving.list_quality import ListSums, list_sums, quality_of

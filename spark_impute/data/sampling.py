@@ -15,6 +15,7 @@ from ..engines.base import Collection
 from ..kernels import hashing
 from ..kernels.arguments import Keys
 from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.cell_codes import cell_codes
 from ..matrix.estimate import Pair, swapped
 from .cells.arrays import compute, from_numpy
 from .cells.ids import IdCounts, Vocabularies, Vocabulary, encode, id_keys, merge
@@ -108,7 +109,7 @@ def _sampled(chunks: list[Chunk], ids: Vocabularies, keys: Pair, sampling: Sampl
 def _merged(parts: list[np.ndarray], add: bool) -> np.ndarray:
     """Keep the total and the count of each cell's latest values, or of all."""
     cells = np.concatenate(parts)
-    codes = cells["row"].astype(np.int64) << 32 | cells["column"]
+    codes = cell_codes(cells["row"], cells["column"])
     order = np.argsort(codes, kind="stable")
     cells, starts = cells.take(order), np.flatnonzero(np.diff(codes[order], prepend=-1))
     if len(starts) == len(cells):

@@ -9,6 +9,7 @@ import numpy as np
 from ..kernels import recent, sorting, times
 from ..kernels.arguments import Coordinates, DailyEvents, Grid, Histories, Runs
 from .blocks import COLUMNS, ROWS, Block, NewestCells, Part, Past, bits
+from .cell_codes import cell_codes
 from .pieces import Pieces
 from .shards import Shards
 from .storage import Blocks
@@ -95,7 +96,7 @@ def _newest_cells(block: Block, other_count: int, pieces: Sequence[Coordinates],
     codes, values = [np.zeros(0, np.int64)], [np.zeros(0)]
     for piece in pieces:
         late = np.flatnonzero(np.asarray(piece.times) > start)
-        codes.append(piece.rows.take(late).astype(np.int64) << 32 | piece.others.take(late))
+        codes.append(cell_codes(piece.rows.take(late), piece.others.take(late)))
         values.append(piece.values.take(late))
     distinct, owners = np.unique(np.concatenate(codes), return_inverse=True)
     pointers = np.searchsorted(distinct >> 32, np.arange(block.count + 1))

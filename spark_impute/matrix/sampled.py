@@ -10,6 +10,7 @@ from ..kernels.arguments import Factors
 from ..kernels.gather import padded
 from ..kernels.lanes import LANES
 from .blocks import ROWS, Part
+from .cell_codes import cell_codes, positions_among
 from .estimate import Centering, Pair
 from .jobs import Item, Operand
 from .observed import ObservedMatrix
@@ -140,6 +141,4 @@ def unseen(matrix: ObservedMatrix, cells: Pair) -> np.ndarray:
 def _has_entry(item: Item, part: Part, cells: Pair) -> np.ndarray:
     block = item[ROWS]
     rows, columns, _ = block.cells(part, np.isin(np.arange(block.first, block.first + block.count), cells[ROWS]))
-    seen, asked = (row.astype(np.int64) << 32 | column for row, column in ((rows, columns), cells))
-    seen = np.r_[np.sort(seen), -1]
-    return seen[np.searchsorted(seen[:-1], asked)] == asked
+    return positions_among(*cells, np.sort(cell_codes(rows, columns))) >= 0

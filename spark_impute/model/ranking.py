@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.ranking import keep_best
 from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.cell_codes import cell_codes
 from ..matrix.estimate import Pair
 from .factorization import Factorization, gather
 
@@ -170,8 +171,3 @@ class ValidationLists:
         positions, ranks, found, _ = top
         hit, wanted = self.are_relevant(positions, found), np.bincount(self.relevant[0])
         return Hits(positions[hit], ranks[hit], wanted, np.flatnonzero(np.bincount(found)))
-
-
-def cell_codes(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Return one number for each cell. All the cells of column −1 share theirs."""
-    return rows.astype(np.int64) << 32 | columns

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..data.sampling import draws
 from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.cell_codes import cell_codes, positions_among
 from ..model.fitted import Fitted
 from ..model.ranking import Ranker, default_min_count
 from ..model.record import HeldOut, HeldOutLists
-from .gate.export_diff import differs, positions
+from .gate.export_diff import same
 
 _PAIRS, _LISTS, _K = 100_000, 1000, 10
 
@@ -92,9 +93,9 @@ def _entries(before: Fitted, after: Fitted, new_indices: list[np.ndarray]) -> En
         present = (draws(fitted.ids, reference.state.seed, cells.row, cells.column) < share) & ~np.isnan(cells.seen)
         found.append((cells.row[present], cells.column[present], cells.seen[present]))
     (rows, columns, old), (*among, new) = found
-    at = positions(new_indices[ROWS][rows], new_indices[COLUMNS][columns], (among[ROWS], among[COLUMNS]))
+    at = positions_among(new_indices[ROWS][rows], new_indices[COLUMNS][columns], cell_codes(*among))
     lost, changed = (
-        round(np.count_nonzero(marked) / share) for marked in (at < 0, differs(new[at[at >= 0]], old[at >= 0]))
+        round(np.count_nonzero(marked) / share) for marked in (at < 0, ~same(new[at[at >= 0]], old[at >= 0]))
     )
     growth = after.record.entries - before.record.entries
     return EntryChanges(max(growth + lost, 0), max(lost, -growth), changed, share)

@@ -13,8 +13,9 @@ from ..data.reading.source import Source
 from ..engines.base import Engine
 from ..errors import InputError
 from ..matrix.blocks import COLUMNS, ROWS, Block
+from ..matrix.cell_codes import cell_codes
 from ..model.fitted import Fitted, Predictor
-from ..model.ranking import Ranker, ValidationLists, cell_codes
+from ..model.ranking import Ranker, ValidationLists
 from ..model.record import ListQuality, Score
 from ..model.scorer import scorer_of
 from ..progress import log

@@ -13,8 +13,8 @@ from ..data.reading.source import Source
 from ..data.splitting import whole_blocks
 from ..engines.base import Collection, Engine
 from ..matrix.blocks import COLUMNS, ROWS, Block
+from ..matrix.cell_codes import cell_codes
 from ..model.fitted import Fitted, Predictor
-from ..model.ranking import cell_codes
 from ..model.scorer import scorer_of
 from ..progress import log
 from .list_quality import marked_cells

@@ -18,6 +18,7 @@ from .failed_check import MILD, SHOWN, FailedCheck, for_example
 
 _SHORT_HISTORY, _LEAST_CELLS, _LEAST_BLOCK = 5, 20, 10
 _SURGE, _BRISK = 5, 0.04  # Times the gain that a column could expect; and a night's growth above which limits widen.
+_HARDER = 0.13  # How much harder new events are to foresee than held-out ones.
 _SILENCE, _ODD = 30 * DAY, 0x1E3779B97F4A7C15  # The odd number spreads times over the bits of a key.
 _NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdated")
 _IN_TREND = (*_NEVER_HONEST, "backfilled", "resent")
@@ -27,16 +28,17 @@ KINDS = {
     "copies": (0.02, 0.0, "are copies of known entries under other ids"),
     "imported": (0.02, 0.1, "are older than the last export, yet in new columns or in new rows unlike ours"),
     "scattered": (0.02, 0.15, "are in more new columns of known rows than a launch explains"),
-    "apart": (0.15, 0.1, "are in new rows that have nothing in common with the known ones"),
     "crowd": (0.002, 0.0, "come from a crowd of new rows that all take the same obscure columns"),
     "block": (0.002, 0.0, "give many known rows the same few columns, as a log of impressions does"),
     "misshapen": (0.02, 0.3, "are in new rows of one entry, or in rows that gained more than others hold"),
+    "apart": (0.1, 0.1, "are in new rows that have nothing in common with the known ones"),
     "default": (0.0005, 0.0, "give a column to nearly all rows, or to many in the past, as a join's default does"),
     "unforeseen": (0.004, 0.0, "fit the current model no better than random pairs"),
     "obscure": (0.003, 0.0, "are neither popular nor to their rows' taste, as random pairs are"),
     "backdated": (0.003, 0.0, "are older than the last export, and fit the model worse than others of their time"),
     "postdated": (0.001, 0.0, "are dated in the future, or long after the night's others, and would set the trend"),
     "backfilled": (0.2, 0.0, "are older than the last export and in new rows, enough to rewrite the trend"),
+    "best_sellers": (0.0, 0.0, "are older than the last export, and make best sellers of a few columns"),
     "resent": (0.02, 0.0, "repeat known cells at times that the last export already covered"),
     "repeated": (0.15, 0.7, "repeat cells, known ones or tonight's"),
     "piled": (0.02, 0.3, "pile more on a cell in one night than nine in ten cells hold"),
@@ -59,7 +61,7 @@ class Additions:
         self._cells = np.flatnonzero(gained)
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
         self._old = diff.old[ROWS][self._cells], diff.old[COLUMNS][self._cells]
-        *scores, self._misfits = self._surprise(diff.holdout_model, *(a[diff.held] for a in diff.cells[:3]))
+        scores = self._surprise(diff.holdout_model, *(a[diff.held] for a in diff.cells[:3]))
         at_random = 2 * (unforeseen := _at_most(scores[0])) - 1  # Where the model foresees little, much seems obscure.
         self._trusted = {"unforeseen": unforeseen, "obscure": max(_at_most(scores[1]), at_random)}
         # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
@@ -88,20 +90,20 @@ class Additions:
         large *= max(1, 2 * new.sum() / diff.size)
         longest = gather(model.counts[COLUMNS], diff.cells.column).max(initial=0)
         most = np.maximum(np.where(late, 0.1, 0.9) * diff.dataset.matrix.shape[ROWS], longest * ~late)
-        scores = self._surprise(model, *self._old, values := diff.sample.values[at])
-        if model.trend:  # Older events may fit better with no trend.
-            untrended = np.where(late, self._surprise(plain, *self._old, values), scores)
-            scores = min(scores, untrended, key=lambda found: found[0].sum())
-        surprise, obscure, misfit = scores
+        scores, untrended = (self._surprise(one, *self._old, diff.sample.values[at]) for one in (model, plain))
+        mixed = np.where(late & bool(model.trend), untrended, scores)  # Older events may fit better with no trend.
+        surprise, obscure, misfit = min(scores, mixed, key=lambda found: found[0].sum())
         judged = new & ~new_column & ~new_row & (late | ~on_sale)
         among_known = new & late & ~new_row & ((times := diff.sample.times[at]) > diff.cells.time.min(initial=2**62))
-        then = 0.13 + _at_most(self._misfits[diff.cells.time[diff.held] >= times[among_known].min(initial=2**62)])
-        of_false = max(misfit @ among_known / max(among_known.sum(), 1), 1, then + 0.25)  # The misfit of a false line.
-        unfit = np.where(new_column, 1, (misfit - then) / (of_false - then))
-        beyond = judged * (surprise - self._trusted["unforeseen"] - 0.03), unfit
+        usual = _HARDER + min(_at_most(misfit[judged & ~late]), 1)  # Held-out events would be helped by their baskets.
+        of_false = max(misfit @ among_known / max(among_known.sum(), 1), 1, usual + 0.25)  # The misfit of a false line.
+        unfit = np.where(new_column, 1, (misfit - usual) / (of_false - usual)) * self._events
+        beyond = judged * (surprise - self._trusted["unforeseen"] - (_HARDER if self._events else 0.03))
         tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10) & self._events
         unlike = np.where(new_column, 1, (2 * surprise - 1) * self._events)  # 1 for columns that are taken at random.
         of_ours = max(2 * self._surprise(plain, np.full_like(diff.cells.row, -1), *diff.cells[1:3])[0].mean() - 1, 0)
+        start = trend.period_start if (trend := diff.current.record.trend) else 2**62
+        self._in_trend = (recent := late & (times > start)).sum() / max(late.sum(), 1)
         return {
             "copies": self._copies(),
             "imported": max(late & new_column, late * new_row * (unlike - of_ours), key=np.sum),
@@ -112,11 +114,12 @@ class Additions:
             "crowd": self._crowd(new_row, gains),
             "block": self._block(rushed & ~new_row & ~new_column & self._events),
             "misshapen": (row_gains > large) | (new_row & (row_gains == 1) & ~on_sale),
+            "best_sellers": self._best_sellers(recent, start),
             "postdated": self._postdated(times) if self._events else np.zeros(len(at), bool),
             "judged": judged,
             "unforeseen": judged * surprise,
             "obscure": judged * obscure * self._events,
-            "backdated": max(among_known * np.array(beyond[: 1 + self._events]), key=np.sum),
+            "backdated": max(among_known * beyond, among_known * unfit, key=np.sum),
         }
 
     def _surprise(self, model: Factorization, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -175,6 +178,14 @@ class Additions:
         pairs = rushed.sum() * (len(columns) - 1) * self._diff.sample.share
         return rushed & (len(columns) >= _LEAST_BLOCK and sizes @ (sizes - 1) > pairs / 2)
 
+    def _best_sellers(self, late: np.ndarray, start: int) -> np.ndarray:
+        """An honest late file is spread over the columns about as the known events since ``start`` are."""
+        known = self._diff.indices[COLUMNS][(self._diff.cells.time > start) & (self._diff.at >= 0)]
+        columns, before = np.split(np.unique(np.r_[self._indices[COLUMNS], known], False, True)[1], [len(late)])
+        gains, had = np.bincount(columns, late)[columns], np.bincount(before, minlength=len(late) + len(known) + 1)
+        found = late & (gains > np.maximum(2 * had[columns], 3 + 3 * had.max() * late.sum() / max(len(known), 1)))
+        return found & (found.sum() > max(had.max() / 4, late.sum() / 10, 10))
+
     def _postdated(self, times: np.ndarray) -> np.ndarray:
         """A shop may have been closed since the last export, so only a silence among tonight's entries counts."""
         known = np.sort(self._diff.cells.time[self._diff.cells.time != NEVER])
@@ -202,13 +213,14 @@ class Additions:
     def _excess(self, name: str) -> float:
         """Return how many harmless amounts a kind has over its usual share. They grow with a young store's pace."""
         history, amounts, can_be_honest = self._diff.reference.state.nights, self._amounts, name not in _NEVER_HONEST
+        if name == "best_sellers":  # A late source may have its own, so this is mild, and usual once it was let in.
+            return 1.5 * (amounts[name] > 2 * max([0, *(night.amounts.get(name, 0) for night in history)]))
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
         (harmless, at_first, _), pace = KINDS[name], sorted([0, *(night.total for night in history)])[len(history) // 2]
         harmless = max(harmless * (1 + (short and at_first > 0)), min(harmless / _BRISK, 0.5) * pace * can_be_honest)
         if name in self._trusted:
             harmless *= 2 if self._events and name == "unforeseen" else 1  # A promotion draws users of any taste.
-            # New events are harder to foresee than old ones, and so are the values of thin rows, with little noise.
-            usual = self._trusted[name] + 0.13 if self._events else max(self._trusted[name], 0.4)
+            usual = self._trusted[name] + _HARDER if self._events else max(self._trusted[name], 0.4)  # Or thin rows.
             missed, judged = (sum(night.amounts.get(key, 0) for night in sound) for key in (name, "judged"))
             allowed = (max(usual, missed / (judged or np.inf)) + 0.1) * amounts["judged"]
         else:
@@ -231,9 +243,7 @@ class Additions:
         diff, excesses = self._diff, {name: max(self._excess(name), 0) for name in KINDS}
         name, wrong = max(KINDS, key=lambda kind: min(excesses[kind], 1)), [excesses[kind] for kind in _NEVER_HONEST]
         # The trend rests on few events, and its limits for a day do not stop false ones that are spread over days.
-        late, trend = diff.sample.times[self._cells][diff.backdated[self._cells]], diff.current.record.trend
-        in_trend = np.mean(late > trend.period_start) if trend and len(late) else 0
-        if (excess := sum(excesses.values()) + (MILD - 1) * in_trend * sum(excesses[kind] for kind in _IN_TREND)) > 1:
+        if (excess := sum(excesses.values()) + (MILD - 1) * self._in_trend * sum(excesses[k] for k in _IN_TREND)) > 1:
             mild, history = bool(excess <= MILD + waits and max(wrong) <= 1), diff.reference.state.nights
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""

@@ -1,11 +1,14 @@
 """Compares a new export with the sample of entries stored in the current version."""
 
+from functools import partial
+
 import numpy as np
 
 from ...data.cells.times import DAY, NEVER
 from ...data.ingest import Dataset
 from ...data.sampling import Sample, draws
 from ...matrix.blocks import COLUMNS, ROWS
+from ...matrix.cell_codes import cell_codes, positions_among
 from ...model.factorization import gather
 from ...model.fitted import Fitted
 from ...model.reference import Cells, ReferenceSample
@@ -16,18 +19,7 @@ _MOST_SURGING, MOST_IN_SURGE = 50, 0.1  # Columns, and their gain as a share of 
 _FOR_TURNOVER, _FOR_SHRINKING = 0.5, 2.0
 _DELAY = DAY // 4  # Lines of an export's last hours may well come only with the next.
 _WINDOW_SLACK = 0.1  # An export that is cut upstream counts its days from a later moment than its newest entry.
-
-
-def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Mark the values that are not the same to the precision of float32."""
-    return ~(np.abs(first - second) <= 1e-6 * np.abs(second))
-
-
-def positions(rows: np.ndarray, columns: np.ndarray, among: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    """Return the position of each cell among some that are in order, or −1."""
-    wanted, codes = (row.astype(np.int64) << 32 | column for row, column in ((rows, columns), among))
-    at = np.searchsorted(codes, wanted)
-    return np.where((np.minimum(rows, columns) >= 0) & (np.r_[codes, -1][at] == wanted), at, -1)
+same = partial(np.isclose, rtol=1e-6, atol=0)  # To the precision of float32.
 
 
 def sampled_cell(dataset: Dataset, sample: Sample, k: int) -> str:
@@ -54,7 +46,7 @@ class ExportDiff:
 
         # Each cell's indices tonight and its position in the sample, or −1; and its value, or NaN.
         self.indices = self.new_indices(ROWS, cells.row), self.new_indices(COLUMNS, cells.column)
-        self.at = positions(*self.indices, (sample.rows, sample.columns))
+        self.at = positions_among(*self.indices, cell_codes(sample.rows, sample.columns))
         self.values, self.times = np.r_[sample.values, np.nan][self.at], np.r_[sample.times, NEVER][self.at]
         present, timed = self.at >= 0, cells.time != NEVER
         self.new = draws(dataset.ids, sample.seed, sample.rows, sample.columns) < self.reference.state.share
@@ -66,7 +58,7 @@ class ExportDiff:
         self.backdated = (sample.times != NEVER) & (sample.times < last)
 
         # A later time with a new value is a change of mind, unless most cells have one. So is a count that has grown.
-        later, other = timed & (self.times > cells.time), present & differs(self.values, cells.value)
+        later, other = timed & (self.times > cells.time), present & ~same(self.values, cells.value)
         grown = (self.values > cells.value) & (cells.value > 0)
         self.rerated = grown if dataset.implicit else later & other & (later.sum() <= present.sum() / 2)
         self.changed = other & ~self.rerated

@@ -10,7 +10,7 @@ from ...matrix.blocks import COLUMNS, ROWS
 from ...progress import log
 from ...training.far_values import cell_name
 from .baseline_error import ENOUGH, BaselineError
-from .export_diff import ExportDiff, differs
+from .export_diff import ExportDiff, same
 from .failed_check import SHOWN, FailedCheck, for_example
 
 _LEAST_CELLS, _HARMLESS = 10, 0.01
@@ -56,7 +56,7 @@ def _changed_values(diff: ExportDiff, baseline: BaselineError) -> Iterator[Faile
     """A few values may change with no later time, as users rate again, if by no more than second opinions differ."""
     moves = np.nan_to_num(diff.values - diff.cells.value) ** 2 / baseline.noise / diff.size
     changed, rerated, harm = diff.changed, diff.rerated, moves[diff.changed].sum()
-    share, tonight = _share(diff, changed), _share(diff, changed & differs(diff.values, diff.cells.seen))
+    share, tonight = _share(diff, changed), _share(diff, changed & ~same(diff.values, diff.cells.seen))
     widespread = tonight > _MOST_CHANGED_TONIGHT or share > _MOST_CHANGED
     excessive = harm - 2 * share > _MOST_EXCESS + 2 * share * baseline.standard_error
     if share and (excessive or (widespread and harm > _HARMLESS) or _are_further_off(diff, baseline)):

@@ -11,7 +11,7 @@ from ...matrix import jobs
 from ...matrix.sharded_array import origin, reduced
 from ...model.fitted import Fitted
 from ...model.reference import Cells, Drift, Fingerprints, Night, ReferenceSample, ReferenceState
-from .export_diff import ExportDiff, differs
+from .export_diff import ExportDiff, same
 
 _FINGERPRINTS = 4096
 _LEAST_FINGERPRINTED = 5  # Shorter rows or columns can be alike by chance.
@@ -44,9 +44,9 @@ def _lowest(parts: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.
 def carried(diff: ExportDiff, drifts: list[Drift], night: Night, waived: bool) -> ReferenceSample:
     """Return the next reference sample. Unless that is waived, a cell that changed or went stays as it was."""
     cells, nights, present = diff.cells, [*diff.reference.state.nights, night][-_FORGIVEN_AFTER:], diff.at >= 0
-    doubted = np.where(np.isclose(diff.values, cells.seen, rtol=1e-6, atol=0, equal_nan=True), cells.doubted + 1, 1)
+    doubted = np.where(same(diff.values, cells.seen, equal_nan=True), cells.doubted + 1, 1)
     stays = (diff.changed | diff.scattered) & (doubted <= _FORGIVEN_AFTER * (not waived))
-    moved, recent = differs(diff.values, cells.value) & ~stays, np.isin(cells.night, [one.parent for one in nights])
+    moved, recent = ~same(diff.values, cells.value) & ~stays, np.isin(cells.night, [one.parent for one in nights])
     trusted = np.where(stays, cells.value, diff.values), np.where(stays, cells.time, diff.times)
     origins = np.where(moved, night.parent, cells.night * recent), np.where(recent, cells.earlier, cells.value)
     old = Cells(*diff.indices, *trusted, diff.values, doubted * stays, *origins)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...matrix.blocks import COLUMNS
 from ...model.reference import Cells, Night
-from .export_diff import ExportDiff, differs
+from .export_diff import ExportDiff, same
 
 _PART_UNDONE, _LEAST_CELLS = 0.2, 10
 _NIGHTS_IN_DOUBT, MOST_IN_DOUBT = 7, 0.1  # For nights that looked as usual, and the share of the entries.
@@ -17,7 +17,7 @@ def repair_in(diff: ExportDiff) -> tuple[ExportDiff, list[Night] | None] | None:
     cells, state, newest = diff.cells, diff.reference.state, diff.dataset.facts.newest_time or np.inf
     was_added, present = np.isnan(cells.earlier), diff.at >= 0
     # Of a cell that was added lately, only the last value is known. An older one may lie under it.
-    back = ~differs(diff.values, cells.earlier) | (was_added & (diff.times < cells.time))
+    back = same(diff.values, cells.earlier) | (was_added & (diff.times < cells.time))
     back = (diff.values >= cells.earlier) | was_added if diff.dataset.implicit else back
     undone, nights = np.where(present, diff.changed & back, diff.lost & was_added), []
     as_recent = (diff.current.record.data.newest_time or np.inf) <= newest < np.inf

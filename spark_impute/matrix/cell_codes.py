@@ -1,0 +1,14 @@
+"""One number for each cell, by which cells are sorted and found."""
+
+import numpy as np
+
+
+def cell_codes(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """All the cells of column −1 share theirs."""
+    return rows.astype(np.int64) << 32 | columns
+
+
+def positions_among(rows: np.ndarray, columns: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return the position of each cell among sorted ``codes``, or −1."""
+    at = np.searchsorted(codes, wanted := cell_codes(rows, columns))
+    return np.where((np.minimum(rows, columns) >= 0) & (np.r_[codes, -1][at] == wanted), at, -1)
