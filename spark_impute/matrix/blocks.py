@@ -14,6 +14,7 @@ from ..kernels.arguments import Coordinates, DailyEvents, Grid, Histories, Keys,
 from ..kernels.lanes import LANES
 
 ROWS, COLUMNS = 0, 1
+SIDES = ("rows", "columns")  # Stored files are named by these.
 Part = Literal["all", "training", "validation"]
 
 _BAND_BITS = 12  # 4,096 factor rows of rank 32 fill half of a second-level cache.

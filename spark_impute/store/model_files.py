@@ -14,7 +14,7 @@ from ..data.cells.ids import Vocabularies, Vocabulary
 from ..data.cells.ranges import Ranges
 from ..errors import InputError
 from ..files import Location
-from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.blocks import COLUMNS, ROWS, SIDES
 from ..matrix.estimate import swapped
 from ..model.factorization import Factorization
 from ..model.fitted import Fitted
@@ -32,7 +32,6 @@ from .parts import GROUP, Part, PartColumn, PartIds, Parts, with_parts
 FORMAT, FORMAT_VERSION = "spark-impute-model", 3
 _WHOLE, _IN_PARTS, _NOT_A_PRODUCT = 1, 2, 3
 _LARGE_GROUP = 1 << 16  # Writing a row group takes several times its size.
-SIDES = ("rows", "columns")
 _OF_FILES = (
     "format",
     "format_version",

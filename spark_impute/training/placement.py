@@ -18,7 +18,7 @@ from ..engines.work_folder import check_shared, discard, mark, new_folder
 from ..errors import InputError
 from ..files import Location, token
 from ..kernels.arguments import Histories
-from ..matrix.blocks import COLUMNS, ROWS
+from ..matrix.blocks import COLUMNS, ROWS, SIDES
 from ..matrix.estimate import swapped
 from ..matrix.pieces import each
 from ..model.editing import with_histories, with_side
@@ -27,7 +27,7 @@ from ..model.fitted import Fitted
 from ..options import FitOptions, RunOptions
 from ..progress import advance, log
 from ..store.blends import history_column
-from ..store.model_files import SIDES, factor_table
+from ..store.model_files import factor_table
 from ..store.parts import Part, PartIds, Parts, with_parts
 from .method import Method, method_of
 

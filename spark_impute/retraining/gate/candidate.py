@@ -69,10 +69,9 @@ def by_lists(diff: ExportDiff, model: Factorization, share: float) -> Comparison
     models = [Factorization.of(estimate, counts, None) for estimate in (old, model.estimate(tested, every))]
     found = matrix.blocks.run(lists.compared, origin(matrix.stats.counts[ROWS]), tested, relevant, models)
     before, now = np.concatenate(found, 1)
-    falls = (before - now) / max(before.mean(), 1e-9)
-    fall, variance = float(falls.mean()), float(falls.var()) / len(falls)
+    fall = float(np.mean(falls := (before - now) / max(before.mean(), 1e-9)))
     finding = f"On the trusted events of {len(now):,} rows, its NDCG is {now.mean():.4g}, against {before.mean():.4g}"
-    drift = Drift("worse", fall - 0.002 - diff.allowance / 2 * (fall > 0), variance, len(now))
+    drift = Drift("worse", fall - 0.002 - diff.allowance / 2 * (fall > 0), float(falls.var()) / len(now), len(now))
     return Comparison(drift, 0.03, finding, fading=0.1)
 
 

@@ -6,7 +6,7 @@ from itertools import chain, islice
 import numpy as np
 
 from ...data.cells.times import DAY, MOST_AHEAD, NEVER, clock, time_text
-from ...matrix.blocks import COLUMNS, ROWS
+from ...matrix.blocks import COLUMNS, ROWS, SIDES
 from ...progress import log
 from ...training.far_values import cell_name
 from .baseline_error import ENOUGH, BaselineError
@@ -22,7 +22,6 @@ _MOST_MISPLACED = 0.05  # An entry that is lost here may have come back elsewher
 _MOST_ROWS, _MOST_IN_ROWS, _MOST_IN_A_RUN = 0.065, 0.12, 0.03
 _LEAST_IN_COLUMNS, _MOST_IN_COLUMNS, _COLUMN_HARM = 0.015, 0.06, 0.03
 MOST_ROLLED, _LONGEST_SILENCE, _LEAST_IN_WINDOW = 0.2, 0.25, 1 / 3
-_NAMES = ("rows", "columns")
 _USE_WINDOW = "If the export holds only recent data, say how recent with --window DAYS."
 
 
@@ -108,7 +107,7 @@ def _losses(diff: ExportDiff, stakes: Sequence[float]) -> Iterator[FailedCheck]:
         advice = "It may be cut short, or hold only the changes: update needs all the data."
         since = " over the last versions" * (tonight <= 0.9 * share)
         yield _told("lost-entries", diff, lost, "It has lost {}" + since, advice)
-    for side, name in enumerate(_NAMES):
+    for side, name in enumerate(SIDES):
         if _too_many_ids(diff, stakes[side], side):
             marked, example = diff.lost_with_id(side), f"Tonight's ids look like {diff.dataset.ids[side].at(0)!r}."
             advice = example * (_share(diff, marked) > 0.5)
@@ -145,7 +144,7 @@ def _rekeyed(diff: ExportDiff, stake: float, side: int) -> Iterator[FailedCheck]
         before = diff.current.ids[side].take(indices[gone][first[:SHOWN]]).to_pylist()
         after = diff.dataset.ids[side].take(new_lines[come][second[:SHOWN]]).to_pylist()
         pairs = "; ".join(f"{was!r} is now {now!r}" for was, now in zip(before, after, strict=True))
-        finding = f"The {_NAMES[side]} of {diff.entries(marked)} entries are lost, and have come back under other ids"
+        finding = f"The {SIDES[side]} of {diff.entries(marked)} entries are lost, and have come back under other ids"
         yield FailedCheck("rekeyed-ids", f"{finding}: {pairs}.")
 
 
