@@ -21,7 +21,7 @@ _SURGE, _BRISK = 5, 0.04  # Times the gain that a column could expect; and a nig
 _HARDER = 0.13  # How much harder new events are to foresee than held-out ones.
 _SILENCE, _ODD = 30 * DAY, 0x1E3779B97F4A7C15  # The odd number spreads times over the bits of a key.
 _NEVER_HONEST = ("copies", "imported", "crowd", "default", "backdated", "postdated")
-_IN_TREND = (*_NEVER_HONEST, "backfilled", "resent")
+_IN_TREND, _SURPRISES = (*_NEVER_HONEST, "backfilled", "resent"), ("unforeseen", "obscure")
 _IN_NEW_COLUMNS = ("scattered", "apart")  # Expect as large a share there as is alone in its column now (Good–Turing).
 # Each kind's harmless share of the store's entries, its usual share of a night's while there is no history, and words.
 KINDS = {
@@ -61,9 +61,12 @@ class Additions:
         self._cells = np.flatnonzero(gained)
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
         self._old = diff.old[ROWS][self._cells], diff.old[COLUMNS][self._cells]
-        scores = self._surprise(diff.holdout_model, *(a[diff.held] for a in diff.cells[:3]))
-        at_random = 2 * (unforeseen := _at_most(scores[0])) - 1  # Where the model foresees little, much seems obscure.
-        self._trusted = {"unforeseen": unforeseen, "obscure": max(_at_most(scores[1]), at_random)}
+        # Held-out events are helped by their baskets, so the nights count too; and before any has, other rows' scores.
+        (rows, *rest), nights = (a[diff.held] for a in diff.cells[:3]), diff.reference.state.nights
+        held, others = ([*map(_at_most, self._surprise(diff.holdout_model, of, *rest))] for of in (rows, rows[::-1]))
+        past = [[n.amounts.get(name, 0) / of for name in _SURPRISES] for n in nights if (of := n.amounts.get("judged"))]
+        usual = 1.1 * np.median(past or [others[:2] if self._events else [0, 0]], 0)  # Nights vary by a tenth.
+        self._missed, self._obscure = np.maximum(usual, np.add(held[:2], _HARDER if self._events else 0.03))
         # Events count one by one, but no cell for more than the busiest known ones, ten usual ones or most others do.
         (usual, large, busiest), gained = np.quantile(np.r_[sizes, 1], [0.5, 0.9, 0.99]), gained[self._cells]
         gained = gained.clip(max=(most := max(busiest, 10 * usual, np.median(np.r_[gained, 0]))))
@@ -95,18 +98,18 @@ class Additions:
         surprise, obscure, misfit = min(scores, mixed, key=lambda found: found[0].sum())
         judged = new & ~new_column & ~new_row & (late | ~on_sale)
         among_known = new & late & ~new_row & ((times := diff.sample.times[at]) > diff.cells.time.min(initial=2**62))
-        usual = _HARDER + min(_at_most(misfit[judged & ~late]), 1)  # Held-out events would be helped by their baskets.
+        usual = _HARDER + min(_at_most(misfit[judged & ~late]), 1)
         of_false = max(misfit @ among_known / max(among_known.sum(), 1), 1, usual + 0.25)  # The misfit of a false line.
         unfit = np.where(new_column, 1, (misfit - usual) / (of_false - usual)) * self._events
-        beyond = judged * (surprise - self._trusted["unforeseen"] - (_HARDER if self._events else 0.03))
+        beyond = judged * (surprise - self._missed) * (self._missed < 0.9)  # Near 1, a false line scores no worse.
         tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10) & self._events
-        unlike = np.where(new_column, 1, (2 * surprise - 1) * self._events)  # 1 for columns that are taken at random.
         of_ours = max(2 * self._surprise(plain, np.full_like(diff.cells.row, -1), *diff.cells[1:3])[0].mean() - 1, 0)
+        unlike = np.where(new_column, 1, (2 * surprise - 1 - of_ours) * self._events)  # 1 for columns taken at random.
         start = trend.period_start if (trend := diff.current.record.trend) else 2**62
         self._in_trend = (recent := late & (times > start)).sum() / max(late.sum(), 1)
         return {
             "copies": self._copies(),
-            "imported": max(late & new_column, late * new_row * (unlike - of_ours), key=np.sum),
+            "imported": max(late & new_column, late * new_row * unlike, key=np.sum),
             "backfilled": late & new_row & bool(model.trend),
             "scattered": new_column & ~new_row & ~surging,
             "default": (new_column | ~late) & ~new_row & (gains > most) & self._events,
@@ -164,11 +167,10 @@ class Additions:
 
     def _crowd(self, new_row: np.ndarray, gains: np.ndarray) -> np.ndarray:
         """An item that is in the news draws known users too, and a new market's users differ among themselves."""
-        current, columns = self._diff.current, np.unique(self._indices[COLUMNS], return_inverse=True)[1]
+        current, columns = (diff := self._diff).current, np.unique(self._indices[COLUMNS], return_inverse=True)[1]
         by_new_rows = (np.bincount(columns, new_row) > 0.9 * np.bincount(columns))[columns]
         reach = gather(current.model.counts[COLUMNS], self._old[COLUMNS]) / current.record.rows
-        rows = self._diff.dataset.matrix.shape[ROWS] - current.record.rows
-        rows = max(rows, len(np.unique(self._indices[ROWS][new_row])))
+        rows = max(diff.dataset.matrix.shape[ROWS] - current.record.rows, len(np.unique(self._indices[ROWS][new_row])))
         flooded = by_new_rows & (reach > 0) & (gains > np.maximum(max(rows / 3, 10), _SURGE * rows * reach))
         return flooded & new_row & (len(np.unique(columns[flooded])) > 2 and flooded.sum() > new_row.sum() / 10)
 
@@ -218,11 +220,10 @@ class Additions:
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
         (harmless, at_first, _), pace = KINDS[name], sorted([0, *(night.total for night in history)])[len(history) // 2]
         harmless = max(harmless * (1 + (short and at_first > 0)), min(harmless / _BRISK, 0.5) * pace * can_be_honest)
-        if name in self._trusted:
+        if name in _SURPRISES:  # Where the model foresees little, much seems obscure. Thin rows' ratings are harder.
             harmless *= 2 if self._events and name == "unforeseen" else 1  # A promotion draws users of any taste.
-            usual = self._trusted[name] + _HARDER if self._events else max(self._trusted[name], 0.4)  # Or thin rows.
-            missed, judged = (sum(night.amounts.get(key, 0) for night in sound) for key in (name, "judged"))
-            allowed = (max(usual, missed / (judged or np.inf)) + 0.1) * amounts["judged"]
+            usual = max(self._obscure, 2 * self._missed - 1) if name == "obscure" else self._missed
+            allowed = (max(usual, 0.4 * (not self._events)) + 0.1) * amounts["judged"]
         else:
             past = [night.amounts.get(name, 0) / (night.total or 1) for night in sound]
             usual = max(np.quantile(past or [0], 0.75), at_first * short, self._lone * (name in _IN_NEW_COLUMNS))

@@ -22,6 +22,7 @@ _MOST_MISPLACED = 0.05  # An entry that is lost here may have come back elsewher
 _MOST_ROWS, _MOST_IN_ROWS, _MOST_IN_A_RUN = 0.065, 0.12, 0.03
 _LEAST_IN_COLUMNS, _MOST_IN_COLUMNS, _COLUMN_HARM = 0.015, 0.06, 0.03
 MOST_ROLLED, _LONGEST_SILENCE, _LEAST_IN_WINDOW = 0.2, 0.25, 1 / 3
+_SLOW = " over the last versions"
 _USE_WINDOW = "If the export holds only recent data, say how recent with --window DAYS."
 
 
@@ -59,8 +60,7 @@ def _changed_values(diff: ExportDiff, baseline: BaselineError) -> Iterator[Faile
     widespread = tonight > _MOST_CHANGED_TONIGHT or share > _MOST_CHANGED
     excessive = harm - 2 * share > _MOST_EXCESS + 2 * share * baseline.standard_error
     if share and (excessive or (widespread and harm > _HARMLESS) or _are_further_off(diff, baseline)):
-        since = "" if tonight > 0.9 * share else " over the last versions"
-        yield _told("changed-values", diff, changed, "The values of {} have changed" + since)
+        yield _told("changed-values", diff, changed, "The values of {} have changed" + _SLOW * (tonight <= 0.9 * share))
     sides = (np.unique(indices, return_inverse=True)[1] for indices in (diff.cells.row, diff.cells.column))
     wholesale = ((np.bincount(ids, rerated) > np.maximum(np.bincount(ids) / 2, 4))[ids] for ids in sides)
     for marked, limit in (rerated, _MOST_RERATED), (rerated & np.logical_or(*wholesale), 0.02):
@@ -105,8 +105,7 @@ def _losses(diff: ExportDiff, stakes: Sequence[float]) -> Iterator[FailedCheck]:
     share, tonight = _share(diff, diff.scattered), _share(diff, diff.scattered & ~np.isnan(cells.seen))
     if tonight > _MOST_SCATTERED_TONIGHT or share > most:
         advice = "It may be cut short, or hold only the changes: update needs all the data."
-        since = " over the last versions" * (tonight <= 0.9 * share)
-        yield _told("lost-entries", diff, lost, "It has lost {}" + since, advice)
+        yield _told("lost-entries", diff, lost, "It has lost {}" + _SLOW * (tonight <= 0.9 * share), advice)
     for side, name in enumerate(SIDES):
         if _too_many_ids(diff, stakes[side], side):
             marked, example = diff.lost_with_id(side), f"Tonight's ids look like {diff.dataset.ids[side].at(0)!r}."
