@@ -11,12 +11,12 @@ START, DAY, FIRST = 1_600_000_000, 86_400, 70
 
 @pytest.fixture(scope="module")
 def orders():
-    """Each order has eight items of one shelf, so its other lines give a held-out one away, and older orders do not."""
+    """Each order has eight items of one shelf, and so gives a held-out one away. One in three is of the user's own."""
     rng = np.random.default_rng(0)
-    order = np.arange(2700).repeat(8)
-    user, shelf = rng.integers(900, size=2700)[order], rng.integers(30, size=2700)[order]
-    item = 20 * shelf + rng.random((2700, 20)).argsort()[:, :8].ravel()
-    return pd.DataFrame({"user": user, "item": item, "timestamp": START + order * DAY // 30})
+    order, user = np.arange(2700).repeat(8), rng.integers(900, size=2700)
+    shelf = np.where(rng.random(2700) < 1 / 3, user // 30, rng.integers(30, size=2700))
+    item = 20 * shelf[order] + rng.random((2700, 20)).argsort()[:, :8].ravel()
+    return pd.DataFrame({"user": user[order], "item": item, "timestamp": START + order * DAY // 30})
 
 
 def until(orders, night):

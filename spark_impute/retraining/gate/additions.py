@@ -101,7 +101,7 @@ class Additions:
         usual = _HARDER + min(_at_most(misfit[judged & ~late]), 1)
         of_false = max(misfit @ among_known / max(among_known.sum(), 1), 1, usual + 0.25)  # The misfit of a false line.
         unfit = np.where(new_column, 1, (misfit - usual) / (of_false - usual)) * self._events
-        beyond = judged * (surprise - self._missed) * (self._missed < 0.9)  # Near 1, a false line scores no worse.
+        beyond = judged * (surprise - self._missed)
         tiny = ~on_sale & (row_gains <= diff.current.record.entries / diff.current.record.rows / 10) & self._events
         of_ours = max(2 * self._surprise(plain, np.full_like(diff.cells.row, -1), *diff.cells[1:3])[0].mean() - 1, 0)
         unlike = np.where(new_column, 1, (2 * surprise - 1 - of_ours) * self._events)  # 1 for columns taken at random.
