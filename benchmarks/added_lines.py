@@ -24,6 +24,10 @@ def newest(export, share):
     return export[-round(share * len(export)) :]
 
 
+def last_night(export):
+    return export[export.night == export.night.max()]
+
+
 def tonight(export, lines):
     return lines.assign(timestamp=export.timestamp.max())
 

@@ -41,9 +41,10 @@ from .added_lines import (
 )
 from .false_ids import WITH_NEW_IDS
 from .nights import DAY
+from .stray_lines import STRAY
 
 # name: (strengths, the lines that it adds)
-SEEN = WITH_NEW_IDS | {
+SEEN = (WITH_NEW_IDS | STRAY) | {
     "loaded twice": ((0.2, 1), drawn),
     "random pairs": (
         (0.02, 0.2),

@@ -1,5 +1,6 @@
-"""Nights on which an export only gains lines: surges DATA_FOLDER [honest] [lasting] [young] [damaged] [drawn] [--seen].
+"""Nights on which an export only gains lines: surges DATA_FOLDER [PART...] [--seen].
 
+The parts are honest, lasting, young, late, seen, unseen and drawn. The last three are kinds of damage.
 ``--seen`` takes the seeds and the kinds that the gate's limits were set with. The default takes other seeds, and all.
 """
 
@@ -206,12 +207,13 @@ def report_damaged(title, runs):
 
 
 def main(folder, *words):
-    seen, parts = "--seen" in words, set(words) - {"--seen"} or {"honest", "lasting", "young", "damaged", "drawn"}
+    seen = "--seen" in words
+    parts = set(words) - {"--seen"} or {"honest", "lasting", "young", "late", "seen", "unseen", "drawn"}
     cases = [
-        (name, first + k) for first in ((0,) if seen else range(110000, 110500, 100)) for k, name in enumerate(SETS)
+        (name, first + k) for first in ((0,) if seen else range(130000, 130500, 100)) for k, name in enumerate(SETS)
     ]
     cases = [case for k, case in enumerate(cases) if case[0] != "Beauty" or k < len(SETS)]  # It is the slowest by far.
-    more_days = [("Retail", seed) for seed in range(110500, 112500, 100)]  # Some of its days are far more fragile.
+    more_days = [("Retail", seed) for seed in range(130500, 132500, 100)]  # Some of its days are far more fragile.
     with ProcessPoolExecutor(2) as pool:
         if "honest" in parts:
             report_honest(list(pool.map(partial(play, folder, "seen surges" if seen else "all surges"), cases)))
@@ -224,9 +226,12 @@ def main(folder, *words):
             runs = list(pool.map(partial(play, folder, "young stores"), cases))
             for name in SETS:
                 report_honest([run for run in runs if run[0]["case"][0] == name], f"young stores, {name}")
+        if "late" in parts:
+            runs = pool.map(partial(play, folder, "late sources"), [c for c in cases + more_days if c[0] != "Beauty"])
+            report_honest(list(runs), "late sources")
         for part, wanted, played in (
-            ("seen kinds", "damaged" in parts, cases[: len(SETS)]),
-            ("unseen kinds", "damaged" in parts and not seen, cases + more_days),
+            ("seen kinds", "seen" in parts, cases[: len(SETS)]),
+            ("unseen kinds", "unseen" in parts and not seen, cases + more_days),
             ("drawn kinds", "drawn" in parts and not seen, cases + more_days),
         ):
             if wanted:

@@ -3,219 +3,186 @@
 import numpy as np
 import pandas as pd
 
-from .added_lines import NEW, crossed, drawn, like, moved, newest, obscure, of_some, reassigned, spread, tonight
+from .added_lines import (
+    NEW,
+    crossed,
+    drawn,
+    last_night,
+    like,
+    moved,
+    newest,
+    obscure,
+    of_some,
+    reassigned,
+    spread,
+    tonight,
+)
 from .nights import DAY
 
 
-def instalments(export, share, rng):
-    """Some items' lines come again with each of three monthly payments."""
-    lines = of_some(export, "item", share, rng)
-    return pd.concat(moved(export, lines, 30 * DAY * month) for month in range(1, 4))
+def last_days(export, count):
+    return export[export.night > export.night.max() - count]
 
 
-def heirs(export, share, rng):
-    """Some users' lines also go to the account that signed up next."""
-    users, lines = export.user.unique(), of_some(export, "user", share, rng)
-    return lines.assign(user=lines.user.map(pd.Series(np.roll(users, -1), users)))
+def split_parcels(export, count, rng):
+    """The last fortnight's lines come once more for each parcel of their order, a day apart."""
+    lines = last_days(export, 14)
+    parcels = (lines.user + lines.night) % (count + 1)
+    return pd.concat(moved(export, lines[parcels > k], DAY * (k + 1)) for k in range(count))
 
 
-def bought_together(export, share, rng):
-    """Each recent line brings the item that most often follows its own."""
-    pairs = export.assign(following=export["item"].shift(-1).ffill().astype(int)).value_counts(["item", "following"])
-    following = pairs.reset_index().drop_duplicates("item").set_index("item").following
-    return (lines := newest(export, share)).assign(item=lines["item"].map(following))
+def colleagues(export, share, rng):
+    """Recent lines also go to the oldest account of the user's group of fifty."""
+    return (lines := newest(export, share)).assign(
+        user=(lines.user // 50).map(export.groupby(export.user // 50).user.first())
+    )
 
 
-def showrooms(export, count, rng):
-    """Each of some new accounts holds the same third of the catalogue, with a few gaps."""
-    items = of_some(export, "item", 1 / 3, rng)["item"].unique()[:1000]
-    return spread(export, drawn(crossed(export, NEW + np.arange(count), items, rng), 0.9, rng), 30, rng)
-
-
-def favourites(export, share, rng):
-    """Some users' own most popular item comes again tonight."""
-    lines = of_some(export.assign(size=export.groupby("item").user.transform("size")), "user", share, rng)
-    return tonight(export, lines.sort_values("size").drop_duplicates("user", keep="last").drop(columns="size"))
-
-
-def last_night(export):
-    return export[export.night == export.night.max()]
-
-
-def price_lists(export, count, rng):
-    """Tonight's lines come once for each of some price lists, whose number is part of the item's code."""
-    return pd.concat((lines := last_night(export)).assign(item=NEW * (k + 1) + lines["item"]) for k in range(count))
-
-
-def contacts(export, count, rng):
-    """The last three nights' lines come once for each of an account's contact persons."""
-    lines = export[export.night > export.night.max() - 3]
-    return pd.concat(lines.assign(user=NEW * (k + 1) + lines.user) for k in range(count))
-
-
-def lost_watermark(export, share, rng):
-    """A stream reads its newest lines again, and stamps them as it reads."""
+def replenished(export, share, rng):
+    """The best sellers of each recent night are ordered again under a depot's account."""
     lines = newest(export, share)
-    return lines.assign(timestamp=export.timestamp.max() - np.arange(len(lines))[::-1] // 10)
+    lines = lines[lines.groupby(["night", "item"]).user.transform("size") > 1].drop_duplicates(["night", "item"])
+    return lines.assign(user=NEW + lines["item"] % 4)
 
 
-def first_in_category(export, share, rng):
-    """Recent lines also count for the best seller of their item's category."""
-    ranked, lines = pd.Series(export["item"].value_counts().index), newest(export, share)
-    return lines.assign(item=(lines["item"] % 40).map(ranked.groupby(ranked % 40).first()))
+def zipped_with_catalogue(export, share, rng):
+    """Recent lines are paired, by position, with the catalogue."""
+    return (lines := newest(export, share)).assign(item=np.resize(np.unique(export["item"]), len(lines)))
+
+
+def welcomed_back(export, share, rng):
+    """Some users are given, over a week, five of the items that were best sellers in the store's first days."""
+    items = export[: len(export) // 10]["item"].value_counts().index[:5]
+    return spread(export, crossed(export, of_some(export, "user", share, rng).user.unique(), items, rng), 7, rng)
+
+
+def bundles(export, share, rng):
+    """Each recent order brings an item that stands for the pair of its first two."""
+    lines = newest(export, share).groupby(["user", "night"]).head(2)
+    codes = lines.groupby(["user", "night"])["item"].transform("sum")
+    return lines.assign(item=NEW + codes % 500).drop_duplicates(["user", "night"])
 
 
 # name: (strengths, the lines that it adds)
 UNSEEN = {
-    "instalments as purchases": ((0.03, 0.3), instalments),
-    "a lagged join on the day of signing up": ((0.03, 0.3), heirs),
-    "a panel of what is bought together": ((0.02, 0.2), bought_together),
-    "showrooms' displays": ((3, 30), showrooms),
-    "a button to buy again, logged when shown": ((0.1, 0.9), favourites),
-    "a message bus delivers at least once": (
+    "a line for each parcel": ((1, 4), split_parcels),
+    "a company's lines, also under its first account": ((0.03, 0.3), colleagues),
+    "a depot's replenishment": ((0.05, 0.5), replenished),
+    "a concatenation by position with the catalogue": ((0.01, 0.1), zipped_with_catalogue),
+    "a win-back mail's items": ((0.03, 0.3), welcomed_back),
+    "bundle codes beside their parts": ((0.1, 0.6), bundles),
+    "last month's partition, under two folder names": ((14, 60), lambda f, s, r: last_days(f, s)),
+    "a reload under a new id scheme, for some items": (
         (0.05, 0.5),
-        lambda f, s, r: moved(f, (some := drawn(f, s, r)), r.integers(1, 300, len(some))),
+        lambda f, s, r: (some := of_some(f, "item", s, r)).assign(item=NEW + 3 * some["item"]),
     ),
-    "warranties as items": (
+    "a sign-in provider's ids for some users, a few minutes later": (
         (0.05, 0.5),
-        lambda f, s, r: (some := of_some(f, "item", s, r)).assign(item=NEW + some["item"] % 6),
+        lambda f, s, r: moved(f, (some := of_some(f, "user", s, r)).assign(user=NEW + some.user), 200),
     ),
-    "delivery addresses as users": (
-        (0.02, 0.3),
-        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + 3 * some.user + some.night % 3),
+    "an outlet's history, with its own users and a tenth of our items": (
+        (0.1, 0.8),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(
+            user=NEW + some.user, item=some["item"] + NEW * (some["item"] % 10 > 0)
+        ),
     ),
-    "a bit of the item id flips": (
-        (0.02, 0.2),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] ^ 2 ** r.integers(8, size=len(some))),
+    "a giveaway's entrants": (
+        (0.01, 0.1),
+        lambda f, s, r: spread(f, crossed(f, NEW + np.arange(round(s * len(f) / 6)), obscure(f, 6, r), r), 3, r),
     ),
-    "a file of tomorrow's picking lists": (
+    "a fuzzer on the basket": (
         (0.005, 0.05),
-        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + np.arange(len(some)) // 60),
-    ),
-    "a marketplace's other sellers, under our users": (
-        (0.02, 0.2),
-        lambda f, s, r: spread(f, (some := drawn(f, s, r)).assign(item=NEW + r.permutation(some["item"])), 14, r),
-    ),
-    "a debugging session on real accounts": (
-        (5, 50),
-        lambda f, s, r: spread(f, crossed(f, r.choice(f.user.unique(), s), obscure(f, 30, r), r), 2, r),
-    ),
-    "a union of two days' partitions, with the user column exchanged": (
-        (0.01, 0.1),
-        lambda f, s, r: (some := newest(f, s)).assign(user=some.user.to_numpy()[::-1]),
-    ),
-    "an old loyalty scheme's lines, dated at the import": (
-        (0.03, 0.3),
-        lambda f, s, r: tonight(f, reassigned(f, drawn(f[: len(f) // 2], 2 * s, r), r)),
-    ),
-    "visitors' first pages, one id each week": (
-        (0.02, 0.2),
         lambda f, s, r: like(
-            f, (n := round(s * len(f))), r, user=NEW + np.arange(n) // 3, item=r.choice(r.choice(f["item"], 60), n)
-        ).pipe(lambda some: spread(f, some, 28, r)),
-    ),
-    "editions as items, beside the work": (
-        (0.02, 0.3),
-        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + 2 * some["item"] + some.user % 2),
-    ),
-    "a fraud ring's stolen accounts": (
-        (0.02, 0.2),
-        lambda f, s, r: spread(
-            f, drawn(crossed(f, of_some(f, "user", s, r).user.unique(), r.choice(f["item"], 12), r), 0.4, r), 4, r
+            f,
+            (n := round(s * len(f))),
+            r,
+            user=r.choice(f.user.unique(), n),
+            item=r.integers(2 * f["item"].max(), size=n),
         ),
     ),
-    "a tenant filter is lost for one table": (
-        (0.05, 0.5),
-        lambda f, s, r: reassigned(f, of_some(f, "user", s, r), r, "item").pipe(
-            lambda some: some.assign(user=some.user + NEW * (some.user % 2))
-        ),
+    "a restored backup of the first months, dated last week": (
+        (0.05, 0.3),
+        lambda f, s, r: spread(f, f[: round(s * len(f))], 7, r),
     ),
-    "a snapshot of open orders, appended each week": (
-        (0.01, 0.1),
-        lambda f, s, r: pd.concat([moved(f, some, 7 * DAY * k) for some in [drawn(f, s, r)] for k in range(1, 9)]),
-    ),
-    "a join with the price lists": ((1, 4), price_lists),
-    "a join with the contact persons": ((1, 4), contacts),
-    "a stream loses its watermark": ((0.03, 0.3), lost_watermark),
-    "a category's first item, as a fallback": ((0.02, 0.2), first_in_category),
-    "credit notes as sales": ((0.02, 0.2), lambda f, s, r: moved(f, drawn(f, s, r), 9 * DAY)),
-    "a second region's database, with ids that overlap in part": (
-        (0.05, 0.4),
-        lambda f, s, r: (some := of_some(f, "user", s, r)).assign(
-            user=some.user + f.user.max() // 2, item=some["item"] + f["item"].max() // 2
-        ),
-    ),
-    "serial numbers as items": (
-        (0.01, 0.1),
-        lambda f, s, r: (some := newest(f, s)).assign(item=NEW + np.arange(len(some))),
-    ),
-    "an outbox of sent coupons": (
-        (0.05, 0.5),
-        lambda f, s, r: spread(
-            f, like(f, 3 * len(users := of_some(f, "user", s, r).user.unique()), r, user=users.repeat(3)), 6, r
-        ),
-    ),
-    "pseudonyms beside the real ids, for half a year": (
-        (0.1, 0.5),
-        lambda f, s, r: (some := newest(f, s)).assign(user=NEW + some.user * 7919 % 100_003),
-    ),
-    "a tester's loop over the newest items": (
-        (2, 20),
-        lambda f, s, r: spread(f, crossed(f, NEW + np.arange(s), f["item"].unique()[-100:], r), 2, r),
-    ),
-    "a forward fill of the item": (
-        (0.03, 0.3),
-        lambda f, s, r: drawn(f.assign(item=np.roll(f["item"], 25)), s, r),
-    ),
-    "a partner's reviews, matched by name": (
+    "a join on the user's and item's last digits": (
         (0.02, 0.2),
         lambda f, s, r: (some := drawn(f, s, r)).assign(
-            user=NEW + r.zipf(1.5, len(some)) % 2000, item=np.where(r.random(len(some)) < 0.3, 1, some["item"])
+            item=some.groupby(some.user % 10)["item"].transform(r.permutation)
         ),
     ),
-    "gift wrap as an item, since last week": (
+    "a cursor that never moves, for each of ten pages": (
+        (0.003, 0.03),
+        lambda f, s, r: pd.concat([f[: round(s * len(f))]] * 10),
+    ),
+    "postage bands as items, for all time": (
+        (0.2, 1.0),
+        lambda f, s, r: (some := drawn(f.drop_duplicates(["user", "night"]), s, r)).assign(item=NEW + some.user % 3),
+    ),
+    "an app's install ids, for the last month": (
         (0.2, 0.9),
-        lambda f, s, r: drawn(f[f.night > f.night.max() - 7].drop_duplicates(["user", "night"]), s, r).assign(item=NEW),
-    ),
-    "test items on real accounts": (
-        (0.02, 0.3),
-        lambda f, s, r: crossed(f, of_some(f, "user", s, r).user.unique(), NEW + np.arange(12), r),
-    ),
-    "an inventory's shelves as users": (
-        (1, 8),
-        lambda f, s, r: pd.concat(
-            tonight(f, (some := f.drop_duplicates("item")).assign(user=NEW * (k + 1) + some["item"] // 30))
-            for k in range(s)
+        lambda f, s, r: (some := of_some(last_days(f, 30), "user", s, r)).assign(
+            user=NEW + 10 * some.user + some.night // 7 % 10
         ),
     ),
-    "a delayed replica's last month, with ids from its own sequence": (
-        (0.03, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(user=some.user + 17),
+    "a search index's warm-up": (
+        (3, 40),
+        lambda f, s, r: crossed(f, NEW + np.arange(s), f["item"].value_counts().index[:200], r),
     ),
-    "recently viewed items, logged at each visit": (
+    "a translation job, on behalf of real users": (
+        (0.005, 0.05),
+        lambda f, s, r: spread(
+            f, drawn(crossed(f, of_some(f, "user", s, r).user.unique(), obscure(f, 40, r), r), 0.7, r), 10, r
+        ),
+    ),
+    "tonight's file from the sister shop, whose ids are ours": (
+        (1, 7),
+        lambda f, s, r: tonight(f, reassigned(f, reassigned(f, last_days(f, s), r), r, "item")),
+    ),
+    "tonight's lines, once for each of the user's addresses": (
+        (1, 5),
+        lambda f, s, r: pd.concat([last_night(f)] * s),
+    ),
+    "an update's old image, with the item before it was corrected": (
         (0.02, 0.2),
-        lambda f, s, r: tonight(f, f[f.user.isin(newest(f, s).user)].groupby("user").tail(10)),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(item=some["item"] + r.integers(-3, 4, len(some))),
     ),
-    "a sample of the log, with its times shuffled": (
+    "a table of reviews' votes, by the voter": (
+        (0.02, 0.2),
+        lambda f, s, r: moved(f, (some := drawn(f, s, r)).assign(user=r.choice(f.user, len(some))), 5 * DAY),
+    ),
+    "discount codes as users": (
+        (0.05, 0.4),
+        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + some.night // 7),
+    ),
+    "a prototype's random recommendations, for the week's users": (
+        (2, 20),
+        lambda f, s, r: (some := pd.concat([last_days(f, 7).drop_duplicates(["user", "night"])] * s)).assign(
+            item=r.choice(f["item"].unique(), len(some))
+        ),
+    ),
+    "a closed shop's stock, sold to our users last year": (
         (0.03, 0.3),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(timestamp=r.permutation(some.timestamp)),
+        lambda f, s, r: (some := drawn(f[: len(f) // 2], 2 * s, r)).assign(item=NEW + r.zipf(1.3, len(some)) % 300),
     ),
-    "accounts that were never confirmed": (
-        (0.01, 0.1),
-        lambda f, s, r: (some := drawn(f, s, r)).assign(user=NEW + np.arange(len(some)) // 2),
-    ),
-    "tonight's orders, joined with all of tonight's items of their shelf": (
-        (10, 40),
-        lambda f, s, r: (
-            (some := last_night(f).assign(shelf=lambda t: t["item"] // s))
-            .drop(columns="item")
-            .merge(some[["shelf", "item"]].drop_duplicates())[f.columns]
+    "an agency's made-up accounts, with what is selling now": (
+        (0.02, 0.2),
+        lambda f, s, r: spread(
+            f, like(newest(f, 0.1), (n := round(s * len(f))), r, user=NEW + np.arange(n) // 25), 5, r
         ),
     ),
-    "a join on the order's size": (
+    "a clock that runs a month behind on one replica": (
+        (0.03, 0.3),
+        lambda f, s, r: moved(f, newest(f, s), -30 * DAY),
+    ),
+    "prices as item ids": (
         (0.02, 0.2),
-        lambda f, s, r: (some := newest(f, s)).assign(
-            item=some.groupby(some.groupby(["user", "night"]).user.transform("size"))["item"].transform(r.permutation)
+        lambda f, s, r: (some := newest(f, s)).assign(item=some["item"] * 37 % 40 * 5),
+    ),
+    "heavy users' histories, given to their new sub-accounts tonight": (
+        (2, 20),
+        lambda f, s, r: tonight(
+            f,
+            (some := f[f.user.isin(f.user.value_counts().index[:s])]).assign(user=NEW + 3 * some.user + some.night % 3),
         ),
     ),
 }
