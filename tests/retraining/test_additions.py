@@ -267,6 +267,18 @@ def test_a_repair_need_not_match_a_model_that_copies_have_flattered(rated, tmp_p
     assert si.update(store, rated[: FIRST + 2 * NIGHT]).manifest["repairs_after"] == 1
 
 
+@pytest.mark.parametrize(("rise", "gets_in"), [(0.11, True), (0.13, False)])
+def test_a_repair_may_be_worse_by_the_share_that_it_takes_back(rise, gets_in, rated, tmp_path, worsen):
+    si.update(store := tmp_path / "store", rated[:FIRST], max_rank=4)
+    copies = rated[:FIRST][lambda f: f.user < 50].sample(frac=0.8, random_state=0)
+    copies = copies.assign(user=copies.user + NEW, timestamp=rated.timestamp[FIRST])
+    assert (len(copies) + NIGHT) / FIRST == pytest.approx(0.06, abs=0.005)
+    si.update(store, pd.concat([rated[: FIRST + NIGHT], copies]))
+    worsen(rise)
+    with contextlib.nullcontext() if gets_in else pytest.raises(si.NotPromotedError, match="worse-model"):
+        assert si.update(store, rated[: FIRST + 2 * NIGHT]).manifest["repairs_after"] == 1
+
+
 def test_a_new_range_counts_as_a_launch_where_rows_have_few_events(tmp_path, log):
     thin = log[:4000]
     si.update(store := tmp_path / "store", thin)

@@ -75,9 +75,9 @@ def by_lists(diff: ExportDiff, model: Factorization, share: float) -> Comparison
     return Comparison(drift, 0.03, finding, fading=0.1)
 
 
-def is_worse(tonight: Comparison, earlier: Drift, alike: bool, waits: int) -> Iterator[FailedCheck]:
+def is_worse(tonight: Comparison, earlier: Drift, alike: bool, waits: int, undone: float) -> Iterator[FailedCheck]:
     """Changes add up while versions are ``alike``: no new options or repair. So they do over ``waits`` refusals."""
-    margin = max(tonight.margin, _MARGIN_OF_UNLIKE * (not alike))
+    margin = max(tonight.margin, _MARGIN_OF_UNLIKE * (not alike)) + undone
     limits = [(tonight.drift, margin), (tonight.drift + earlier, 2 * margin if tonight.fading else margin)][: 1 + alike]
     # Beside a large rise the logarithm hides how sure it is.
     if any(d.total > most and np.expm1(min(d.total, 50)) > _STANDARD_ERRORS * d.variance**0.5 for d, most in limits):

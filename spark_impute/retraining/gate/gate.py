@@ -109,12 +109,12 @@ class Gate:
             yield from no_reference.worse_than_recorded(fitted, current)
             return
         base, share = self._baseline, fitted.record.holdout_share or 0
-        # What a repair takes back may have flattered the current version, as copies of held-out entries do.
+        undone = sum(night.total for night in self._undone or ())  # Copies may have flattered the current one so much.
         alike = fitted.record.options == current.record.options and not self._undone
         if tonight := candidate.by_errors(diff, base, new, share) if base else candidate.by_lists(diff, new, share):
             earlier = self._drifts.pop("worse", Drift("worse"))
             earlier = replace(earlier, total=earlier.total * (1 - tonight.fading))
-            yield from (failures := list(candidate.is_worse(tonight, earlier, alike, self._waits)))
+            yield from (failures := list(candidate.is_worse(tonight, earlier, alike, self._waits, undone)))
             if alike and not failures and (drift := tonight.drift + earlier).total > 0:
                 self._drifts["worse"] = drift
         if self._values and fitted.record.options == current.record.options:
