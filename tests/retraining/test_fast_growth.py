@@ -60,3 +60,33 @@ def test_damage_is_still_refused(kind, tmp_path):
     grown(tmp_path, frame, [3000, 4200, 5900, 8200])
     with pytest.raises(si.NotPromotedError, match="new-entries"):
         si.update(tmp_path, pd.concat([frame[:8200], DAMAGE[kind](frame[:8200], frame[8200:])]))
+
+
+def served(store, exports):
+    def passes(export):
+        with contextlib.suppress(si.NotPromotedError):
+            return bool(si.update(store, export))
+        return False
+
+    return [passes(export) for export in exports]
+
+
+def by_column():
+    """Each night's entries are in columns of its own, as those of news are."""
+    return ratings(300, 600, 30_000).sort_values("item", ignore_index=True)
+
+
+@pytest.mark.parametrize("tries", [1, 2])
+def test_exports_that_keep_growing_are_not_refused_for_good(tries, tmp_path):
+    frame, sizes = by_column(), np.repeat(range(6000, 21_000, 3000), tries)
+    first, second, *later = served(tmp_path, (frame[:size] for size in [3000, *sizes]))
+    assert first
+    assert not second
+    assert any(later)
+
+
+@pytest.mark.parametrize("before", [[3030], [1500], [4500, 7000, 5000, 4000]], ids=["usual", "short", "up and down"])
+def test_one_leap_is_no_steady_growth(before, tmp_path):
+    frame = by_column()
+    served(tmp_path, (frame[:size] for size in [3000, *before]))
+    assert not any(served(tmp_path, (frame[:size] for size in range(9000, 9180, 30))))

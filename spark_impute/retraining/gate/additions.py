@@ -53,12 +53,12 @@ def _at_most(scores: np.ndarray) -> float:
 class Additions:
     """What the sampled cells have gained tonight, by kinds and as shares of the store. Events have no ``baseline``."""
 
-    def __init__(self, diff: ExportDiff, baseline: BaselineError | None) -> None:
+    def __init__(self, diff: ExportDiff, baseline: BaselineError | None, export_sizes: list[int]) -> None:
         sample, self._diff, self._baseline, self._events = diff.sample, diff, baseline, baseline is None
         sizes = np.abs(diff.cells.value) if self._events else np.ones(diff.size)
         gained = diff.new * (np.abs(sample.values) if self._events else 1.0)
         gained[diff.at[diff.rerated]] = (diff.values - diff.cells.value)[diff.rerated] * self._events
-        self._cells = np.flatnonzero(gained)
+        self._cells, self._steps = np.flatnonzero(gained), sorted(np.diff(export_sizes) / export_sizes[0]) or [0]
         self._indices = sample.rows[self._cells], sample.columns[self._cells]
         self._old = diff.old[ROWS][self._cells], diff.old[COLUMNS][self._cells]
         # Held-out events are helped by their baskets, so the nights count too; and before any has, other rows' scores.
@@ -219,6 +219,7 @@ class Additions:
             return 1.5 * (amounts[name] > 2 * max([0, *(night.amounts.get(name, 0) for night in history)]))
         short, sound = len(history) < _SHORT_HISTORY, [night for night in history if not night.odd]
         (harmless, at_first, _), pace = KINDS[name], sorted([0, *(night.total for night in history)])[len(history) // 2]
+        pace += (short or pace > _BRISK) * max(self._steps[(n := len(self._steps)) // 4], 0) * (n - 1)  # If refused.
         harmless = max(harmless * (1 + (short and at_first > 0)), min(harmless / _BRISK, 0.5) * pace * can_be_honest)
         if name in _SURPRISES:  # Where the model foresees little, much seems obscure. Thin rows' ratings are harder.
             harmless *= 2 if self._events and name == "unforeseen" else 1  # A promotion draws users of any taste.
@@ -236,9 +237,8 @@ class Additions:
         return float(amounts[name] - allowed) / harmless if np.count_nonzero(self._kinds[name]) >= _LEAST_CELLS else 0
 
     def night(self, odd: bool) -> Night:
-        diff, odd = self._diff, odd or any(self._excess(name) > 0.1 for name in KINDS)
-        gone = float(diff.lost.sum() / diff.size)
-        return Night(diff.current.record.version or 0, self._added, gone, self._amounts, odd)
+        odd, gone = odd or any(self._excess(name) > 0.1 for name in KINDS), self._diff.lost.sum() / self._diff.size
+        return Night(self._diff.current.record.version or 0, self._added, float(gone), self._amounts, odd)
 
     def failures(self, waits: int) -> Iterator[FailedCheck]:
         diff, excesses = self._diff, {name: max(self._excess(name), 0) for name in KINDS}
@@ -248,6 +248,6 @@ class Additions:
             mild, history = bool(excess <= MILD + waits and max(wrong) <= 1), diff.reference.state.nights
             cells = self._cells[self._kinds[name] > 0.5 * self._kinds[name].max()]
             usual = f" A usual night adds {np.median([night.total for night in history]):.1%}." if history else ""
-            found = f"It adds {self.night(False).total:.1%} to the entries, and {self._amounts[name]:.2%}"
+            found = f"It adds {self._added:.1%} to the entries, and {self._amounts[name]:.2%}"
             shown = for_example(sampled_cell(diff.dataset, diff.sample, k) for k in cells[:: len(cells) // SHOWN + 1])
             yield FailedCheck("new-entries", f"{found} {KINDS[name][-1]}.{usual} {shown}", mild)

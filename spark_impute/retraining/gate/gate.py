@@ -42,7 +42,8 @@ class Gate:
                 self._diff, self._changes = tried, old_entries.failures(tried, self._baseline)
                 if not self._changes:
                     break
-            self._additions = Additions(tried, self._baseline)
+            sizes = [*dict.fromkeys([current.record.entries, *(n.entries for n in refused), entries])]  # Less reruns.
+            self._additions = Additions(tried, self._baseline, sizes)
             self._drifts = {drift.name: drift for drift in tried.reference.state.streaks}
             self._values = self._baseline and NewValues(tried, self._baseline, self._drifts)
 
@@ -94,9 +95,8 @@ class Gate:
     def _far_values(self) -> Iterator[FailedCheck]:
         workspace, old = self._workspace, self._current and self._current.record.data
         options = workspace.given.resolved()
-        if workspace.read.valid_range or options.confidence in ("log", "none"):  # Such counts cannot swamp a fit.
-            return
-        if far := far_values(workspace.dataset.matrix, (old.lowest, old.highest) if old else None):
+        exempt = workspace.read.valid_range or options.confidence in ("log", "none")  # Such counts cannot swamp a fit.
+        if not exempt and (far := far_values(workspace.dataset.matrix, (old.lowest, old.highest) if old else None)):
             reason = far.describe(workspace.dataset, workspace.source, workspace.engine)
             if old is None and method_of(options).objective.robust:
                 log.warning("%s The loss resists them.", reason)
